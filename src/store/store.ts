@@ -1,0 +1,81 @@
+import type { SubscriberKey } from "../crypto/algorithm.ts";
+import type { Group, GroupChange, Member, Policy } from "../protocols/group.ts";
+
+export interface NewSubscriber {
+  imsi: string;
+  key: SubscriberKey;
+  /** 16 bits. */
+  amf: number;
+  /** The highest SQN (48 bits) that may have been used. */
+  sqn: number;
+}
+
+export interface Subscriber extends NewSubscriber {
+  enabled: boolean;
+  /** A subscriber is in one group at most. */
+  group?: { gid: number; slot: number };
+}
+
+/** Sequence numbers that are durably spent, with the keys to use them. */
+export interface SeqRange {
+  subscriber: Subscriber;
+  /** The first of the 43-bit SEQ values asked for; the rest follow by one. */
+  seq: number;
+}
+
+export type Selection = { imsiPrefix: string } | { imsis: readonly string[] };
+
+/** Something that changed, perhaps in another process. */
+export interface Notice {
+  id: number;
+  /** The group whose members or policy changed, or that was deleted. */
+  gid?: number;
+  /** Subscribers that were removed or disabled. */
+  withdrawn?: string[];
+}
+
+/** What home keeps. Keys and secrets are encrypted at rest; each call is atomic, and durable once it resolves. */
+export interface Store {
+  /** All or nothing. A subscriber that exists takes the new keys, and keeps its group, its status and a higher SQN. */
+  putSubscribers(
+    subscribers: Iterable<NewSubscriber> | AsyncIterable<NewSubscriber>,
+  ): Promise<{ added: number; updated: number }>;
+  subscriber(imsi: string): Promise<Subscriber | undefined>;
+  /** In IMSI order, read a page at a time. */
+  subscribers(filter?: { imsiPrefix?: string; after?: string }): AsyncIterable<Subscriber>;
+  setEnabled(imsi: string, enabled: boolean): Promise<void>;
+  removeSubscriber(imsi: string): Promise<void>;
+
+  /**
+   * Spends `count` SEQ values above every one spent before and above `floorSeq`. Calls made together share one commit.
+   * Resolves to undefined, and spends nothing, for a subscriber that is unknown or disabled.
+   */
+  spendSeq(imsi: string, count: number, floorSeq?: number): Promise<SeqRange | undefined>;
+  /** The 5-bit IND of a serving node (TS 33.102 annex C), the same at every call; the 33rd node shares the first's. */
+  indOf(originHost: string): Promise<number>;
+
+  /** Makes the group and its first members in one step. */
+  createGroup(name: string, policy: Policy, members?: Selection): Promise<Group>;
+  group(gidOrName: number | string): Promise<Group | undefined>;
+  groups(): Promise<Group[]>;
+  setPolicy(gid: number, policy: Policy): Promise<void>;
+  deleteGroup(gid: number): Promise<void>;
+  /** Each resolves to the number of members that came or went. */
+  addMembers(gid: number, selection: Selection): Promise<number>;
+  removeMembers(gid: number, selection: Selection): Promise<number>;
+  rekeyGroup(gid: number): Promise<void>;
+  /** The enabled members with `fromSlot <= slot < toSlot`, in slot order. */
+  members(gid: number, fromSlot: number, toSlot: number): Promise<Member[]>;
+  history(gid: number, afterVersion?: number): Promise<GroupChange[]>;
+
+  /** A protocol's own records for a group. */
+  record(gid: number, key: string): Promise<unknown>;
+  /** Replaces a record with what `change` makes of it, serialised against every other process. Undefined deletes. */
+  updateRecord<T>(gid: number, key: string, change: (old: T | undefined) => T | undefined): Promise<T | undefined>;
+
+  /** Oldest first, in commit order. */
+  notices(afterId: number): Promise<Notice[]>;
+  lastNoticeId(): Promise<number>;
+
+  close(): Promise<void>;
+}
