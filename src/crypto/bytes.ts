@@ -1,0 +1,34 @@
+import { timingSafeEqual } from "node:crypto";
+import { MusterError } from "../core/errors.ts";
+
+export function requireLength(name: string, bytes: Buffer, length: number): void {
+  if (bytes.length !== length) {
+    throw new MusterError("invalid-argument", `${name} must be ${length} bytes, not ${bytes.length}`);
+  }
+}
+
+export function requireInteger(name: string, value: number, max: number): void {
+  if (!Number.isInteger(value) || value < 0 || value > max) {
+    throw new MusterError("invalid-argument", `${name} must be a whole number from 0 to ${max}`);
+  }
+}
+
+/** A number as `length` big-endian bytes, six at most. */
+export function uintBytes(name: string, value: number, length: number): Buffer {
+  requireInteger(name, value, 256 ** length - 1);
+  const bytes = Buffer.allocUnsafe(length);
+  bytes.writeUIntBE(value, 0, length);
+  return bytes;
+}
+
+export function xor(a: Buffer, b: Buffer): Buffer {
+  requireLength("The second operand of XOR", b, a.length);
+  const out = Buffer.allocUnsafe(a.length);
+  for (let i = 0; i < a.length; i++) out[i] = (a[i] ?? 0) ^ (b[i] ?? 0);
+  return out;
+}
+
+/** Constant in time for a given length; lengths are public. */
+export function equal(a: Buffer, b: Buffer): boolean {
+  return a.length === b.length && timingSafeEqual(a, b);
+}

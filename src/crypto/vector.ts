@@ -1,0 +1,61 @@
+import { akaFunctions, type SubscriberKey } from "./algorithm.ts";
+import { equal, requireInteger, uintBytes, xor } from "./bytes.ts";
+import { deriveKasme } from "./kdf.ts";
+
+/** TS 33.102, annex C: the 48 bits of SQN are SEQ ‖ IND. */
+export const IND_BITS = 5;
+export const IND_SLOTS = 2 ** IND_BITS;
+
+export const sqnOf = (seq: number, ind: number): number => seq * IND_SLOTS + ind;
+export const seqOf = (sqn: number): number => Math.floor(sqn / IND_SLOTS);
+export const indOf = (sqn: number): number => sqn % IND_SLOTS;
+
+/** TS 33.401, clause 6.1.1: marks a vector as one for EPS. */
+export const AMF_SEPARATION_BIT = 0x8000;
+
+/** TS 33.102, clause 6.3.3: MAC-S takes an AMF of zeros. */
+const RESYNC_AMF = Buffer.alloc(2);
+
+export interface Quintet {
+  rand: Buffer;
+  xres: Buffer;
+  ck: Buffer;
+  ik: Buffer;
+  autn: Buffer;
+}
+
+export interface EpsVector {
+  rand: Buffer;
+  xres: Buffer;
+  autn: Buffer;
+  kasme: Buffer;
+}
+
+/** TS 33.102, clause 6.3.2. */
+export function makeQuintet(key: SubscriberKey, rand: Buffer, sqn: number, amf: number): Quintet {
+  const sqnBytes = uintBytes("SQN", sqn, 6);
+  const amfBytes = uintBytes("AMF", amf, 2);
+  const { macA, res, ck, ik, ak } = akaFunctions(key).all(rand, sqnBytes, amfBytes);
+  return { rand, xres: res, ck, ik, autn: Buffer.concat([xor(sqnBytes, ak), amfBytes, macA]) };
+}
+
+export function makeEpsVector(key: SubscriberKey, rand: Buffer, sqn: number, amf: number, snId: Buffer): EpsVector {
+  requireInteger("AMF", amf, 0xffff);
+  const { xres, ck, ik, autn } = makeQuintet(key, rand, sqn, amf | AMF_SEPARATION_BIT);
+  return { rand, xres, autn, kasme: deriveKasme(ck, ik, snId, autn.subarray(0, 6)) };
+}
+
+/** TS 33.102, clause 6.3.3: SQN_MS ⊕ AK ‖ MAC-S. */
+export function makeAuts(key: SubscriberKey, rand: Buffer, sqnMs: number): Buffer {
+  const aka = akaFunctions(key);
+  const sqn = uintBytes("SQN_MS", sqnMs, 6);
+  return Buffer.concat([xor(sqn, aka.f5Star(rand)), aka.f1Star(rand, sqn, RESYNC_AMF)]);
+}
+
+/** SQN_MS, or undefined unless this subscriber's USIM made the AUTS for this RAND. */
+export function openAuts(key: SubscriberKey, rand: Buffer, auts: Buffer): number | undefined {
+  if (rand.length !== 16 || auts.length !== 14) return undefined;
+  const aka = akaFunctions(key);
+  const sqn = xor(auts.subarray(0, 6), aka.f5Star(rand));
+  return equal(auts.subarray(6), aka.f1Star(rand, sqn, RESYNC_AMF)) ? sqn.readUIntBE(0, 6) : undefined;
+}

@@ -1,0 +1,46 @@
+import { MusterError } from "../core/errors.ts";
+import { requireInteger } from "../crypto/bytes.ts";
+import { isProtected } from "./nas/security.ts";
+
+export const GSMTAP_PORT = 4729;
+
+const VERSION = 2;
+const HEADER = 16;
+const TYPE_LTE_NAS = 0x12;
+const SUB_TYPE = { plain: 0, securityHeader: 1 };
+const ARFCN_UPLINK = 0x4000;
+const AT = { version: 0, words: 1, type: 2, arfcn: 4, frameNumber: 8, subType: 12 };
+
+export interface GsmtapFrame {
+  /** Tells devices apart. It travels as the 32-bit frame number. */
+  device: number;
+  uplink: boolean;
+  pdu: Buffer;
+}
+
+export function encodeGsmtap({ device, uplink, pdu }: GsmtapFrame): Buffer {
+  requireInteger("A device number", device, 0xffffffff);
+  const datagram = Buffer.allocUnsafe(HEADER + pdu.length).fill(0, 0, HEADER);
+  datagram[AT.version] = VERSION;
+  datagram[AT.words] = HEADER / 4;
+  datagram[AT.type] = TYPE_LTE_NAS;
+  datagram.writeUInt16BE(uplink ? ARFCN_UPLINK : 0, AT.arfcn);
+  datagram.writeUInt32BE(device, AT.frameNumber);
+  datagram[AT.subType] = isProtected(pdu) ? SUB_TYPE.securityHeader : SUB_TYPE.plain;
+  datagram.set(pdu, HEADER);
+  return datagram;
+}
+
+/** Throws `malformed`, and nothing else. The PDU is a view of the datagram. */
+export function decodeGsmtap(datagram: Buffer): GsmtapFrame {
+  const header = (datagram[AT.words] ?? 0) * 4;
+  if (datagram[AT.version] !== VERSION || datagram[AT.type] !== TYPE_LTE_NAS) {
+    throw new MusterError("malformed", "The datagram is not LTE NAS in GSMTAP version 2");
+  }
+  if (header < HEADER || header > datagram.length) throw new MusterError("malformed", "The GSMTAP header is cut short");
+  return {
+    device: datagram.readUInt32BE(AT.frameNumber),
+    uplink: (datagram.readUInt16BE(AT.arfcn) & ARFCN_UPLINK) !== 0,
+    pdu: datagram.subarray(header),
+  };
+}

@@ -1,0 +1,105 @@
+import { MusterError } from "../../core/errors.ts";
+import { equal } from "../../crypto/bytes.ts";
+import { deriveNasKeys } from "../../crypto/kdf.ts";
+import { eea2, eia2 } from "../../crypto/nas-cipher.ts";
+import { EMM } from "./message.ts";
+
+/** TS 24.301, clause 9.3.1. The last two are for the Security Mode Command and Complete. */
+export const SecurityHeader = { integrity: 1, ciphered: 2, integrityNew: 3, cipheredNew: 4 } as const;
+
+// Clause 9.1: header type and discriminator, MAC, sequence number, message.
+const MAC_AT = 1;
+const SEQUENCE_AT = 5;
+const MESSAGE_AT = 6;
+
+const BEARER = 0;
+const MAX_COUNT = 2 ** 24 - 1;
+const WINDOW = 32;
+
+const isHeaderType = (type: number): boolean => Number.isInteger(type) && type >= 1 && type <= 4;
+
+/** 0 for a plain message. */
+export function headerType(pdu: Buffer): number {
+  const first = pdu[0] ?? 0;
+  return (first & 0x0f) === EMM ? first >> 4 : 0;
+}
+
+export const isProtected = (pdu: Buffer): boolean => isHeaderType(headerType(pdu));
+
+/** The message inside, neither verified nor deciphered. A plain PDU is its own message. */
+export const peek = (pdu: Buffer): Buffer => (isProtected(pdu) ? pdu.subarray(MESSAGE_AT) : pdu);
+
+const keyScratch = Buffer.alloc(16);
+
+function keyBytes(key: string): Buffer {
+  keyScratch.write(key, "latin1");
+  return keyScratch;
+}
+
+/** One end of an EPS security context: 128-EIA2, with 128-EEA2 or null ciphering. */
+export class NasSecurity {
+  // Strings, because a small Buffer would keep its whole pool slab alive for as long as the session.
+  readonly #kNasInt: string;
+  readonly #kNasEnc: string | undefined;
+  /** DIRECTION of what this end sends. */
+  readonly #direction: number;
+  #nextCount = 0;
+  #highestAccepted = -1;
+  /** Bit n is set if the COUNT n below the highest was accepted. */
+  #accepted = 0;
+
+  constructor(kasme: Buffer, side: "device" | "serving", eea: number = 2) {
+    if (eea !== 0 && eea !== 2) throw new MusterError("invalid-argument", `EEA${eea} is not supported; use EEA2`);
+    const { kNasEnc, kNasInt } = deriveNasKeys(kasme, eea);
+    this.#kNasInt = kNasInt.toString("latin1");
+    this.#kNasEnc = eea === 0 ? undefined : kNasEnc.toString("latin1");
+    this.#direction = side === "device" ? 0 : 1;
+  }
+
+  protect(plain: Buffer, type: number): Buffer {
+    if (!isHeaderType(type)) throw new MusterError("invalid-argument", "A security header type is 1 to 4");
+    if (this.#nextCount > MAX_COUNT) {
+      throw new MusterError("limit-exceeded", "The NAS COUNT is used up; authenticate again for a new key");
+    }
+    const count = this.#nextCount++;
+    const pdu = Buffer.allocUnsafe(MESSAGE_AT + plain.length);
+    pdu[0] = (type << 4) | EMM;
+    pdu[SEQUENCE_AT] = count & 0xff;
+    pdu.set(this.#cipher(type, count, this.#direction, plain), MESSAGE_AT);
+    pdu.set(this.#mac(count, this.#direction, pdu), MAC_AT);
+    return pdu;
+  }
+
+  /**
+   * The plain message; undefined for a short PDU, a wrong MAC or a COUNT accepted before. The standard's MAC leaves
+   * out the header type, so the caller must check that it is the one expected.
+   */
+  unprotect(pdu: Buffer): Buffer | undefined {
+    if (!isProtected(pdu) || pdu.length < MESSAGE_AT) return undefined;
+    // Only the low octet is sent: take the first COUNT that ends in it, from the foot of the window up.
+    const foot = Math.max(0, this.#highestAccepted - WINDOW + 1);
+    const count = foot + ((pdu.readUInt8(SEQUENCE_AT) - foot) & 0xff);
+    const age = this.#highestAccepted - count;
+    if (count > MAX_COUNT || (age >= 0 && (this.#accepted >>> age) & 1)) return undefined;
+
+    const direction = 1 - this.#direction;
+    if (!equal(pdu.subarray(MAC_AT, SEQUENCE_AT), this.#mac(count, direction, pdu))) return undefined;
+
+    if (age >= 0) this.#accepted |= 1 << age;
+    else {
+      this.#accepted = -age < WINDOW ? (this.#accepted << -age) | 1 : 1;
+      this.#highestAccepted = count;
+    }
+    return this.#cipher(headerType(pdu), count, direction, pdu.subarray(MESSAGE_AT));
+  }
+
+  #mac(count: number, direction: number, pdu: Buffer): Buffer {
+    return eia2(keyBytes(this.#kNasInt), count, BEARER, direction, pdu.subarray(SEQUENCE_AT));
+  }
+
+  #cipher(type: number, count: number, direction: number, message: Buffer): Buffer {
+    const ciphered = type === SecurityHeader.ciphered || type === SecurityHeader.cipheredNew;
+    if (!ciphered || this.#kNasEnc === undefined) return message;
+    return eea2(keyBytes(this.#kNasEnc), count, BEARER, direction, message);
+  }
+}
