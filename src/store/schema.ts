@@ -1,0 +1,36 @@
+/** What one database's table definitions spell differently from another's. */
+export interface Dialect {
+  bytes: string;
+  /** Text that sorts in byte order. */
+  text: string;
+  /** What follows a table of small rows to store it in key order. */
+  clustered: string;
+}
+
+/** Step N takes the schema from version N to N + 1. Add steps at the end; never edit one that was released. */
+export function migrations({ bytes, text, clustered }: Dialect): string[] {
+  return [
+    `CREATE TABLE data_key (id INTEGER PRIMARY KEY, wrapped ${bytes} NOT NULL);
+
+     CREATE TABLE subscribers (
+       imsi ${text} PRIMARY KEY, sealed_key ${bytes} NOT NULL, amf INTEGER NOT NULL, sqn BIGINT NOT NULL,
+       enabled INTEGER NOT NULL DEFAULT 1, gid INTEGER, slot INTEGER
+     ) ${clustered};
+     CREATE UNIQUE INDEX subscribers_by_slot ON subscribers (gid, slot) WHERE gid IS NOT NULL;
+     CREATE TABLE retired_sqns (imsi ${text} PRIMARY KEY, sqn BIGINT NOT NULL) ${clustered};
+     CREATE TABLE serving_nodes (origin_host ${text} PRIMARY KEY, ind INTEGER NOT NULL) ${clustered};
+
+     CREATE TABLE device_groups (
+       gid INTEGER PRIMARY KEY, name ${text} NOT NULL UNIQUE, sealed_secret ${bytes} NOT NULL, policy TEXT NOT NULL,
+       version INTEGER NOT NULL DEFAULT 0, slots INTEGER NOT NULL DEFAULT 0, size INTEGER NOT NULL DEFAULT 0
+     );
+     CREATE TABLE used_gids (gid INTEGER PRIMARY KEY);
+     CREATE TABLE former_seats (gid INTEGER, imsi ${text}, slot INTEGER NOT NULL, PRIMARY KEY (gid, imsi)) ${clustered};
+     CREATE TABLE group_changes (
+       gid INTEGER, version INTEGER, kind TEXT NOT NULL, seats TEXT NOT NULL, PRIMARY KEY (gid, version)
+     );
+     CREATE TABLE group_records (gid INTEGER, name ${text}, sealed_value ${bytes} NOT NULL, PRIMARY KEY (gid, name));
+
+     CREATE TABLE notices (id BIGINT PRIMARY KEY, gid INTEGER, withdrawn TEXT);`,
+  ];
+}

@@ -1,0 +1,69 @@
+import type { Random } from "../core/env.ts";
+import type { Group } from "../protocols/group.ts";
+import * as groups from "./groups.ts";
+import { addMembers, readMembers, removeMembers } from "./members.ts";
+import { lastNoticeId, notify, readNotices } from "./notices.ts";
+import { Sequencer } from "./sequence.ts";
+import type { Driver, Transaction } from "./sql.ts";
+import type { Store } from "./store.ts";
+import * as subscribers from "./subscribers.ts";
+import type { Vault } from "./vault.ts";
+
+/** The store over any SQL driver. Each change is one transaction. */
+export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
+  const sequencer = new Sequencer(driver, vault);
+
+  function changeGroup<T>(gid: number, work: (tx: Transaction) => Promise<T>): Promise<T> {
+    return driver.write(async (tx): Promise<T> => {
+      await groups.requireGroup(tx, gid);
+      return work(tx);
+    });
+  }
+
+  return {
+    putSubscribers: (source) => subscribers.putSubscribers(driver, vault, source),
+    async subscriber(imsi) {
+      const row = await subscribers.readRow(driver, imsi);
+      return row && subscribers.toSubscriber(vault, row);
+    },
+    subscribers: (filter) => subscribers.readSubscribers(driver, vault, filter?.imsiPrefix, filter?.after),
+    setEnabled: (imsi, enabled) => driver.write((tx) => subscribers.setEnabled(tx, imsi, enabled)),
+    removeSubscriber: (imsi) => driver.write((tx) => subscribers.removeSubscriber(tx, imsi)),
+
+    spendSeq: (imsi, count, floorSeq = 0) => sequencer.spendSeq(imsi, count, floorSeq),
+    indOf: (originHost) => sequencer.indOf(originHost),
+
+    createGroup: (name, policy, members) =>
+      driver.write(async (tx) => {
+        const gid = await groups.insertGroup(tx, vault, random, name, policy);
+        const joined = members ? await addMembers(tx, gid, members) : 0;
+        if (joined === 0) await notify(tx, { gid });
+        return (await groups.readGroup(tx, vault, gid)) as Group;
+      }),
+    group: (gidOrName) => groups.readGroup(driver, vault, gidOrName),
+    groups: () => groups.readGroups(driver, vault),
+    setPolicy: (gid, policy) => changeGroup(gid, (tx) => groups.setPolicy(tx, gid, policy)),
+    deleteGroup: (gid) => changeGroup(gid, (tx) => groups.deleteGroup(tx, gid)),
+    addMembers: (gid, selection) => driver.write((tx) => addMembers(tx, gid, selection)),
+    removeMembers: (gid, selection) => changeGroup(gid, (tx) => removeMembers(tx, gid, selection)),
+    rekeyGroup: (gid) =>
+      changeGroup(gid, async (tx) => {
+        await groups.recordChange(tx, gid, "rekey", []);
+        await notify(tx, { gid });
+      }),
+    members: (gid, fromSlot, toSlot) => readMembers(driver, vault, gid, fromSlot, toSlot),
+    history: (gid, afterVersion = 0) => groups.readHistory(driver, gid, afterVersion),
+
+    record: (gid, key) => groups.readRecord(driver, vault, gid, key),
+    updateRecord: <T>(gid: number, key: string, change: (old: T | undefined) => T | undefined) =>
+      changeGroup(gid, async (tx) => {
+        const value = change((await groups.readRecord(tx, vault, gid, key)) as T | undefined);
+        await groups.writeRecord(tx, vault, gid, key, value);
+        return value;
+      }),
+
+    notices: (afterId) => readNotices(driver, afterId),
+    lastNoticeId: () => lastNoticeId(driver),
+    close: () => driver.close(),
+  };
+}

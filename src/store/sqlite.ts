@@ -1,0 +1,105 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import { MusterError } from "../core/errors.ts";
+import { migrations } from "./schema.ts";
+import type { Driver, Transaction, Value } from "./sql.ts";
+import { Connection, explain, type FileFormat, isBusy, MEMORY, openSqliteFile } from "./sqlite-file.ts";
+
+const FORMAT: FileFormat = {
+  noun: "database",
+  applicationId: 0x4d535442,
+  migrations: migrations({ bytes: "BLOB", text: "TEXT", clustered: "WITHOUT ROWID" }),
+};
+const LOCK_WAIT_MS = 60_000;
+const LOCK_POLL_MS = 2;
+
+/** SQLite's own wait for a lock would stop the event loop, so this one polls on a timer. */
+async function whenUnlocked<T>(deadline: number, attempt: () => T): Promise<T> {
+  for (;;) {
+    try {
+      return attempt();
+    } catch (error) {
+      if (!isBusy(error) || Date.now() > deadline) throw error;
+    }
+    await sleep(LOCK_POLL_MS);
+  }
+}
+
+export class SqliteDriver implements Driver {
+  readonly #name: string;
+  readonly #writer: Connection;
+  /** A file is read through a second connection, which neither waits for a write nor sees half of one. */
+  readonly #reader: Connection | undefined;
+  readonly #tx: Transaction;
+  #queue: Promise<unknown> = Promise.resolve();
+  #closing: Promise<void> | undefined;
+
+  constructor(path: string, create: boolean) {
+    const writer = openSqliteFile(path, FORMAT, create);
+    writer.exec("PRAGMA busy_timeout = 0; PRAGMA cache_size = -32768");
+    this.#name = `database ${path}`;
+    this.#writer = writer;
+    this.#reader = path === MEMORY ? undefined : new Connection(path);
+    this.#tx = {
+      get: async <Row>(sql: string, params?: Value[]): Promise<Row | undefined> => writer.get<Row>(sql, params),
+      all: async <Row>(sql: string, params?: Value[]): Promise<Row[]> => writer.all<Row>(sql, params),
+      run: async (sql: string, params?: Value[]): Promise<void> => writer.run(sql, params),
+    };
+  }
+
+  get<Row>(sql: string, params?: Value[]): Promise<Row | undefined> {
+    return this.#read((connection) => connection.get<Row>(sql, params));
+  }
+
+  all<Row>(sql: string, params?: Value[]): Promise<Row[]> {
+    return this.#read((connection) => connection.all<Row>(sql, params));
+  }
+
+  write<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
+    const deadline = Date.now() + LOCK_WAIT_MS;
+    return this.#inTurn(async (): Promise<T> => {
+      // Sockets are served between commits, and their requests join this one. In memory there is no fsync to share.
+      if (this.#reader) await nextTurn();
+      try {
+        await whenUnlocked(deadline, () => this.#writer.exec("BEGIN IMMEDIATE"));
+        const result = await work(this.#tx);
+        this.#writer.exec("COMMIT");
+        return result;
+      } catch (error) {
+        this.#writer.rollback();
+        throw explain(error, this.#name);
+      }
+    });
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#inTurn((): void => {
+      this.#reader?.abandon();
+      this.#writer.close();
+    });
+    return this.#closing;
+  }
+
+  async #read<T>(query: (connection: Connection) => T): Promise<T> {
+    const reader = this.#reader;
+    try {
+      if (!reader) return await this.#inTurn(() => query(this.#writer));
+      return await whenUnlocked(Date.now() + LOCK_WAIT_MS, (): T => {
+        if (this.#closing) throw this.#closed();
+        return query(reader);
+      });
+    } catch (error) {
+      throw explain(error, this.#name);
+    }
+  }
+
+  #inTurn<T>(work: () => T | Promise<T>): Promise<T> {
+    if (this.#closing) return Promise.reject(this.#closed());
+    const result = this.#queue.then(work);
+    this.#queue = result.catch((): void => {});
+    return result;
+  }
+
+  #closed(): MusterError {
+    return new MusterError("closed", `${this.#name} is closed`);
+  }
+}

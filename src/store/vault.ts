@@ -1,0 +1,66 @@
+import { randomBytes } from "node:crypto";
+import { systemEnv } from "../core/env.ts";
+import { MusterError } from "../core/errors.ts";
+import { parseStored, stringifyStored } from "../core/stored.ts";
+import type { SubscriberKey } from "../crypto/algorithm.ts";
+import { prf } from "../crypto/hash.ts";
+import { seal, unseal } from "../crypto/seal.ts";
+import type { MasterKey } from "./master-key.ts";
+
+const WRAP_CONTEXT = "data key";
+/** The first byte of a stored key says what follows it. */
+const MILENAGE = 1;
+
+/** A new data key, encrypted under the master key. */
+export function newDataKey(master: MasterKey): Buffer {
+  return seal(master.key, randomBytes(12), randomBytes(32), WRAP_CONTEXT);
+}
+
+/** Encrypts what is kept at rest. `row` names a value's place, so a value moved to another row does not open. */
+export class Vault {
+  readonly #sealingKey: Buffer;
+  readonly #namingKey: Buffer;
+
+  constructor(master: MasterKey, wrappedDataKey: Buffer, path: string) {
+    const dataKey = unseal(master.key, wrappedDataKey, WRAP_CONTEXT);
+    if (!dataKey) throw new MusterError("master-key", `wrong master key: ${master.source} does not open ${path}`);
+    this.#sealingKey = prf(dataKey, "store sealing key");
+    this.#namingKey = prf(dataKey, "store naming key");
+  }
+
+  seal(row: string, plaintext: Buffer): Buffer {
+    // Never a seeded Env's randomness: a second run would repeat its nonces.
+    return seal(this.#sealingKey, systemEnv.random(12), plaintext, row);
+  }
+
+  unseal(row: string, sealed: Buffer): Buffer {
+    const plaintext = unseal(this.#sealingKey, sealed, row);
+    if (!plaintext) throw new MusterError("store-unavailable", `the stored ${row} is damaged: it does not decrypt`);
+    return plaintext;
+  }
+
+  sealValue(row: string, value: unknown): Buffer {
+    return this.seal(row, Buffer.from(stringifyStored(value)));
+  }
+
+  unsealValue(row: string, sealed: Buffer): unknown {
+    return parseStored(this.unseal(row, sealed).toString());
+  }
+
+  sealKey(imsi: string, { k, opc }: SubscriberKey): Buffer {
+    return this.seal(`key of ${imsi}`, Buffer.concat([Buffer.of(MILENAGE), k, opc]));
+  }
+
+  unsealKey(imsi: string, sealed: Buffer): SubscriberKey {
+    const bytes = this.unseal(`key of ${imsi}`, sealed);
+    if (bytes[0] !== MILENAGE) {
+      throw new MusterError("unsupported-version", `the key of ${imsi} is for an unknown algorithm; upgrade Muster`);
+    }
+    return { algorithm: "milenage", k: bytes.subarray(1, 17), opc: bytes.subarray(17) };
+  }
+
+  /** A stand-in for a name that must be found again but not read. */
+  blind(name: string): string {
+    return prf(this.#namingKey, "store row name", Buffer.from(name)).toString("base64url", 0, 18);
+  }
+}
