@@ -1,0 +1,51 @@
+import type { Identity } from "./answer.ts";
+import { type Avps, DICTIONARY, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
+import { DiameterError } from "./error.ts";
+
+const RELAY = 0xffffffff;
+const NO_INBAND_SECURITY = 0;
+/** A DiameterIdentity is a domain name. */
+const MAX_IDENTITY_LENGTH = 255;
+
+/** What Muster says of itself in a CER or CEA (RFC 6733, section 5.3). */
+export function ownCapabilities(localAddress = "127.0.0.1"): Avps {
+  return {
+    hostIpAddress: [localAddress.replace(/^::ffff:(?=\d+\.)/, "")],
+    vendorId: 0,
+    productName: "Muster",
+    supportedVendorId: [VENDOR_3GPP],
+    vendorSpecificApplicationId: [{ vendorId: VENDOR_3GPP, authApplicationId: S6A }],
+  };
+}
+
+function applicationsIn(avps: Avps): (number | undefined)[] {
+  const { authApplicationId, acctApplicationId } = DICTIONARY;
+  const repeats = (avps.other ?? [])
+    .filter(({ code, vendor }) => vendor === 0 && (code === authApplicationId.code || code === acctApplicationId.code))
+    .map(({ data }) => data.readUInt32BE(0));
+  return [avps.authApplicationId, avps.acctApplicationId, ...repeats];
+}
+
+function requireIdentity(avps: Avps, key: keyof Identity): string {
+  const value = avps[key];
+  if (value && value.length <= MAX_IDENTITY_LENGTH) return value;
+  throw new DiameterError(
+    value === undefined ? ResultCode.missingAvp : ResultCode.invalidAvpValue,
+    `the capabilities exchange needs an ${DICTIONARY[key].name} of 1 to ${MAX_IDENTITY_LENGTH} characters`,
+    { failedAvp: { [key]: "" } },
+  );
+}
+
+/** Who sent this CER or CEA. Throws DiameterError when Muster cannot work with them. */
+export function acceptCapabilities(avps: Avps): Identity {
+  const originHost = requireIdentity(avps, "originHost");
+  const originRealm = requireIdentity(avps, "originRealm");
+  const applications = [avps, ...(avps.vendorSpecificApplicationId ?? [])].flatMap(applicationsIn);
+  if (!applications.includes(S6A) && !applications.includes(RELAY)) {
+    throw new DiameterError(ResultCode.noCommonApplication, `${originHost} advertises neither S6a (${S6A}) nor relay`);
+  }
+  if (avps.inbandSecurityId && !avps.inbandSecurityId.includes(NO_INBAND_SECURITY)) {
+    throw new DiameterError(ResultCode.noCommonSecurity, `${originHost} insists on in-band TLS, which is not offered`);
+  }
+  return { originHost, originRealm };
+}

@@ -1,0 +1,345 @@
+import { randomInt } from "node:crypto";
+import type { Duplex } from "node:stream";
+import { hasCode, MusterError, messageOf } from "../../core/errors.ts";
+import { type Logger, silent } from "../../core/log.ts";
+import { answerTo, errorAnswer, resultOf } from "./answer.ts";
+import { acceptCapabilities, ownCapabilities } from "./capabilities.ts";
+import {
+  DiameterError,
+  type DiameterHeader,
+  decodeHeader,
+  decodeMessage,
+  encodeMessage,
+  HEADER_BYTES,
+} from "./codec.ts";
+import { type Avps, Command, ResultCode, S6A } from "./dictionary.ts";
+import { Framer } from "./framer.ts";
+import { Outbox } from "./outbox.ts";
+import { type DiameterCounters, MAX_PENDING_REQUESTS, type Peer, type PeerOptions } from "./peer.ts";
+import { type Done, PendingRequests } from "./pending.ts";
+
+// Reading stops past either of these. Unsent requests never stop it, or two busy ends would wait for each other.
+const MAX_HANDLING = 1 << 14;
+const MAX_ANSWER_BACKLOG = 4 << 20;
+/** New requests are refused while this many bytes wait to be written. */
+const MAX_WRITE_BACKLOG = 64 << 20;
+const REBOOTING = 0;
+const ILL_FORMED = new Set<number>([
+  ResultCode.invalidHeaderBits,
+  ResultCode.invalidAvpValue,
+  ResultCode.missingAvp,
+  ResultCode.avpOccursTooManyTimes,
+  ResultCode.unsupportedVersion,
+  ResultCode.invalidAvpLength,
+  ResultCode.invalidMessageLength,
+]);
+
+interface ConnectionOptions extends PeerOptions {
+  /** Whether this end sends the CER. */
+  initiator: boolean;
+  remoteAddress: string;
+  counters: DiameterCounters;
+  onOpen(): void;
+  onClose(reason: string): void;
+}
+
+/** `draining` finishes the work in flight; `leaving` has sent its last message. */
+type State = "handshake" | "open" | "draining" | "leaving" | "closed";
+
+/** One end of an RFC 6733 peer connection, on any stream. */
+export class Connection implements Peer {
+  originHost = "";
+  originRealm = "";
+  readonly remoteAddress: string;
+  readonly #stream: Duplex & { localAddress?: string };
+  readonly #options: ConnectionOptions;
+  readonly #counters: DiameterCounters;
+  readonly #log: Logger;
+  readonly #framer = new Framer((message) => this.#receive(message));
+  readonly #outbox: Outbox;
+  readonly #pending: PendingRequests;
+  readonly #closed: Promise<void>;
+  #state: State = "handshake";
+  /** Why the connection is ending; the first cause stands. */
+  #reason: string | undefined;
+  /** The handshake's deadline, then the watchdog, then the deadline for closing. */
+  #timer: NodeJS.Timeout | undefined;
+  #lastHeard = 0;
+  #handling = 0;
+  #paused = false;
+  /** The answer to the peer's DPR, held until the requests before it are answered. */
+  #dpa: Buffer | undefined;
+
+  constructor(stream: Duplex, options: ConnectionOptions) {
+    const { requestTimeoutMs = 10_000, handshakeTimeoutMs = 10_000 } = options;
+    this.remoteAddress = options.remoteAddress;
+    this.#stream = stream;
+    this.#options = options;
+    this.#counters = options.counters;
+    this.#log = options.log ?? silent;
+    this.#outbox = new Outbox(stream, () => this.#progress());
+    this.#pending = new PendingRequests(requestTimeoutMs, (done) => {
+      this.#counters.timeouts++;
+      this.#finish(done, this.#unreachable(`no answer within ${requestTimeoutMs} ms`));
+    });
+    this.#after(handshakeTimeoutMs, () => this.#drop(`no capabilities exchange within ${handshakeTimeoutMs} ms`));
+    this.#closed = new Promise((resolve) => stream.once("close", () => resolve()));
+    stream.on("data", (chunk: Buffer) => this.#read(chunk));
+    stream.on("error", (error) => this.#drop(error.message || String((error as NodeJS.ErrnoException).code)));
+    stream.on("end", () => {
+      if (this.#framer.midMessage && !this.#reason) this.#counters.malformed++;
+      this.#leave("the peer closed the connection");
+    });
+    stream.on("close", () => this.#drop("the connection closed"));
+  }
+
+  get open(): boolean {
+    return this.#state === "open";
+  }
+
+  /** The initiator calls this once the stream is connected. */
+  sendCapabilities(): void {
+    this.#sendBase(Command.capabilitiesExchange, ownCapabilities(this.#stream.localAddress));
+  }
+
+  request(message: Buffer, done: Done): void {
+    if (message.length < HEADER_BYTES) {
+      process.nextTick(done, new MusterError("invalid-argument", "a request must be a whole Diameter message"));
+    } else if (this.#state !== "open") {
+      process.nextTick(done, this.#unreachable(this.#reason ?? "the connection is not open yet"));
+    } else if (this.#pending.size >= MAX_PENDING_REQUESTS || this.#stream.writableLength > MAX_WRITE_BACKLOG) {
+      process.nextTick(done, new MusterError("busy", `too many requests are waiting for ${this.remoteAddress}`));
+    } else {
+      message.writeUInt32BE(this.#pending.add(done), 12);
+      this.#counters.requestsSent++;
+      this.#outbox.add(message, false);
+    }
+  }
+
+  /** Finishes the requests in flight both ways, then says goodbye; all within `drainMs`. */
+  close(): Promise<void> {
+    if (this.#state === "handshake") this.#drop("this end is shutting down");
+    else this.#drain("this end is shutting down");
+    return this.#closed;
+  }
+
+  #read(chunk: Buffer): void {
+    try {
+      this.#framer.push(chunk);
+      if (this.#state === "open") this.#lastHeard = performance.now();
+    } catch (error) {
+      if (this.#state === "leaving" && this.#stream.writableEnded) return;
+      this.#counters.malformed++;
+      this.#log.warn({ peer: this.remoteAddress, cause: messageOf(error) }, "dropping a Diameter connection");
+      this.#outbox.flush();
+      this.#drop(messageOf(error));
+    }
+  }
+
+  #receive(message: Buffer): void {
+    if (!this.#stream.writable) return;
+    const header = decodeHeader(message);
+    if (this.#state === "handshake") this.#handshake(header, message);
+    else if (header.request) this.#serve(header, message);
+    else if (header.command === Command.deviceWatchdog) this.#counters.watchdogsAnswered++;
+    else if (header.command === Command.disconnectPeer && this.#state === "leaving") this.#leave("disconnected");
+    else {
+      const done = this.#pending.take(header.hopByHop);
+      if (done) this.#finish(done, undefined, message);
+      else this.#counters.unmatchedAnswers++;
+    }
+  }
+
+  #handshake(header: DiameterHeader, bytes: Buffer): void {
+    const { identity, initiator } = this.#options;
+    const own = ownCapabilities(this.#stream.localAddress);
+    try {
+      if (header.command !== Command.capabilitiesExchange || header.request === initiator) {
+        throw new DiameterError(
+          ResultCode.unknownPeer,
+          `command ${header.command} came before the capabilities exchange`,
+        );
+      }
+      const message = decodeMessage(bytes);
+      const result = initiator ? resultOf(message.avps).code : ResultCode.success;
+      if (result !== ResultCode.success) {
+        const detail = message.avps.errorMessage?.slice(0, 200) ?? "no reason given";
+        throw new DiameterError(result, `the peer refused the capabilities exchange with result ${result} (${detail})`);
+      }
+      Object.assign(this, acceptCapabilities(message.avps));
+      if (!initiator) this.#outbox.add(answerTo(message, identity, own), true);
+    } catch (error) {
+      this.#counters.refused++;
+      this.#log.warn({ peer: this.remoteAddress, cause: messageOf(error) }, "Diameter capabilities exchange failed");
+      if (header.request) this.#refuse(bytes, error, own);
+      this.#leave(messageOf(error));
+      return;
+    }
+    this.#state = "open";
+    this.#counters.connections++;
+    this.#lastHeard = performance.now();
+    this.#watch();
+    this.#log.info({ peer: this.remoteAddress, originHost: this.originHost }, "Diameter peer connected");
+    this.#options.onOpen();
+  }
+
+  #serve(header: DiameterHeader, request: Buffer): void {
+    try {
+      if (header.error) throw new DiameterError(ResultCode.invalidHeaderBits, "a request may not have the E bit");
+      const answer = header.applicationId === 0 ? this.#serveBase(request) : this.#serveApplication(header, request);
+      if (Buffer.isBuffer(answer)) this.#outbox.add(answer, true);
+      else if (answer) void this.#answerLater(request, answer);
+    } catch (error) {
+      this.#refuse(request, error);
+    }
+    this.#progress();
+  }
+
+  #serveBase(bytes: Buffer): Buffer | undefined {
+    const { identity } = this.#options;
+    const request = decodeMessage(bytes);
+    switch (request.command) {
+      case Command.deviceWatchdog:
+        return answerTo(request, identity, {});
+      case Command.capabilitiesExchange:
+        return answerTo(request, identity, ownCapabilities(this.#stream.localAddress));
+      case Command.disconnectPeer:
+        if (this.#state === "leaving") return answerTo(request, identity, {});
+        this.#dpa = answerTo(request, identity, {});
+        this.#drain("the peer asked to disconnect");
+        return undefined;
+      default:
+        throw new DiameterError(ResultCode.commandUnsupported, `command ${request.command} is not supported`);
+    }
+  }
+
+  #serveApplication({ applicationId, command }: DiameterHeader, request: Buffer): Buffer | Promise<Buffer> {
+    const { onRequest } = this.#options;
+    this.#counters.requestsReceived++;
+    if (applicationId !== S6A) {
+      throw new DiameterError(ResultCode.applicationUnsupported, `application ${applicationId} is not supported`);
+    }
+    if (!onRequest) throw new DiameterError(ResultCode.commandUnsupported, `command ${command} is not supported`);
+    if (this.#state !== "open") throw new DiameterError(ResultCode.tooBusy, "the connection is closing");
+    return onRequest(request, this);
+  }
+
+  async #answerLater(request: Buffer, answer: Promise<Buffer>): Promise<void> {
+    this.#handling++;
+    try {
+      this.#outbox.add(await answer, true);
+    } catch (error) {
+      this.#refuse(request, error);
+    }
+    this.#handling--;
+    this.#progress();
+  }
+
+  #refuse(request: Buffer, error: unknown, extra?: Avps): void {
+    let refusal: DiameterError;
+    if (error instanceof DiameterError) {
+      refusal = error;
+      if (!error.experimental && ILL_FORMED.has(error.resultCode)) this.#counters.malformed++;
+    } else if (hasCode(error, "busy")) {
+      refusal = new DiameterError(ResultCode.tooBusy, error.message);
+    } else {
+      // The cause is for the operator, not for the peer.
+      refusal = new DiameterError(ResultCode.unableToComply, "the request could not be handled");
+      this.#counters.handlerErrors++;
+      this.#log.error({ peer: this.remoteAddress, cause: messageOf(error) }, "a Diameter request handler failed");
+    }
+    this.#outbox.add(errorAnswer(request, this.#options.identity, refusal, extra), true);
+  }
+
+  #finish(done: Done, error: MusterError | undefined, answer?: Buffer): void {
+    try {
+      done(error, answer);
+    } catch (cause) {
+      this.#counters.handlerErrors++;
+      this.#log.error({ peer: this.remoteAddress, cause: messageOf(cause) }, "a Diameter answer handler failed");
+    }
+    this.#progress();
+  }
+
+  /** Applies back-pressure, and moves a drain on once nothing is in flight. */
+  #progress(): void {
+    const full = this.#handling >= MAX_HANDLING || this.#outbox.answerBacklog > MAX_ANSWER_BACKLOG;
+    if (full !== this.#paused) {
+      this.#paused = full;
+      if (full) this.#stream.pause();
+      else this.#stream.resume();
+    }
+    if (this.#state !== "draining" || this.#handling > 0) return;
+    if (!this.#dpa && this.#pending.size > 0) return;
+    this.#state = "leaving";
+    if (this.#dpa) this.#outbox.add(this.#dpa, true);
+    else this.#sendBase(Command.disconnectPeer, { disconnectCause: REBOOTING });
+  }
+
+  /** RFC 3539, section 3.4. There is no second peer to fail over to, so a suspect connection is closed. */
+  #watch(): void {
+    const { watchdogMs = 30_000 } = this.#options;
+    const tw = watchdogMs * (1 + randomInt(-66, 67) / 1000);
+    const heard = this.#lastHeard;
+    const ifSilent = (action: () => void) => (): void => (this.#lastHeard > heard ? this.#watch() : action());
+    const giveUp = (): void => {
+      this.#counters.watchdogFailures++;
+      this.#drop("the peer did not answer a watchdog request");
+    };
+    const probe = (): void => {
+      this.#sendBase(Command.deviceWatchdog, {});
+      this.#after(tw, ifSilent(giveUp));
+    };
+    this.#after(Math.max(1, heard + tw - performance.now()), ifSilent(probe));
+  }
+
+  #sendBase(command: number, extra: Avps): void {
+    const { originHost, originRealm } = this.#options.identity;
+    const ids = { hopByHop: this.#pending.nextId(), endToEnd: randomInt(2 ** 32) };
+    const avps = { originHost, originRealm, ...extra };
+    this.#outbox.add(encodeMessage({ command, applicationId: 0, request: true, ...ids, avps }), false);
+  }
+
+  #after(ms: number, action: () => void): void {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(action, ms);
+  }
+
+  #beginClosing(reason: string): void {
+    if (this.#reason !== undefined) return;
+    this.#reason = reason;
+    this.#after(this.#options.drainMs ?? 5000, () => this.#drop(reason));
+  }
+
+  #drain(reason: string): void {
+    if (this.#state === "open") this.#state = "draining";
+    this.#beginClosing(reason);
+    this.#progress();
+  }
+
+  /** Closes once what is queued has been written. */
+  #leave(reason: string): void {
+    if (this.#state === "closed") return;
+    this.#state = "leaving";
+    this.#beginClosing(reason);
+    this.#outbox.flush();
+    this.#stream.end(() => this.#drop(reason));
+  }
+
+  #drop(cause: string): void {
+    if (this.#state === "closed") return;
+    this.#state = "closed";
+    this.#reason ??= cause;
+    clearTimeout(this.#timer);
+    this.#stream.destroy();
+    const { originHost, remoteAddress: peer } = this;
+    if (originHost) this.#log.info({ peer, originHost, cause: this.#reason }, "Diameter peer disconnected");
+    this.#options.onClose(this.#reason);
+    const error = this.#unreachable(this.#reason);
+    for (const done of this.#pending.takeAll()) this.#finish(done, error);
+  }
+
+  #unreachable(cause: string): MusterError {
+    return new MusterError("home-unreachable", `the Diameter peer at ${this.remoteAddress} is unreachable: ${cause}`);
+  }
+}

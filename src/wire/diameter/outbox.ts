@@ -1,0 +1,54 @@
+import type { Writable } from "node:stream";
+
+const SLAB_BYTES = 64 * 1024;
+
+/** Gathers the messages of one turn of the event loop into one write. It copies them, so callers keep theirs. */
+export class Outbox {
+  /** Bytes of answers that the stream has not yet passed on. */
+  answerBacklog = 0;
+  readonly #stream: Writable;
+  readonly #onWritten: () => void;
+  #slab: Buffer = Buffer.alloc(0);
+  #start = 0;
+  #end = 0;
+  #answerBytes = 0;
+  #scheduled = false;
+
+  constructor(stream: Writable, onWritten: () => void) {
+    this.#stream = stream;
+    this.#onWritten = onWritten;
+  }
+
+  add(message: Buffer, isAnswer: boolean): void {
+    if (this.#end + message.length > this.#slab.length) {
+      this.flush();
+      this.#slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, message.length));
+      this.#start = 0;
+      this.#end = 0;
+    }
+    this.#slab.set(message, this.#end);
+    this.#end += message.length;
+    if (isAnswer) {
+      this.#answerBytes += message.length;
+      this.answerBacklog += message.length;
+    }
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    setImmediate(() => {
+      this.#scheduled = false;
+      this.flush();
+    });
+  }
+
+  flush(): void {
+    if (this.#start === this.#end || !this.#stream.writable) return;
+    const batch = this.#slab.subarray(this.#start, this.#end);
+    const answerBytes = this.#answerBytes;
+    this.#start = this.#end;
+    this.#answerBytes = 0;
+    this.#stream.write(batch, () => {
+      this.answerBacklog -= answerBytes;
+      this.#onWritten();
+    });
+  }
+}

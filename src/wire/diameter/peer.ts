@@ -1,0 +1,52 @@
+import type { Logger } from "../../core/log.ts";
+import type { Identity } from "./answer.ts";
+import type { Done } from "./pending.ts";
+
+/** The other end of an open Diameter connection. */
+export interface Peer {
+  readonly originHost: string;
+  readonly originRealm: string;
+  readonly remoteAddress: string;
+  /**
+   * Sends a whole message, after writing a hop-by-hop id into it. `done` is called once and never synchronously: with
+   * `home-unreachable` on a timeout or a lost connection, and with `busy` when too many requests are waiting.
+   */
+  request(message: Buffer, done: Done): void;
+}
+
+/** Gets each S6a request whole and returns the whole answer. What it throws becomes an error answer. */
+export type RequestHandler = (request: Buffer, peer: Peer) => Buffer | Promise<Buffer>;
+
+export interface PeerOptions {
+  identity: Identity;
+  onRequest?: RequestHandler;
+  log?: Logger;
+  /** How long a request waits for its answer. Default 10 s. */
+  requestTimeoutMs?: number;
+  /** How long connecting and the capabilities exchange may take. Default 10 s. */
+  handshakeTimeoutMs?: number;
+  /** RFC 3539's Tw: the silence after which the peer is probed, and then given up. Default 30 s. */
+  watchdogMs?: number;
+  /** How long closing may take. Default 5 s. */
+  drainMs?: number;
+}
+
+/** Requests that one connection may have waiting for answers. */
+export const MAX_PENDING_REQUESTS = 1 << 17;
+
+export class DiameterCounters {
+  /** Capabilities exchanges that succeeded. */
+  connections = 0;
+  /** Connections turned away before they opened. */
+  refused = 0;
+  requestsReceived = 0;
+  requestsSent = 0;
+  /** Messages that could not be framed or decoded, or that a handler refused as ill-formed. */
+  malformed = 0;
+  /** Answers that no request was waiting for. */
+  unmatchedAnswers = 0;
+  handlerErrors = 0;
+  timeouts = 0;
+  watchdogsAnswered = 0;
+  watchdogFailures = 0;
+}
