@@ -1,0 +1,21 @@
+import type { Command } from "commander";
+import { openStore } from "../store/open.ts";
+import type { Store } from "../store/store.ts";
+import { type DbOptions, examples, withDb } from "./options.ts";
+
+/** A subcommand that works on the database. */
+export function dbCommand(parent: Command, name: string, description: string, lines: string[]): Command {
+  return examples(withDb(parent.command(name).description(description)), lines);
+}
+
+export async function usingStore<T>(
+  { db, keyFile, create }: DbOptions & { create?: boolean },
+  work: (store: Store) => Promise<T>,
+): Promise<T> {
+  const store = await openStore({ db, keyFile, create });
+  try {
+    return await work(store);
+  } finally {
+    await store.close();
+  }
+}

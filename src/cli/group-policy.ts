@@ -1,0 +1,54 @@
+import type { Command } from "commander";
+import type { Policy } from "../protocols/group.ts";
+import { checkPolicy, describeSettings, effectiveSettings, withSettings } from "../protocols/policy.ts";
+import { integer, list, plmn } from "./options.ts";
+
+export interface PolicyOptions {
+  protocol?: string[];
+  servingNetworks?: string[];
+  grantSeconds?: number;
+  set?: string[];
+}
+
+function servingNetworks(text: string): string[] {
+  return text === "any" ? [] : list(text).map(plmn);
+}
+
+export function withPolicyOptions(command: Command): Command {
+  return command
+    .option("--protocol <names>", "the protocols that members may use, with commas between them", list)
+    .option("--serving-networks <plmns>", 'the PLMNs that may serve the group, or "any"', servingNetworks)
+    .option("--grant-seconds <n>", "how long a grant lasts", integer(1))
+    .option("--set <protocol.setting=value...>", "change a protocol's settings")
+    .addHelpText("after", () => `\nSettings:\n${describeSettings()}`);
+}
+
+export function changesPolicy({ protocol, servingNetworks, grantSeconds, set }: PolicyOptions): boolean {
+  return (protocol ?? servingNetworks ?? grantSeconds ?? set) !== undefined;
+}
+
+export function changedPolicy(policy: Policy, options: PolicyOptions): Policy {
+  const changed = {
+    ...policy,
+    protocols: options.protocol ?? policy.protocols,
+    servingNetworks: options.servingNetworks ?? policy.servingNetworks,
+    grantSeconds: options.grantSeconds ?? policy.grantSeconds,
+  };
+  return checkPolicy(withSettings(changed, options.set ?? []));
+}
+
+/** The policy with every default filled in. */
+export function effectivePolicy(policy: Policy): Policy {
+  return { ...policy, settings: effectiveSettings(policy) };
+}
+
+export function policyRows(policy: Policy): [string, string][] {
+  return [
+    ["Protocols", policy.protocols.join(", ")],
+    ["Serving networks", policy.servingNetworks.join(", ") || "any"],
+    ["Grant seconds", String(policy.grantSeconds)],
+    ...Object.entries(effectiveSettings(policy)).flatMap(([protocol, settings]) =>
+      Object.entries(settings).map(([name, value]): [string, string] => [`${protocol}.${name}`, String(value)]),
+    ),
+  ];
+}

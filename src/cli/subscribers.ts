@@ -1,0 +1,211 @@
+import { type Command, Option } from "commander";
+import { systemEnv } from "../core/env.ts";
+import { MusterError } from "../core/errors.ts";
+import { readCsv } from "../store/import/csv.ts";
+import { DEFAULT_AMF } from "../store/import/fields.ts";
+import type { NewSubscriber, Store, Subscriber } from "../store/store.ts";
+import { dbCommand, usingStore } from "./database.ts";
+import { type DbOptions, examples, imsi, imsiPrefix, integer } from "./options.ts";
+import { jsonArray, plural, print, printJson, table, writeAll } from "./output.ts";
+import { counted } from "./progress.ts";
+
+const MAX_GENERATED = 10_000_000;
+const TABLE_ROWS = 100;
+
+type ExportOptions = DbOptions & { format: "json" | "csv"; withKeys?: boolean; imsiPrefix?: string };
+type GenerateOptions = DbOptions & { count: number; firstImsi: string };
+type ListOptions = DbOptions & { imsiPrefix?: string; after?: string; limit?: number; json?: boolean };
+
+export function addSubscribers(program: Command): void {
+  const subscribers = examples(program.command("subscribers").description("manage subscribers and their keys"), [
+    "muster subscribers import keys.csv --db home.db",
+    "muster subscribers list --db home.db",
+  ]);
+
+  dbCommand(subscribers, "import", "load a key file, all of it or none", [
+    "muster subscribers import keys.csv --db home.db",
+  ])
+    .argument("<file>", "CSV with the header imsi,k,opc and, if wanted, amf and sqn")
+    .action(importFile);
+
+  dbCommand(subscribers, "export", "print every subscriber, with keys if asked", [
+    "muster subscribers export --db home.db --format json --with-keys",
+    "(umask 077; muster subscribers export --db home.db --format csv --with-keys > keys.csv)",
+  ])
+    .addOption(new Option("--format <format>", "the output format").choices(["json", "csv"]).default("json"))
+    .option("--with-keys", "include K and OPc, unencrypted")
+    .option("--imsi-prefix <digits>", "only IMSIs that start so", imsiPrefix)
+    .action(exportAll);
+
+  dbCommand(subscribers, "generate", "make subscribers with consecutive IMSIs and random keys", [
+    "muster subscribers generate --db home.db --count 1000",
+    "muster subscribers generate --db home.db --count 50 --first-imsi 999700000000001",
+  ])
+    .requiredOption("--count <n>", "how many", integer(1, MAX_GENERATED))
+    .option("--first-imsi <imsi>", "the first IMSI", imsi, "001010000000001")
+    .action(generate);
+
+  dbCommand(subscribers, "list", "list subscribers, without keys", [
+    "muster subscribers list --db home.db --imsi-prefix 00101",
+    "muster subscribers list --db home.db --json",
+  ])
+    .option("--imsi-prefix <digits>", "only IMSIs that start so", imsiPrefix)
+    .option("--after <imsi>", "start after this IMSI", imsi)
+    .option("--limit <n>", `at most this many (default: ${TABLE_ROWS}, or all with --json)`, integer(1))
+    .option("--json", "print JSON")
+    .action((options: ListOptions) => usingStore(options, (store) => listAll(store, options)));
+
+  oneSubscriber(subscribers, "show", "show one subscriber, without keys").option("--json", "print JSON").action(show);
+
+  const changes: [string, string, (store: Store, id: string) => Promise<void>][] = [
+    ["disable", "refuse a subscriber, keeping its keys and group", (store, id) => store.setEnabled(id, false)],
+    ["enable", "admit a disabled subscriber again", (store, id) => store.setEnabled(id, true)],
+    ["remove", "delete a subscriber and its keys", (store, id) => store.removeSubscriber(id)],
+  ];
+  for (const [verb, description, change] of changes) {
+    oneSubscriber(subscribers, verb, description).action(async (id: string, options: DbOptions) => {
+      await usingStore(options, (store) => change(store, id));
+      await print(`Subscriber ${id} is ${verb}d.`);
+    });
+  }
+}
+
+function oneSubscriber(parent: Command, verb: string, description: string): Command {
+  const example = `muster subscribers ${verb} 001010000000001 --db home.db`;
+  return dbCommand(parent, verb, description, [example]).argument("<imsi>", "the subscriber", imsi);
+}
+
+async function importFile(file: string, options: DbOptions): Promise<void> {
+  const rows = readCsv(file);
+  // A missing file, or one of the wrong kind, fails here and leaves no new database behind.
+  const first = await rows.next();
+  async function* all(): AsyncGenerator<NewSubscriber> {
+    if (!first.done) yield first.value;
+    yield* rows;
+  }
+  const { added, updated } = await usingStore({ ...options, create: true }, (store) =>
+    store.putSubscribers(counted("Reading subscribers", all())),
+  );
+  await print(`Imported ${plural(added + updated, "subscriber")}: ${added} added, ${updated} updated.`);
+}
+
+function amfHex(amf: number): string {
+  return amf.toString(16).padStart(4, "0");
+}
+
+function exportAll({ format, withKeys, imsiPrefix, ...options }: ExportOptions): Promise<void> {
+  const toJson = ({ imsi, key, amf, sqn }: Subscriber): object => ({
+    imsi,
+    ...(withKeys && { k: key.k.toString("hex"), opc: key.opc.toString("hex") }),
+    amf: amfHex(amf),
+    sqn,
+  });
+  async function* csv(all: AsyncIterable<Subscriber>): AsyncGenerator<string> {
+    yield withKeys ? "imsi,k,opc,amf,sqn\n" : "imsi,amf,sqn\n";
+    for await (const subscriber of all) yield `${Object.values(toJson(subscriber)).join(",")}\n`;
+  }
+  return usingStore(options, (store) => {
+    const stored = store.subscribers({ imsiPrefix });
+    const all = process.stdout.isTTY ? stored : counted("Exporting subscribers", stored);
+    return writeAll(format === "csv" ? csv(all) : jsonArray(all, toJson));
+  });
+}
+
+async function generate({ count, firstImsi, ...options }: GenerateOptions): Promise<void> {
+  const imsiAt = (index: number): string => String(Number(firstImsi) + index).padStart(firstImsi.length, "0");
+  const last = imsiAt(count - 1);
+  if (last.length > firstImsi.length || last.slice(0, 5) !== firstImsi.slice(0, 5)) {
+    throw new MusterError("invalid-argument", `${count} IMSIs from ${firstImsi} do not fit in its PLMN`);
+  }
+  function* made(): Generator<NewSubscriber> {
+    for (let index = 0; index < count; index++) {
+      const key = { algorithm: "milenage", k: systemEnv.random(16), opc: systemEnv.random(16) } as const;
+      yield { imsi: imsiAt(index), key, amf: DEFAULT_AMF, sqn: 0 };
+    }
+  }
+  await usingStore({ ...options, create: true }, async (store) => {
+    // Random keys must not replace a real SIM's.
+    for await (const { imsi } of store.subscribers({ after: Number(firstImsi) > 0 ? imsiAt(-1) : undefined })) {
+      if (imsi > last) break;
+      if (imsi.length === last.length) {
+        throw new MusterError("conflict", `subscriber ${imsi} already exists; choose another --first-imsi`);
+      }
+    }
+    await store.putSubscribers(counted("Generating subscribers", made(), count));
+  });
+  await print(`Generated ${plural(count, "subscriber")}, ${firstImsi} to ${last}.`);
+}
+
+interface Summary {
+  imsi: string;
+  enabled: boolean;
+  algorithm: string;
+  amf: string;
+  sqn: number;
+  group: string | null;
+  slot: number | null;
+}
+
+async function summariser(store: Store): Promise<(subscriber: Subscriber) => Summary> {
+  const names = new Map((await store.groups()).map(({ gid, name }) => [gid, name]));
+  return ({ imsi, enabled, key, amf, sqn, group }: Subscriber): Summary => ({
+    imsi,
+    enabled,
+    algorithm: key.algorithm,
+    amf: amfHex(amf),
+    sqn,
+    group: (group && names.get(group.gid)) ?? null,
+    slot: group?.slot ?? null,
+  });
+}
+
+function summaryTable(summaries: Summary[]): string {
+  return table(
+    ["IMSI", "Status", "Algorithm", "AMF", "SQN", "Group", "Slot"],
+    summaries.map((s) => [
+      s.imsi,
+      s.enabled ? "enabled" : "disabled",
+      s.algorithm,
+      s.amf,
+      s.sqn,
+      s.group ?? "",
+      s.slot ?? "",
+    ]),
+    ["left", "left", "left", "left", "right", "left", "right"],
+  );
+}
+
+async function listAll(store: Store, { imsiPrefix, after, json, limit }: ListOptions): Promise<void> {
+  const summarise = await summariser(store);
+  let last: string | undefined;
+  let more = false;
+  async function* limited(): AsyncGenerator<Subscriber> {
+    let left = limit ?? (json ? Number.POSITIVE_INFINITY : TABLE_ROWS);
+    for await (const subscriber of store.subscribers({ imsiPrefix, after })) {
+      more = left-- === 0;
+      if (more) return;
+      last = subscriber.imsi;
+      yield subscriber;
+    }
+  }
+  if (json) await writeAll(jsonArray(limited(), summarise));
+  else {
+    // Laying out one long table takes quadratic time.
+    const page: Summary[] = [];
+    for await (const subscriber of limited()) {
+      if (page.length === TABLE_ROWS) await print(summaryTable(page.splice(0)));
+      page.push(summarise(subscriber));
+    }
+    await print(last ? summaryTable(page) : "No subscribers.");
+  }
+  if (more) process.stderr.write(`There are more: continue with --after ${last}, or raise --limit.\n`);
+}
+
+function show(id: string, options: DbOptions & { json?: boolean }): Promise<void> {
+  return usingStore(options, async (store) => {
+    const subscriber = await store.subscriber(id);
+    if (!subscriber) throw new MusterError("unknown-subscriber", `there is no subscriber ${id}`);
+    const summary = (await summariser(store))(subscriber);
+    await (options.json ? printJson(summary) : print(summaryTable([summary])));
+  });
+}
