@@ -35,6 +35,8 @@ const MANDATORY = 0x40;
 const MAX_QUOTED_BYTES = 256;
 
 type Entry = AvpDefinition & { key: string };
+/** What decoding does with a bad value; `keep` puts it in `other`. Unless it throws, it stops at a bad length. */
+type Faults = "throw" | "keep" | "skip";
 type Fields = Record<string, unknown> & { other?: RawAvp[] };
 
 const byKey = new Map<string, Entry>();
@@ -172,7 +174,7 @@ export function decodeHeader(bytes: Buffer): DiameterHeader {
 }
 
 /** Undefined when the bytes are no value of the AVP's type. */
-function readValue(entry: Entry, bytes: Buffer, start: number, end: number, depth: number, strict: boolean): unknown {
+function readValue(entry: Entry, bytes: Buffer, start: number, end: number, depth: number, faults: Faults): unknown {
   switch (entry.type) {
     case "u32":
       return end - start === 4 ? bytes.readUInt32BE(start) : undefined;
@@ -187,7 +189,7 @@ function readValue(entry: Entry, bytes: Buffer, start: number, end: number, dept
     case "grouped":
       // Failed-AVP quotes what was wrong with a request, so its contents need not be valid.
       return depth < MAX_NESTING
-        ? readAvps(bytes, start, end, depth + 1, strict && entry.key !== "failedAvp")
+        ? readAvps(bytes, start, end, depth + 1, entry.key === "failedAvp" ? "keep" : faults)
         : undefined;
   }
 }
@@ -209,8 +211,7 @@ function refusal(entry: Entry, raw: RawAvp, repeated: boolean): DiameterError {
   return faultIn(raw, ResultCode.invalidAvpValue, `${entry.name} ${fault}`);
 }
 
-/** When not strict, it keeps bad values in `other` and stops at a bad length. */
-function readAvps(bytes: Buffer, start: number, end: number, depth: number, strict: boolean): Avps {
+function readAvps(bytes: Buffer, start: number, end: number, depth: number, faults: Faults): Avps {
   const avps: Fields = {};
   let at = start;
   while (at + 8 <= end) {
@@ -222,7 +223,7 @@ function readAvps(bytes: Buffer, start: number, end: number, depth: number, stri
     const vendor = flags & VENDOR && from <= end ? bytes.readUInt32BE(at + 8) : 0;
     const entry = vendor === 0 ? ietfByCode.get(code) : vendor === VENDOR_3GPP ? tgppByCode.get(code) : undefined;
     if (to < from || to > end) {
-      if (!strict) break;
+      if (faults !== "throw") break;
       const raw = { code, vendor, mandatory, data: Buffer.alloc(entry?.type === "u32" ? 4 : 0) };
       throw faultIn(
         raw,
@@ -232,7 +233,7 @@ function readAvps(bytes: Buffer, start: number, end: number, depth: number, stri
     }
     at = (to + 3) & ~3;
 
-    const value = entry && readValue(entry, bytes, from, to, depth, strict);
+    const value = entry && readValue(entry, bytes, from, to, depth, faults);
     if (entry && value !== undefined) {
       const earlier = avps[entry.key];
       if (earlier === undefined) {
@@ -245,12 +246,15 @@ function readAvps(bytes: Buffer, start: number, end: number, depth: number, stri
       }
     }
     const raw = { code, vendor, mandatory, data: bytes.subarray(from, to) };
-    if (strict && entry && (value === undefined || entry.occurs === "one"))
-      throw refusal(entry, raw, value !== undefined);
+    if (entry && (value === undefined || entry.occurs === "one")) {
+      if (faults === "throw") throw refusal(entry, raw, value !== undefined);
+      if (faults === "skip") continue;
+    }
     avps.other ??= [];
     avps.other.push(raw);
   }
-  if (strict && at < end) throw new DiameterError(ResultCode.invalidAvpLength, `${end - at} bytes follow the last AVP`);
+  if (faults === "throw" && at < end)
+    throw new DiameterError(ResultCode.invalidAvpLength, `${end - at} bytes follow the last AVP`);
   return avps as Avps;
 }
 
@@ -261,11 +265,11 @@ export function decodeMessage(bytes: Buffer): DiameterMessage {
   if (length !== bytes.length) {
     throw new DiameterError(ResultCode.invalidMessageLength, `a message of ${bytes.length} bytes announces ${length}`);
   }
-  const avps = readAvps(bytes, HEADER_BYTES, length, 0, true);
+  const avps = readAvps(bytes, HEADER_BYTES, length, 0, "throw");
   return { command, applicationId, request, proxiable, error, hopByHop, endToEnd, avps };
 }
 
 /** Whatever can be read of a message's AVPs, however damaged they are. */
 export function salvageAvps(bytes: Buffer): Avps {
-  return readAvps(bytes, HEADER_BYTES, Math.min(bytes.length, MAX_MESSAGE_BYTES), 0, false);
+  return readAvps(bytes, HEADER_BYTES, Math.min(bytes.length, MAX_MESSAGE_BYTES), 0, "skip");
 }
