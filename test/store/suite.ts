@@ -134,7 +134,7 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
         [2, "leave", 100],
         [3, "rekey", 0],
       ]);
-      const members = [99, 200].map((n) => ({ slot: n, imsi: imsiOf(n), key: subscriber(n).key }));
+      const members = [99, 200].map((n) => ({ slot: n, imsi: imsiOf(n), sqn: 0, key: subscriber(n).key }));
       assert.deepEqual(await store.members(gid, 99, 201), members);
     });
 
