@@ -2,8 +2,12 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { hasCode, messageOf } from "../core/errors.ts";
+import { addFleet } from "./fleet.ts";
 import { addGroups } from "./groups.ts";
+import { addHome } from "./home.ts";
 import { examples } from "./options.ts";
+import { addRun } from "./run.ts";
+import { addServing } from "./serving.ts";
 import { addSubscribers } from "./subscribers.ts";
 
 const FAILURE = 1;
@@ -16,8 +20,12 @@ function buildProgram(): Command {
     .description("Authenticates fleets of cellular IoT devices.")
     .version(version)
     .exitOverride();
+  addRun(program);
   addSubscribers(program);
   addGroups(program);
+  addHome(program);
+  addServing(program);
+  addFleet(program);
   return examples(program, [
     "muster run --protocol all --devices 1000 --home-rtt 100",
     "muster subscribers import keys.csv --db home.db",

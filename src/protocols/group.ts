@@ -36,6 +36,7 @@ export interface Seat {
 
 export interface Member extends Seat {
   key: SubscriberKey;
+  sqn: number;
 }
 
 /** One step of a group's history, from which each protocol derives its rekeying. Disabling a member is a leave. */
@@ -44,4 +45,16 @@ export interface GroupChange {
   version: number;
   kind: "join" | "leave" | "rekey";
   seats: Seat[];
+}
+
+/** The slots whose members have left and not come back. */
+export function absentSlots(history: readonly GroupChange[]): number[] {
+  const absent = new Set<number>();
+  for (const { kind, seats } of history) {
+    for (const { slot } of seats) {
+      if (kind === "leave") absent.add(slot);
+      else absent.delete(slot);
+    }
+  }
+  return [...absent];
 }

@@ -90,9 +90,9 @@ export async function removeMembers(tx: Transaction, gid: number, selection: Sel
 }
 
 export async function readMembers(db: Reader, vault: Vault, gid: number, from: number, to: number): Promise<Member[]> {
-  const rows = await db.all<[number, string, Buffer]>(
-    "SELECT slot, imsi, sealed_key FROM subscribers WHERE gid = ? AND slot >= ? AND slot < ? AND enabled = 1 ORDER BY slot",
+  const rows = await db.all<[number, string, Buffer, number]>(
+    "SELECT slot, imsi, sealed_key, sqn FROM subscribers WHERE gid = ? AND slot >= ? AND slot < ? AND enabled = 1 ORDER BY slot",
     [gid, from, to],
   );
-  return rows.map(([slot, imsi, sealed]) => ({ slot, imsi, key: vault.unsealKey(imsi, sealed) }));
+  return rows.map(([slot, imsi, sealed, sqn]) => ({ slot, imsi, sqn, key: vault.unsealKey(imsi, sealed) }));
 }

@@ -1,0 +1,140 @@
+import type { Env, Random } from "../core/env.ts";
+import { MusterError } from "../core/errors.ts";
+import type { Role } from "../core/task.ts";
+import type { SubscriberKey } from "../crypto/algorithm.ts";
+import { equal } from "../crypto/bytes.ts";
+import { Usim } from "../crypto/usim.ts";
+import type { Credentials } from "../protocols/credentials.ts";
+import type { Assignment, DeviceIo, Membership, Protocol } from "../protocols/protocol.ts";
+import { AES_ALGORITHM, UE_CAPABILITY } from "../wire/nas/capability.ts";
+import { openAs } from "../wire/nas/channel.ts";
+import { type Conversation, decodeOneOf, type OneOf } from "../wire/nas/conversation.ts";
+import {
+  AttachAccept,
+  AttachReject,
+  AuthenticationReject,
+  EmmCause,
+  SecurityModeCommand,
+  SecurityModeComplete,
+  SecurityModeReject,
+} from "../wire/nas/emm.ts";
+import type { Location } from "../wire/nas/location.ts";
+import { messageKey, type NasMessage } from "../wire/nas/message.ts";
+import { NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
+
+/** What all the devices of one fleet have in common. */
+export interface DeviceSetting {
+  env: Env;
+  protocol: Protocol;
+  location: Location;
+  repaired(repair: string): boolean;
+  /** The credentials changed and should be stored. */
+  onChange?(credentials: Credentials): void;
+}
+
+function rejection(cause: number): MusterError {
+  switch (cause) {
+    case EmmCause.congestion:
+      return new MusterError("busy", "the network is congested (EMM cause 22)");
+    case EmmCause.networkFailure:
+      return new MusterError("home-unreachable", "the network failed, or cannot reach home (EMM cause 17)");
+    case EmmCause.epsAndNonEpsNotAllowed:
+      return new MusterError(
+        "unknown-subscriber",
+        "the network does not know this device, or has barred it (EMM cause 8)",
+      );
+    case EmmCause.plmnNotAllowed:
+      return new MusterError("not-allowed", "this network or protocol is not allowed for the device (EMM cause 11)");
+    default:
+      return new MusterError("rejected", `the attach was rejected (EMM cause ${cause})`);
+  }
+}
+
+function throwIfRejected(pdu: Buffer): void {
+  const reject = decodeOneOf([AttachReject, AuthenticationReject] as const, pdu);
+  if (reject?.type === "AttachReject") throw rejection(reject.cause);
+  if (reject)
+    throw new MusterError("authentication-failed", "the network rejected the authentication: the keys differ");
+}
+
+/** One try at attaching: what the device role talks through. */
+export class Attempt implements DeviceIo<unknown> {
+  readonly imsi: string;
+  readonly key: SubscriberKey;
+  readonly snId: Buffer;
+  readonly lai: Buffer;
+  readonly random: Random;
+  readonly repaired: (repair: string) => boolean;
+  private readonly setting: DeviceSetting;
+  private readonly credentials: Credentials;
+  private readonly conversation: Conversation;
+
+  constructor(setting: DeviceSetting, credentials: Credentials, conversation: Conversation) {
+    this.setting = setting;
+    this.credentials = credentials;
+    this.conversation = conversation;
+    this.imsi = credentials.imsi;
+    this.key = credentials.key;
+    this.snId = setting.location.snId;
+    this.lai = setting.location.lai;
+    this.random = setting.env.random;
+    this.repaired = setting.repaired;
+  }
+
+  get group(): Membership | undefined {
+    return this.credentials.group;
+  }
+
+  get usim(): Usim {
+    return new Usim(this.key, this.credentials.sqnArray);
+  }
+
+  get state(): unknown {
+    return this.credentials.protocols[this.setting.protocol.name];
+  }
+
+  set state(state: unknown) {
+    this.credentials.protocols[this.setting.protocol.name] = state;
+  }
+
+  now(): number {
+    return this.setting.env.now();
+  }
+
+  save(): void {
+    this.setting.onChange?.(this.credentials);
+  }
+
+  send<T>(message: NasMessage<string, T>, fields: T): void {
+    this.conversation.send(message.encode(fields));
+  }
+
+  receive<M extends readonly NasMessage[]>(...expected: M): Role<OneOf<M>> {
+    return this.conversation.await((pdu) => {
+      throwIfRejected(pdu);
+      return decodeOneOf(expected, pdu);
+    });
+  }
+
+  /** Security mode control (TS 24.301 clause 5.4.3), then Attach Accept under the new key. */
+  *confirm(kasme: Buffer): Role<{ security: NasSecurity; assignment: Assignment }> {
+    const security = new NasSecurity(kasme, "device");
+    const command = yield* this.conversation.await((pdu) => {
+      throwIfRejected(pdu);
+      const plain = openAs(security, SecurityHeader.integrityNew, pdu);
+      return plain && decodeOneOf([SecurityModeCommand] as const, plain);
+    });
+    const agreed = command.cipheringAlg === AES_ALGORITHM && command.integrityAlg === AES_ALGORITHM;
+    if (!agreed || !equal(command.replayedCapability, UE_CAPABILITY)) {
+      this.send(SecurityModeReject, { cause: agreed ? EmmCause.capabilityMismatch : EmmCause.securityModeRejected });
+      throw new MusterError("rejected", "the network chose other algorithms, or replayed other capabilities");
+    }
+    this.conversation.send(security.protect(SecurityModeComplete.encode({}), SecurityHeader.cipheredNew));
+    const assignment = yield* this.conversation.await((pdu): Assignment | undefined => {
+      const plain = openAs(security, SecurityHeader.ciphered, pdu);
+      if (plain) throwIfRejected(plain);
+      return plain && messageKey(plain) === AttachAccept.key ? AttachAccept.decode(plain) : undefined;
+    });
+    return { security, assignment };
+  }
+}

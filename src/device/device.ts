@@ -1,0 +1,94 @@
+import { parseAddress } from "../core/address.ts";
+import { systemEnv } from "../core/env.ts";
+import { formatCredentials, parseCredentials } from "../protocols/credentials.ts";
+import { protocolNamed, repairSwitch } from "../protocols/registry.ts";
+import { locationOf } from "../wire/nas/location.ts";
+import { connectUdp } from "../wire/udp.ts";
+import { DeviceNode } from "./node.ts";
+
+/** Carries one device's NAS PDUs to a serving node and back. It may lose, repeat and reorder them. */
+export interface DeviceLink {
+  send(pdu: Buffer): void;
+  /** Called once, with the function that takes what arrives. */
+  listen(receive: (pdu: Buffer) => void): void;
+  close?(): void | Promise<void>;
+}
+
+export interface DeviceOptions {
+  /** One line of what `muster groups credentials` writes. */
+  credentials: string;
+  protocol: string;
+  /** The serving node's `HOST:PORT` for NAS in GSMTAP over UDP, or a link of your own. */
+  serving: string | DeviceLink;
+  /** The serving network's MCC and MNC, as its cell announces them. Default 00101. */
+  plmn?: string | undefined;
+  /** The cell's tracking area code. Default 1. */
+  tac?: number | undefined;
+  /** Shortens the waits before retransmitting, for a link that loses much. Default 6,000: the standard's timers. */
+  retransmitMs?: number | undefined;
+  /** Tries before `attach` gives up on a network that is silent, congested or cut off from home. Default 5. */
+  attempts?: number | undefined;
+  /** Gets the credentials whenever they change. Store them before returning, and start from them next time. */
+  onChange?(credentials: string): void;
+  onMessage?(data: Buffer): void;
+  /** The network ended the session. */
+  onDetach?(): void;
+}
+
+export interface Device {
+  readonly imsi: string;
+  readonly attached: boolean;
+  /** Authenticates both ways and confirms the new key. Rejects with a `MusterError`. */
+  attach(): Promise<void>;
+  /** Ciphered and integrity-protected. Like a datagram, it may be lost. */
+  send(data: Uint8Array | string): void;
+  detach(): void;
+  /** Detaches, and closes the link. */
+  close(): Promise<void>;
+}
+
+async function udpLink(serving: string): Promise<DeviceLink> {
+  const udp = await connectUdp(parseAddress(serving));
+  return {
+    send: (pdu: Buffer): void => udp.send(0, pdu),
+    listen: (receive: (pdu: Buffer) => void): void => udp.listen((_, pdu) => receive(pdu)),
+    close: (): Promise<void> => udp.close(),
+  };
+}
+
+export async function createDevice(options: DeviceOptions): Promise<Device> {
+  const { serving, onChange, retransmitMs, attempts } = options;
+  const protocol = protocolNamed(options.protocol);
+  const node = new DeviceNode(
+    {
+      env: systemEnv,
+      protocol,
+      location: locationOf(options.plmn, options.tac),
+      repaired: repairSwitch(protocol, undefined),
+      retransmitMs,
+      attempts,
+      transmit: (_, pdu): void => link.send(pdu),
+      onChange: (credentials): void => onChange?.(formatCredentials(credentials)),
+      onMessage: (_, data): void => options.onMessage?.(data),
+      onDetach: (): void => options.onDetach?.(),
+    },
+    0,
+    parseCredentials(options.credentials),
+  );
+  const link = typeof serving === "string" ? await udpLink(serving) : serving;
+  link.listen((pdu): void => node.receive(pdu));
+  return {
+    imsi: node.credentials.imsi,
+    get attached(): boolean {
+      return node.attached;
+    },
+    attach: (): Promise<void> =>
+      new Promise((resolve, reject) => node.attach((error): void => (error ? reject(error) : resolve()))),
+    send: (data: Uint8Array | string): void => node.send(data),
+    detach: (): void => node.detach(),
+    async close(): Promise<void> {
+      node.detach();
+      await link.close?.();
+    },
+  };
+}

@@ -1,0 +1,1 @@
+export { createDevice, type Device, type DeviceLink, type DeviceOptions } from "./device.ts";

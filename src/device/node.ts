@@ -1,0 +1,154 @@
+import { randomFraction } from "../core/env.ts";
+import { hasCode, MusterError } from "../core/errors.ts";
+import { type Role, sleep, Task } from "../core/task.ts";
+import type { Credentials } from "../protocols/credentials.ts";
+import { openAs, protectData } from "../wire/nas/channel.ts";
+import { Conversation, T3410, T3411, T3460 } from "../wire/nas/conversation.ts";
+import { AttachComplete, DetachAccept, DetachRequest, NetworkDetachRequest } from "../wire/nas/emm.ts";
+import { ESM_DUMMY, EsmDataTransport } from "../wire/nas/esm.ts";
+import { messageKey } from "../wire/nas/message.ts";
+import { type NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
+import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
+import { Attempt, type DeviceSetting } from "./attempt.ts";
+
+/** The attach attempt counter of TS 24.301 clause 5.5.1.1. */
+const DEFAULT_ATTEMPTS = 5;
+/** EPS detach with switch-off, which the network does not answer (clause 9.9.3.7). */
+const SWITCH_OFF = 0x9;
+
+export interface DeviceNodeSetting extends DeviceSetting {
+  transmit(id: number, pdu: Buffer): void;
+  /** Scales the device's first waits as it does the serving node's; the default gives the standard's timers. */
+  retransmitMs?: number | undefined;
+  attempts?: number | undefined;
+  onMessage?(device: DeviceNode, data: Buffer): void;
+  /** The network ended the session. */
+  onDetach?(device: DeviceNode): void;
+  /** For the lab, which checks that both ends hold the same key. */
+  observeKey?(device: DeviceNode, kasme: Buffer): void;
+}
+
+/** One device, without a socket or a clock of its own. */
+export class DeviceNode {
+  readonly id: number;
+  readonly credentials: Credentials;
+  /** PDUs that could not be decoded, or that nothing was waiting for. */
+  dropped = 0;
+  private readonly setting: DeviceNodeSetting;
+  private conversation: Conversation | undefined;
+  private security: NasSecurity | undefined;
+  private reassembler: Reassembler | undefined;
+  private abort: (() => void) | undefined;
+
+  constructor(setting: DeviceNodeSetting, id: number, credentials: Credentials) {
+    const { name, home } = setting.protocol;
+    if (home && (!credentials.group || credentials.protocols[name] === undefined)) {
+      throw new MusterError("invalid-input", `the credentials of ${credentials.imsi} hold nothing for ${name}`);
+    }
+    this.setting = setting;
+    this.id = id;
+    this.credentials = credentials;
+  }
+
+  get attached(): boolean {
+    return this.security !== undefined;
+  }
+
+  /** Starts afresh, as after a power cut. */
+  attach(done: (error?: unknown) => void): void {
+    this.stop();
+    const task = new Task(this.keepTrying(), (error): void => {
+      this.abort = undefined;
+      if (error) this.conversation = undefined;
+      done(error);
+    });
+    this.abort = (): void => {
+      task.cancel();
+      done(new MusterError("closed", "the attach was called off"));
+    };
+    task.start();
+  }
+
+  send(data: Uint8Array | string): void {
+    if (!this.security) throw new MusterError("not-attached", "the device is not attached");
+    this.transmit(protectData(this.security, data));
+  }
+
+  detach(): void {
+    const request = { ksi: 0, detachType: SWITCH_OFF, identity: { imsi: this.credentials.imsi } };
+    if (this.security) this.transmit(this.security.protect(DetachRequest.encode(request), SecurityHeader.ciphered));
+    this.stop();
+  }
+
+  /** Forgets all but the credentials, and tells no one. */
+  stop(): void {
+    const { abort } = this;
+    this.abort = this.conversation = this.security = this.reassembler = undefined;
+    abort?.();
+  }
+
+  receive(pdu: Buffer): void {
+    try {
+      let whole: Buffer | undefined = pdu;
+      if (messageKey(pdu) === Segment.key) {
+        this.reassembler ??= new Reassembler();
+        whole = this.reassembler.add(0, pdu, this.setting.env.now());
+      }
+      if (whole && !this.dispatch(whole)) this.dropped++;
+    } catch (error) {
+      if (!hasCode(error, "malformed")) throw error;
+      this.dropped++;
+    }
+  }
+
+  private dispatch(pdu: Buffer): boolean {
+    if (this.conversation?.repeats(pdu)) {
+      this.conversation.replyAgain();
+      return true;
+    }
+    if (!this.security) return this.conversation?.deliver(pdu) ?? false;
+    const plain = openAs(this.security, SecurityHeader.ciphered, pdu);
+    if (!plain) return false;
+    const key = messageKey(plain);
+    if (key === EsmDataTransport.key) this.setting.onMessage?.(this, EsmDataTransport.decode(plain).data);
+    else if (key === NetworkDetachRequest.key) {
+      this.transmit(this.security.protect(DetachAccept.encode({}), SecurityHeader.ciphered));
+      this.stop();
+      this.setting.onDetach?.(this);
+    }
+    return true;
+  }
+
+  private transmit(pdu: Buffer): void {
+    split(pdu, (part): void => this.setting.transmit(this.id, part));
+  }
+
+  private *keepTrying(): Role<void> {
+    const { env, attempts = DEFAULT_ATTEMPTS, retransmitMs = T3460 } = this.setting;
+    const scale = retransmitMs / T3460;
+    for (let attempt = 1; ; attempt++) {
+      // It outwaits the serving node, so a new attempt never meets the remains of the last.
+      const patience = { firstMs: scale * T3410, longestMs: T3410, giveUpMs: 3 * T3410 };
+      this.conversation = new Conversation(env, patience, (pdu): void => this.transmit(pdu));
+      try {
+        return yield* this.attempt(this.conversation);
+      } catch (error) {
+        if (attempt >= attempts || !hasCode(error, "timeout", "busy", "home-unreachable")) throw error;
+      }
+      this.conversation = undefined;
+      // Devices that failed together must not all return together.
+      yield* sleep(env, Math.min(scale * 2 ** (attempt - 1), 1) * T3411 * (1 + randomFraction(env.random)));
+    }
+  }
+
+  private *attempt(conversation: Conversation): Role<void> {
+    const io = new Attempt(this.setting, this.credentials, conversation);
+    const outcome = yield* this.setting.protocol.device.attach(io);
+    const { security, assignment } = yield* io.confirm(outcome.kasme);
+    outcome.confirmed?.(assignment);
+    io.save();
+    this.security = security;
+    this.setting.observeKey?.(this, outcome.kasme);
+    conversation.send(security.protect(AttachComplete.encode({ esm: ESM_DUMMY }), SecurityHeader.ciphered));
+  }
+}

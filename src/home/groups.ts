@@ -1,0 +1,75 @@
+import type { Env } from "../core/env.ts";
+import { MusterError } from "../core/errors.ts";
+import type { Group, GroupChange, Member } from "../protocols/group.ts";
+import { settingsOf } from "../protocols/policy.ts";
+import type { GroupIo, Protocol } from "../protocols/protocol.ts";
+import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
+import type { Store } from "../store/store.ts";
+
+/** Groups whose derived values are kept in memory. */
+const MAX_MEMOS = 256;
+
+export function requireAllowed(group: Group, protocol: Protocol, plmn?: string): void {
+  const { protocols, servingNetworks } = group.policy;
+  if (!protocols.includes(protocol.name)) {
+    throw new MusterError("not-allowed", `the group's policy does not allow ${protocol.name}`);
+  }
+  if (plmn !== undefined && servingNetworks.length > 0 && !servingNetworks.includes(plmn)) {
+    throw new MusterError("not-allowed", `the group's policy does not allow the serving network ${plmn}`);
+  }
+}
+
+/** Gives the home roles their view of a group. */
+export class GroupViews {
+  private readonly memos = new Map<number, { version: number; values: Map<string, Promise<unknown>> }>();
+  private readonly store: Store;
+  private readonly env: Env;
+  private readonly unrepaired: Unrepaired | undefined;
+
+  constructor(store: Store, env: Env, unrepaired?: Unrepaired) {
+    this.store = store;
+    this.env = env;
+    this.unrepaired = unrepaired;
+  }
+
+  of(group: Group, protocol: Protocol): GroupIo<unknown> {
+    const { store, env } = this;
+    const { gid, version } = group;
+    const scoped = (key: string): string => `${protocol.name}/${key}`;
+    return {
+      group,
+      settings: settingsOf(group.policy, protocol),
+      now: (): number => env.now(),
+      random: env.random,
+      repaired: repairSwitch(protocol, this.unrepaired),
+      async member(slot: number): Promise<Member> {
+        const [member] = slot < group.slots ? await store.members(gid, slot, slot + 1) : [];
+        if (!member) throw new MusterError("unknown-subscriber", `group ${gid} has no member in slot ${slot}`);
+        return member;
+      },
+      members: (from: number, to: number): Promise<Member[]> => store.members(gid, from, Math.min(to, group.slots)),
+      history: (): Promise<GroupChange[]> =>
+        this.memo(group, "history", async () => (await store.history(gid)).filter((step) => step.version <= version)),
+      memo: <T>(key: string, compute: () => Promise<T>): Promise<T> => this.memo(group, scoped(key), compute),
+      record: <T>(key: string): Promise<T | undefined> => store.record(gid, scoped(key)) as Promise<T | undefined>,
+      updateRecord: <T>(key: string, change: (old: T | undefined) => T | undefined): Promise<T | undefined> =>
+        store.updateRecord(gid, scoped(key), change),
+    };
+  }
+
+  private memo<T>({ gid, version }: Group, key: string, compute: () => Promise<T>): Promise<T> {
+    const known = this.memos.get(gid);
+    const entry = known?.version === version ? known : { version, values: new Map<string, Promise<unknown>>() };
+    // Putting it last makes the first one the least recently used.
+    this.memos.delete(gid);
+    this.memos.set(gid, entry);
+    if (this.memos.size > MAX_MEMOS) this.memos.delete(this.memos.keys().next().value as number);
+    let value = entry.values.get(key) as Promise<T> | undefined;
+    if (!value) {
+      value = compute();
+      entry.values.set(key, value);
+      value.catch(() => entry.values.delete(key));
+    }
+    return value;
+  }
+}

@@ -1,0 +1,57 @@
+import { protocols } from "../protocols/registry.ts";
+import { decodeHeader, decodeMessage } from "../wire/diameter/codec.ts";
+import { Command } from "../wire/diameter/dictionary.ts";
+import { DEFAULT_ENTERPRISE, operationOf } from "../wire/diameter/exchange.ts";
+import { encodeGsmtap } from "../wire/gsmtap.ts";
+import { isProtected } from "../wire/nas/security.ts";
+import type { PcapWriter } from "../wire/pcap.ts";
+import { common } from "../wire/vocabulary.ts";
+
+const GRANTS = new Set(
+  [common, ...protocols.map(({ vocabulary }) => vocabulary)]
+    .flatMap(({ exchanges }) => exchanges)
+    .filter(({ kind }) => kind === "grant")
+    .map(({ operation }) => operation),
+);
+
+export class Traffic {
+  messages = 0;
+  bytes = 0;
+
+  add(message: Buffer): void {
+    this.messages++;
+    this.bytes += message.length;
+  }
+}
+
+function asksForKeys(request: Buffer): boolean {
+  if (decodeHeader(request).command === Command.authenticationInformation) return true;
+  return GRANTS.has(operationOf(decodeMessage(request).avps.other, DEFAULT_ENTERPRISE) ?? 0);
+}
+
+/** Counts what is put on each link, whether or not it arrives. It sees bytes only, never a role. */
+export class Meter {
+  homeRequests = 0;
+  readonly home = new Traffic();
+  /** Radio PDUs of the AKA exchange. */
+  readonly aka = new Traffic();
+  /** Radio PDUs from the Security Mode Command on. */
+  readonly confirmation = new Traffic();
+  readonly local = new Traffic();
+  private readonly capture: { pcap: PcapWriter; connection: number } | undefined;
+
+  constructor(capture?: { pcap: PcapWriter; connection: number }) {
+    this.capture = capture;
+  }
+
+  diameter(now: number, toHome: boolean, message: Buffer): void {
+    this.home.add(message);
+    if (toHome && asksForKeys(message)) this.homeRequests++;
+    this.capture?.pcap.diameter(now, toHome, message, this.capture.connection);
+  }
+
+  radio(now: number, uplink: boolean, device: number, pdu: Buffer): void {
+    (isProtected(pdu) ? this.confirmation : this.aka).add(pdu);
+    this.capture?.pcap.radio(now, uplink, encodeGsmtap({ device, uplink, pdu }));
+  }
+}

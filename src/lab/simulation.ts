@@ -1,0 +1,165 @@
+import { MusterError } from "../core/errors.ts";
+import { parseStored, stringifyStored } from "../core/stored.ts";
+import { HomeNode } from "../home/node.ts";
+import { homeIdentity } from "../home/server.ts";
+import type { Unrepaired } from "../protocols/registry.ts";
+import { ServingNode, type ServingNodeOptions } from "../serving/node.ts";
+import { servingIdentity } from "../serving/server.ts";
+import { openStore } from "../store/open.ts";
+import type { StateEntry, StateFile } from "../store/state-file.ts";
+import type { Store } from "../store/store.ts";
+import type { HomeLink, LinkAddress, RadioLink } from "../wire/link.ts";
+import { DEFAULT_PLMN, type Location, locationOf } from "../wire/nas/location.ts";
+import { SimulatedClock } from "./clock.ts";
+import { type Backhaul, shapeHome } from "./links.ts";
+import { Meter } from "./meter.ts";
+import type { Testbed } from "./testbed.ts";
+
+export interface SimulationOptions extends Backhaul {
+  seed: number;
+  meter?: Meter | undefined;
+  unrepaired?: Unrepaired | undefined;
+}
+
+type SiteOptions = Partial<Omit<ServingNodeOptions, "env" | "radio" | "home" | "identity" | "location">> & {
+  plmn?: string;
+  tac?: number;
+  name?: string;
+};
+
+/** A state file in memory. Values pass through their stored form, so one that would not survive a restart shows. */
+export class MemoryStateFile implements StateFile {
+  private readonly rows = new Map<string, string>();
+
+  load(now: number): StateEntry[] {
+    return [...this.rows.values()].map((row) => parseStored(row) as StateEntry).filter((row) => row.expiresAt > now);
+  }
+
+  write(puts: readonly StateEntry[], deletes: readonly string[]): void {
+    for (const key of deletes) this.rows.delete(key);
+    for (const entry of puts) this.rows.set(entry.key, stringifyStored(entry));
+  }
+
+  close(): void {}
+}
+
+/** One serving node in a simulation, and its cell. */
+export class Site {
+  node: ServingNode;
+  readonly location: Location;
+  /** The devices' end of the radio link. */
+  readonly radio: RadioLink<number>;
+  private toServing: (device: LinkAddress, pdu: Buffer) => void = (): void => {};
+  private toDevice: (device: number, pdu: Buffer) => void = (): void => {};
+  private readonly nodeOptions: ServingNodeOptions;
+
+  constructor(simulation: Simulation, { plmn = DEFAULT_PLMN, tac, name, ...options }: SiteOptions) {
+    const { env } = simulation;
+    this.location = locationOf(plmn, tac);
+    // Timers keep a reply from overtaking the code that sent the question.
+    this.radio = {
+      send: (device, pdu): void => void env.setTimer(0, (): void => this.toServing(device, pdu)),
+      listen: (receive): void => {
+        this.toDevice = receive;
+      },
+    };
+    this.nodeOptions = {
+      unrepaired: simulation.options.unrepaired,
+      ...options,
+      env,
+      location: this.location,
+      identity: servingIdentity({ plmn, originHost: name }),
+      home: simulation.connect(),
+      radio: {
+        send: (device, pdu): void => void env.setTimer(0, (): void => this.toDevice(device as number, pdu)),
+        listen: (receive): void => {
+          this.toServing = receive;
+        },
+      },
+    };
+    this.node = new ServingNode(this.nodeOptions);
+  }
+
+  /** A crash loses what was not yet written to the state file. */
+  restart(how: "clean" | "crash"): void {
+    this.node.stop();
+    if (how === "clean") this.node.table.flush();
+    this.node = new ServingNode(this.nodeOptions);
+  }
+}
+
+/** A home and any number of serving nodes in simulated time, with the roles and codecs of the real servers. */
+export class Simulation {
+  readonly env: SimulatedClock;
+  readonly store: Store;
+  readonly meter: Meter;
+  readonly options: SimulationOptions;
+  /** While false, requests to home fail as they do over a broken link. */
+  homeUp = true;
+  private home: HomeNode;
+
+  private constructor(env: SimulatedClock, store: Store, options: SimulationOptions) {
+    this.env = env;
+    this.store = store;
+    this.options = options;
+    this.meter = options.meter ?? new Meter();
+    this.home = this.restartHome();
+  }
+
+  static async open(options: SimulationOptions): Promise<Simulation> {
+    const env = new SimulatedClock(options.seed);
+    return new Simulation(env, await openStore({ db: ":memory:", env }), options);
+  }
+
+  /** Home forgets all but its store, and the answers that it owed are lost. */
+  restartHome(): HomeNode {
+    const { env, store, options } = this;
+    this.home = new HomeNode({ env, store, identity: homeIdentity({}), unrepaired: options.unrepaired });
+    return this.home;
+  }
+
+  site(options: SiteOptions = {}): Site {
+    return new Site(this, options);
+  }
+
+  /** A serving node's link to home. */
+  connect(): HomeLink {
+    const { env } = this;
+    const down = (done: (error: MusterError) => void): void =>
+      void env.setTimer(0, (): void => done(new MusterError("home-unreachable", "the link to home is down")));
+    const shaped = shapeHome(
+      {
+        realm: homeIdentity({}).originRealm,
+        request: (message, done): void => {
+          const { home } = this;
+          env.hold(
+            home.handle(message).then((answer): void => {
+              if (home !== this.home || !this.homeUp) down(done);
+              else env.setTimer(0, (): void => done(undefined, answer));
+            }),
+          );
+        },
+      },
+      env,
+      this.options,
+      this.meter,
+    );
+    return {
+      realm: shaped.realm,
+      request: (message, done): void => (this.homeUp ? shaped.request(message, done) : down(done)),
+    };
+  }
+
+  close(): Promise<void> {
+    return this.store.close();
+  }
+}
+
+export async function openSimulated(
+  options: SimulationOptions & { retransmitMs?: number | undefined },
+): Promise<Testbed> {
+  const simulation = await Simulation.open(options);
+  const { env, store } = simulation;
+  const { node, radio } = simulation.site({ retransmitMs: options.retransmitMs });
+  return { env, store, serving: node, radio, until: (goal) => env.until(goal), close: () => simulation.close() };
+}

@@ -1,0 +1,15 @@
+import type { Env } from "../core/env.ts";
+import type { ServingNode } from "../serving/node.ts";
+import type { Store } from "../store/store.ts";
+import type { RadioLink } from "../wire/link.ts";
+
+/** A home and a serving node, joined and ready for devices: over loopback sockets, or in simulated time. */
+export interface Testbed {
+  readonly env: Env;
+  readonly store: Store;
+  readonly serving: ServingNode;
+  /** The devices' end of the radio link. */
+  readonly radio: RadioLink<number>;
+  until<T>(goal: Promise<T>): Promise<T>;
+  close(): Promise<void>;
+}

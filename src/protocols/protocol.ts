@@ -1,0 +1,170 @@
+import type { ZodObject, ZodType } from "zod";
+import type { Random } from "../core/env.ts";
+import type { Role } from "../core/task.ts";
+import type { SubscriberKey } from "../crypto/algorithm.ts";
+import type { Usim } from "../crypto/usim.ts";
+import type { EpsVector } from "../crypto/vector.ts";
+import type { Exchange } from "../wire/diameter/exchange.ts";
+import type { OneOf } from "../wire/nas/conversation.ts";
+import type { NasMessage } from "../wire/nas/message.ts";
+import type { Vocabulary } from "../wire/vocabulary.ts";
+import type { Group, GroupChange, Member } from "./group.ts";
+import type { Verified } from "./verified.ts";
+
+/** All that a role knows of the world comes through these interfaces: it has no socket, clock or database. */
+export interface Surroundings {
+  /** Milliseconds since 1970. */
+  now(): number;
+  random: Random;
+  /** Whether one of the protocol's repairs is on. Outside the lab it always is. */
+  repaired(repair: string): boolean;
+}
+
+export interface Radio {
+  /** The serving network's PLMN, as in Visited-PLMN-Id. */
+  readonly snId: Buffer;
+  /** The PLMN and tracking area code, as this end sees them. */
+  readonly lai: Buffer;
+  send<T>(message: NasMessage<string, T>, fields: T): void;
+  /** Drops other messages, retransmits the last one sent, and throws `timeout` in the end. */
+  receive<M extends readonly NasMessage[]>(...expected: M): Role<OneOf<M>>;
+}
+
+export interface Membership {
+  gid: number;
+  slot: number;
+}
+
+/** Who a device is. A protocol that keeps the IMSI from the serving network gives the membership alone. */
+export interface Identity {
+  imsi?: string;
+  group?: Membership;
+}
+
+/** What Attach Accept brings the device, under the new key. */
+export interface Assignment {
+  guti?: Buffer;
+  container?: Buffer;
+}
+
+export interface DeviceIo<State> extends Surroundings, Radio {
+  readonly imsi: string;
+  readonly key: SubscriberKey;
+  readonly group: Membership | undefined;
+  readonly usim: Usim;
+  /** What home provisioned, as the role has changed it since. */
+  state: State;
+  /** Stores `state` and the USIM's SQN array. */
+  save(): void;
+}
+
+export interface DeviceOutcome {
+  kasme: Buffer;
+  /** Runs once the network has proved the key. It is the place to change state; `save` follows. */
+  confirmed?(assignment: Assignment): void;
+}
+
+/** A serving node's memory for one protocol. It survives a restart, though a crash may lose the last moments. */
+export interface ServingState {
+  get<T>(key: string): T | undefined;
+  /** The value must be `Stored`. Set it again after changing it in place. */
+  set(key: string, value: unknown, expiresAt: number): void;
+  delete(key: string): void;
+}
+
+export interface Resync {
+  rand: Buffer;
+  auts: Buffer;
+}
+
+export interface ServingContext extends Surroundings {
+  readonly snId: Buffer;
+  readonly state: ServingState;
+  /** Throws `unknown-subscriber`, `unknown-group`, `not-allowed`, `busy` or `home-unreachable`. */
+  askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A>;
+  /** A standard AIR. */
+  vector(imsi: string, resync?: Resync): Role<EpsVector>;
+  /** Everyone who calls with one key while the first call runs shares its result. It outlives its callers. */
+  shared<T>(key: string, start: () => Role<T>): Role<T>;
+}
+
+export interface ServingIo extends ServingContext, Radio {}
+
+export interface ServingOutcome {
+  identity: Identity;
+  kasme: Buffer;
+  verified: Verified;
+  /** The UE network capability, where the device sent one. */
+  capability?: Buffer;
+  /** Runs once the device has proved the key. It is the place to change state. */
+  confirmed?(): Assignment | undefined;
+}
+
+/** Sealed at rest, and shared by every home process. Values must be `Stored`. */
+export interface Records {
+  record<T>(key: string): Promise<T | undefined>;
+  /** Atomic. `change` must have no effect but its result; undefined deletes the record. */
+  updateRecord<T>(key: string, change: (old: T | undefined) => T | undefined): Promise<T | undefined>;
+}
+
+/** A group as one protocol sees it at home. */
+export interface GroupIo<Settings> extends Surroundings, Records {
+  readonly group: Group;
+  readonly settings: Settings;
+  /** Throws `unknown-subscriber` for a slot that is empty or disabled. */
+  member(slot: number): Promise<Member>;
+  members(fromSlot: number, toSlot: number): Promise<Member[]>;
+  /** Every change up to `group.version`. */
+  history(): Promise<GroupChange[]>;
+  /** Keeps a derived value in memory until the group next changes. */
+  memo<T>(key: string, compute: () => Promise<T>): Promise<T>;
+}
+
+export interface HomeIo<Settings> extends Surroundings {
+  /** The network that asks. */
+  readonly snId: Buffer;
+  /** Throws unless the group's policy allows this protocol and this network. */
+  group(gid: number): Promise<GroupIo<Settings>>;
+  groupOf(imsi: string): Promise<{ group: GroupIo<Settings>; member: Member }>;
+  vector(imsi: string, resync?: Resync): Promise<EpsVector>;
+}
+
+export interface Handler<Settings> {
+  readonly exchange: Exchange;
+  answer(home: HomeIo<Settings>, request: object): Promise<object>;
+}
+
+export function handle<Settings, Q, A>(
+  exchange: Exchange<Q, A>,
+  answer: (home: HomeIo<Settings>, request: Q) => Promise<A>,
+): Handler<Settings> {
+  return { exchange, answer } as unknown as Handler<Settings>;
+}
+
+export interface Protocol<State = unknown, Settings = unknown> {
+  readonly name: string;
+  /** One line for a newcomer. */
+  readonly summary: string;
+  readonly vocabulary: Vocabulary;
+  /** Each repair's name, and what it does. */
+  readonly repairs: Readonly<Record<string, string>>;
+  /** What a group's policy may set; every setting has a default and a description. */
+  readonly settings: ZodObject & ZodType<Settings>;
+  readonly device: {
+    attach(io: DeviceIo<State>): Role<DeviceOutcome>;
+  };
+  readonly serving: {
+    /** The messages with which a device starts. */
+    readonly opens: readonly NasMessage[];
+    authenticate(io: ServingIo, first: object): Role<ServingOutcome>;
+    /** Work that no device starts, such as reports. It runs every ten seconds and before the node stops. */
+    maintain?(context: ServingContext): Role<void>;
+    lookupImsi?(context: ServingContext, group: Membership): Role<string>;
+  };
+  /** Absent where the standard AIR is all that the protocol needs. */
+  readonly home?: {
+    readonly handlers: readonly Handler<Settings>[];
+    /** The device state of each of these members, as of now. */
+    provision(group: GroupIo<Settings>, members: readonly Member[]): Promise<State[]>;
+  };
+}

@@ -1,0 +1,35 @@
+import { MusterError } from "../core/errors.ts";
+import { epsAka } from "./eps-aka/index.ts";
+import type { Protocol } from "./protocol.ts";
+import { treeAka } from "./tree-aka/index.ts";
+
+export const protocols: readonly Protocol[] = [
+  epsAka, // one line a protocol
+  treeAka,
+];
+
+/** What a stock MME's AIR counts as in a group's policy. */
+export const standardProtocol: Protocol = epsAka;
+
+export const protocolNames: readonly string[] = protocols.map((protocol) => protocol.name);
+
+export function protocolNamed(name: string): Protocol {
+  const protocol = protocols.find((candidate) => candidate.name === name);
+  if (!protocol) {
+    throw new MusterError(
+      "invalid-argument",
+      `there is no protocol "${name}"; choose from ${protocolNames.join(", ")}`,
+    );
+  }
+  return protocol;
+}
+
+/** Repairs that the lab has turned off, each as `protocol/repair`. */
+export type Unrepaired = ReadonlySet<string>;
+
+export function repairSwitch(protocol: Protocol, unrepaired: Unrepaired | undefined): (repair: string) => boolean {
+  return (repair: string): boolean => {
+    if (!(repair in protocol.repairs)) throw new RangeError(`${protocol.name} has no repair "${repair}"`);
+    return !unrepaired?.size || !unrepaired.has(`${protocol.name}/${repair}`);
+  };
+}

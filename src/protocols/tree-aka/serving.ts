@@ -1,0 +1,118 @@
+import { hasCode } from "../../core/errors.ts";
+import { all, type Role } from "../../core/task.ts";
+import type { EpsVector } from "../../crypto/vector.ts";
+import { pack } from "../../wire/fields.ts";
+import { AuthenticationFailure } from "../../wire/nas/emm.ts";
+import { challenge } from "../eps-aka/challenge.ts";
+import type { Assignment, Membership, Resync, ServingContext, ServingIo, ServingOutcome } from "../protocol.ts";
+import { verify } from "../verified.ts";
+import {
+  advance,
+  depthsOf,
+  type Grant,
+  grantFor,
+  grantKey,
+  keepGrant,
+  nextN,
+  setReported,
+  unreported,
+} from "./grants.ts";
+import { deriveCaseB, HEIGHT, hchOf, hgkOf, mirror, traverse } from "./keys.ts";
+import {
+  AuthenticationData,
+  ImsiLookup,
+  RequestDerivable,
+  ResponseDerivable,
+  refill,
+  SequenceReport,
+  type TreeAttachRequest,
+} from "./messages.ts";
+
+type Claim = Parameters<typeof TreeAttachRequest.encode>[0];
+type Data = ReturnType<typeof AuthenticationData.answer.decode>;
+
+function* askHome(io: ServingContext, claim: Claim, valuesFailed: boolean, resync?: Resync): Role<Data> {
+  const { gid, path } = claim;
+  const grant = grantFor(io, gid, path);
+  const wanted = grant && nextN(io, grant, path);
+  const held = wanted === undefined ? undefined : grant?.n;
+  const data = yield* io.askHome(AuthenticationData, { ...claim, held, wanted, valuesFailed, resync });
+  if (data.subRoot) keepGrant(io, gid, path, data.subRoot);
+  return data;
+}
+
+/** Home was asked; from here it is EPS-AKA. */
+function* caseA(io: ServingIo, claim: Claim, data: Data): Role<ServingOutcome> {
+  const { kasme, verified } = yield* challenge(io, data.vector, function* (resync: Resync): Role<EpsVector> {
+    return (yield* askHome(io, claim, false, resync)).vector;
+  });
+  return {
+    identity: { imsi: data.imsi, group: { gid: claim.gid, slot: mirror(claim.path) } },
+    kasme,
+    verified,
+    confirmed: (): Assignment => ({ container: data.refill && pack(refill, data.refill) }),
+  };
+}
+
+/** Everything comes from the sub-roots. A device that cannot use its value goes to Case A for new ones. */
+function* caseB(io: ServingIo, claim: Claim, grant: Grant, n: number): Role<ServingOutcome> {
+  const { gid, path, nonce } = claim;
+  const hgk = hgkOf(traverse(grant.gk, path, grant.depth, HEIGHT), n);
+  const hch = hchOf(traverse(grant.ch, path, grant.depth, HEIGHT), n);
+  const servingNonce = io.repaired("serving-nonce") ? io.random(16) : undefined;
+  const { autD, resD, kasme } = deriveCaseB(hgk, { gid, path, snId: io.snId, nonce, hch, servingNonce });
+  if (!io.repaired("advance-on-proof")) advance(io, grant, path, n);
+  io.send(RequestDerivable, { snId: io.snId, n, hch, autD, servingNonce });
+  const reply = yield* io.receive(ResponseDerivable, AuthenticationFailure);
+  if (reply.type === "AuthenticationFailure") return yield* caseA(io, claim, yield* askHome(io, claim, true));
+  const verified = verify("RES_D", reply.resD, resD);
+  advance(io, grant, path, n);
+  return { identity: { group: { gid, slot: mirror(path) } }, kasme, verified };
+}
+
+export function* authenticate(io: ServingIo, claim: Claim): Role<ServingOutcome> {
+  const { gid, path, from, to } = claim;
+  for (;;) {
+    const grant = grantFor(io, gid, path);
+    const n = grant && nextN(io, grant, path);
+    if (grant && n !== undefined && n >= from) {
+      if (n < to && !grant.absent.includes(path)) return yield* caseB(io, claim, grant, n);
+      // The grant is good and this member alone needs home.
+      return yield* caseA(io, claim, yield* askHome(io, claim, false));
+    }
+    // One member goes through Case A; the others below its sub-root wait, and look again.
+    let asked = false;
+    try {
+      const data = yield* io.shared(grantKey(gid, path, depthsOf(io, gid)[0] ?? 0), (): Role<Data> => {
+        asked = true;
+        return askHome(io, claim, false);
+      });
+      if (asked) return yield* caseA(io, claim, data);
+    } catch (error) {
+      if (asked || !hasCode(error, "unknown-subscriber")) throw error;
+    }
+  }
+}
+
+function* report(context: ServingContext, key: string): Role<void> {
+  const grant = context.state.get<Grant>(key);
+  if (grant) {
+    const { gid, first, depth, next } = grant;
+    try {
+      yield* context.askHome(SequenceReport, { gid, path: first, depth, next });
+    } catch (error) {
+      if (!hasCode(error, "unknown-group", "not-allowed")) throw error;
+    }
+    if (grant.next !== next) return;
+  }
+  setReported(context, key, true);
+}
+
+/** Tells home how far n has come. What home does not get stays marked for the next time. */
+export function* maintain(context: ServingContext): Role<void> {
+  yield* all(unreported(context).map((key) => report(context, key)));
+}
+
+export function* lookupImsi(context: ServingContext, { gid, slot }: Membership): Role<string> {
+  return (yield* context.askHome(ImsiLookup, { gid, path: mirror(slot) })).imsi;
+}

@@ -1,0 +1,69 @@
+import type { Env, Random } from "../core/env.ts";
+import { type Role, Task, wait } from "../core/task.ts";
+import type { EpsVector } from "../crypto/vector.ts";
+import type { Protocol, Resync, ServingContext, ServingState } from "../protocols/protocol.ts";
+import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
+import type { Exchange } from "../wire/diameter/exchange.ts";
+import type { Location } from "../wire/nas/location.ts";
+import type { HomeClient } from "./home-client.ts";
+import type { StateTable } from "./state.ts";
+
+export interface NodeParts {
+  env: Env;
+  location: Location;
+  home: HomeClient;
+  table: StateTable;
+  unrepaired: Unrepaired | undefined;
+}
+
+type Waiter = (error: unknown, value: unknown) => void;
+
+/** What one protocol's serving role has, apart from any one device. */
+export class ProtocolContext implements ServingContext {
+  readonly protocol: Protocol;
+  readonly snId: Buffer;
+  readonly lai: Buffer;
+  readonly state: ServingState;
+  readonly random: Random;
+  readonly repaired: (repair: string) => boolean;
+  private readonly flights = new Map<string, Set<Waiter>>();
+  private readonly parts: NodeParts;
+
+  constructor(protocol: Protocol, parts: NodeParts) {
+    this.protocol = protocol;
+    this.parts = parts;
+    this.snId = parts.location.snId;
+    this.lai = parts.location.lai;
+    this.state = parts.table.scope(protocol.name);
+    this.random = parts.env.random;
+    this.repaired = repairSwitch(protocol, parts.unrepaired);
+  }
+
+  now(): number {
+    return this.parts.env.now();
+  }
+
+  askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
+    return this.parts.home.exchange(exchange, request);
+  }
+
+  vector(imsi: string, resync?: Resync): Role<EpsVector> {
+    return this.parts.home.vector(imsi, resync);
+  }
+
+  shared<T>(key: string, start: () => Role<T>): Role<T> {
+    return wait<T>((resume, fail) => {
+      const waiter: Waiter = (error, value): void => (error ? fail(error) : resume(value as T));
+      const running = this.flights.get(key);
+      const waiters = (running ?? new Set<Waiter>()).add(waiter);
+      if (!running) {
+        this.flights.set(key, waiters);
+        new Task(start(), (error, value): void => {
+          this.flights.delete(key);
+          for (const each of waiters) each(error, value);
+        }).start();
+      }
+      return (): void => void waiters.delete(waiter);
+    });
+  }
+}

@@ -1,0 +1,84 @@
+import type { Env } from "../core/env.ts";
+import { MusterError } from "../core/errors.ts";
+import { type Role, wait } from "../core/task.ts";
+import type { EpsVector } from "../crypto/vector.ts";
+import type { Resync } from "../protocols/protocol.ts";
+import type { Identity } from "../wire/diameter/answer.ts";
+import { decodeMessage, encodeMessage } from "../wire/diameter/codec.ts";
+import { type Avps, Command, NO_STATE_MAINTAINED, S6A, VENDOR_3GPP } from "../wire/diameter/dictionary.ts";
+import { type Exchange, GROUP_COMMAND } from "../wire/diameter/exchange.ts";
+import { failureIn } from "../wire/diameter/failures.ts";
+import type { HomeLink } from "../wire/link.ts";
+
+export interface HomeClientOptions {
+  link: HomeLink;
+  env: Env;
+  identity: Identity;
+  snId: Buffer;
+  enterprise: number;
+}
+
+/** Puts the serving roles' questions to home as Diameter requests. */
+export class HomeClient {
+  requests = 0;
+  private readonly options: HomeClientOptions;
+  private readonly startedAt: number;
+
+  constructor(options: HomeClientOptions) {
+    this.options = options;
+    this.startedAt = Math.floor(options.env.now() / 1000);
+  }
+
+  *vector(imsi: string, resync?: Resync): Role<EpsVector> {
+    const answer = yield* this.call(Command.authenticationInformation, {
+      userName: imsi,
+      requestedEutranAuthenticationInfo: {
+        numberOfRequestedVectors: 1,
+        immediateResponsePreferred: 1,
+        reSynchronizationInfo: resync && Buffer.concat([resync.rand, resync.auts]),
+      },
+    });
+    const { rand, xres, autn, kasme } = answer.authenticationInfo?.eutranVector?.[0] ?? {};
+    if (rand?.length !== 16 || autn?.length !== 16 || kasme?.length !== 32 || !xres || xres.length < 4) {
+      throw new MusterError("malformed", "home's answer holds no usable E-UTRAN vector");
+    }
+    return { rand, xres, autn, kasme };
+  }
+
+  *exchange<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
+    const { enterprise } = this.options;
+    const answer = yield* this.call(GROUP_COMMAND, { other: exchange.request.encode(request, enterprise) });
+    return exchange.answer.decode(answer.other, enterprise);
+  }
+
+  private *call(command: number, avps: Avps): Role<Avps> {
+    const { link, identity, snId } = this.options;
+    const number = ++this.requests >>> 0;
+    const request = encodeMessage({
+      command,
+      applicationId: S6A,
+      request: true,
+      proxiable: true,
+      hopByHop: number,
+      // RFC 6733 clause 3: the low bits of the start time keep it unique across a restart.
+      endToEnd: ((this.startedAt << 20) + number) >>> 0,
+      avps: {
+        sessionId: `${identity.originHost};${this.startedAt};${number}`,
+        vendorSpecificApplicationId: [{ vendorId: VENDOR_3GPP, authApplicationId: S6A }],
+        authSessionState: NO_STATE_MAINTAINED,
+        originHost: identity.originHost,
+        originRealm: identity.originRealm,
+        destinationRealm: link.realm ?? identity.originRealm,
+        visitedPlmnId: snId,
+        ...avps,
+      },
+    });
+    const answer = yield* wait<Buffer>((resume, fail): undefined => {
+      link.request(request, (error, bytes): void => (bytes ? resume(bytes) : fail(error)));
+    });
+    const { avps: answered } = decodeMessage(answer);
+    const failure = failureIn(answered);
+    if (failure) throw failure;
+    return answered;
+  }
+}

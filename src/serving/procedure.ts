@@ -1,0 +1,97 @@
+import type { Random } from "../core/env.ts";
+import { MusterError } from "../core/errors.ts";
+import type { Role, Task } from "../core/task.ts";
+import type { EpsVector } from "../crypto/vector.ts";
+import type { Resync, ServingIo, ServingOutcome, ServingState } from "../protocols/protocol.ts";
+import type { Exchange } from "../wire/diameter/exchange.ts";
+import { AES_ALGORITHM, replayedCapability, UE_CAPABILITY } from "../wire/nas/capability.ts";
+import { openAs } from "../wire/nas/channel.ts";
+import { type Conversation, decodeOneOf, type OneOf } from "../wire/nas/conversation.ts";
+import { AttachAccept, SecurityModeCommand, SecurityModeComplete, SecurityModeReject } from "../wire/nas/emm.ts";
+import { ESM_DUMMY } from "../wire/nas/esm.ts";
+import { messageKey, type NasMessage } from "../wire/nas/message.ts";
+import { NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
+import type { ProtocolContext } from "./context.ts";
+
+const EPS_ONLY = 1;
+/** Periodic tracking area updates are off (TS 24.008 clause 10.5.7.3). */
+const T3412_OFF = 0xe0;
+
+/** One attach in progress: what its serving role talks through. */
+export class Procedure implements ServingIo {
+  task: Task<void> | undefined;
+  /** The PDU that began it, until the device is in. A copy of it starts nothing new. */
+  opener: Buffer | undefined;
+  readonly context: ProtocolContext;
+  readonly conversation: Conversation;
+  readonly snId: Buffer;
+  readonly lai: Buffer;
+  readonly state: ServingState;
+  readonly random: Random;
+  readonly repaired: (repair: string) => boolean;
+
+  constructor(context: ProtocolContext, conversation: Conversation, opener: Buffer) {
+    this.context = context;
+    this.conversation = conversation;
+    this.opener = opener;
+    this.snId = context.snId;
+    this.lai = context.lai;
+    this.state = context.state;
+    this.random = context.random;
+    this.repaired = context.repaired;
+  }
+
+  now(): number {
+    return this.context.now();
+  }
+
+  askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
+    return this.context.askHome(exchange, request);
+  }
+
+  vector(imsi: string, resync?: Resync): Role<EpsVector> {
+    return this.context.vector(imsi, resync);
+  }
+
+  shared<T>(key: string, start: () => Role<T>): Role<T> {
+    return this.context.shared(key, start);
+  }
+
+  send<T>(message: NasMessage<string, T>, fields: T): void {
+    this.conversation.send(message.encode(fields));
+  }
+
+  receive<M extends readonly NasMessage[]>(...expected: M): Role<OneOf<M>> {
+    return this.conversation.await((pdu) => decodeOneOf(expected, pdu));
+  }
+
+  /** Security mode control (TS 24.301 clause 5.4.3): both ends show that they hold the new key. */
+  *confirm({ kasme, capability = UE_CAPABILITY }: ServingOutcome): Role<NasSecurity> {
+    const security = new NasSecurity(kasme, "serving");
+    const command = SecurityModeCommand.encode({
+      cipheringAlg: AES_ALGORITHM,
+      integrityAlg: AES_ALGORITHM,
+      ksi: 0,
+      replayedCapability: replayedCapability(capability),
+    });
+    this.conversation.send(security.protect(command, SecurityHeader.integrityNew));
+    return yield* this.conversation.await((pdu): NasSecurity | undefined => {
+      if (messageKey(pdu) === SecurityModeReject.key) {
+        throw new MusterError(
+          "rejected",
+          `the device refused the security mode, cause ${SecurityModeReject.decode(pdu).cause}`,
+        );
+      }
+      const plain = openAs(security, SecurityHeader.cipheredNew, pdu);
+      return plain && messageKey(plain) === SecurityModeComplete.key ? security : undefined;
+    });
+  }
+
+  /** Muster has no user plane, so this is an attach without PDN connectivity. */
+  accept(security: NasSecurity, outcome: ServingOutcome, taiList: Buffer): void {
+    const assignment = outcome.confirmed?.();
+    const accept = { attachResult: EPS_ONLY, t3412: T3412_OFF, taiList, esm: ESM_DUMMY, ...assignment };
+    this.opener = undefined;
+    this.conversation.send(security.protect(AttachAccept.encode(accept), SecurityHeader.ciphered));
+  }
+}

@@ -1,0 +1,96 @@
+import { MusterError } from "../core/errors.ts";
+import { toPromise } from "../core/task.ts";
+import type { Identity } from "../protocols/protocol.ts";
+import type { LinkAddress } from "../wire/link.ts";
+import { openAs, protectData } from "../wire/nas/channel.ts";
+import { DetachAccept, DetachRequest, NetworkDetachRequest } from "../wire/nas/emm.ts";
+import { EsmDataTransport } from "../wire/nas/esm.ts";
+import { messageKey } from "../wire/nas/message.ts";
+import { type NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
+import type { ProtocolContext } from "./context.ts";
+
+/** An authenticated device, and the protected channel to it. */
+export interface Session {
+  readonly protocol: string;
+  readonly identity: Readonly<Identity>;
+  /** The IMSI; home is asked for it where the protocol left it out. */
+  imsi(): Promise<string>;
+  /** Ciphered and integrity-protected. Like a datagram, it may be lost. */
+  send(data: Uint8Array | string): void;
+  /** Ends the session, and tells the device. */
+  detach(): void;
+}
+
+export interface SessionOwner {
+  transmit(address: LinkAddress, pdu: Buffer): void;
+  received(session: Session, data: Buffer): void;
+  ended(session: DeviceSession): void;
+}
+
+/** TS 24.301 clause 9.9.3.7. */
+const SWITCH_OFF = 0x8;
+const REATTACH_NOT_REQUIRED = 2;
+
+export class DeviceSession implements Session {
+  readonly identity: Identity;
+  address: LinkAddress;
+  open = true;
+  readonly #security: NasSecurity;
+  readonly #context: ProtocolContext;
+  readonly #owner: SessionOwner;
+
+  constructor(
+    owner: SessionOwner,
+    context: ProtocolContext,
+    address: LinkAddress,
+    identity: Identity,
+    security: NasSecurity,
+  ) {
+    this.#owner = owner;
+    this.#context = context;
+    this.address = address;
+    this.identity = identity;
+    this.#security = security;
+  }
+
+  get protocol(): string {
+    return this.#context.protocol.name;
+  }
+
+  async imsi(): Promise<string> {
+    const { imsi, group } = this.identity;
+    if (imsi !== undefined) return imsi;
+    const lookup = group && this.#context.protocol.serving.lookupImsi?.(this.#context, group);
+    if (!lookup) throw new MusterError("not-found", `${this.protocol} cannot tell the IMSI`);
+    this.identity.imsi = await toPromise(lookup);
+    return this.identity.imsi;
+  }
+
+  send(data: Uint8Array | string): void {
+    if (!this.open) throw new MusterError("not-attached", "the session has ended");
+    this.#owner.transmit(this.address, protectData(this.#security, data));
+  }
+
+  detach(): void {
+    if (!this.open) return;
+    this.#sendPlain(NetworkDetachRequest.encode({ detachType: REATTACH_NOT_REQUIRED }));
+    this.#owner.ended(this);
+  }
+
+  /** Whether the PDU was the device's own. */
+  receive(pdu: Buffer): boolean {
+    const plain = openAs(this.#security, SecurityHeader.ciphered, pdu);
+    if (!plain) return false;
+    const key = messageKey(plain);
+    if (key === EsmDataTransport.key) this.#owner.received(this, EsmDataTransport.decode(plain).data);
+    else if (key === DetachRequest.key) {
+      if (!(DetachRequest.decode(plain).detachType & SWITCH_OFF)) this.#sendPlain(DetachAccept.encode({}));
+      this.#owner.ended(this);
+    }
+    return true;
+  }
+
+  #sendPlain(plain: Buffer): void {
+    this.#owner.transmit(this.address, this.#security.protect(plain, SecurityHeader.ciphered));
+  }
+}

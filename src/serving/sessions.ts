@@ -1,0 +1,36 @@
+import type { Identity } from "../protocols/protocol.ts";
+import type { LinkAddress } from "../wire/link.ts";
+import type { DeviceSession } from "./session.ts";
+
+function deviceKey({ imsi, group }: Identity): string {
+  return group ? `${group.gid}/${group.slot}` : (imsi as string);
+}
+
+/** One session a device and one an address, so that only provisioned devices can make the table grow. */
+export class SessionTable {
+  private readonly byAddress = new Map<LinkAddress, DeviceSession>();
+  private readonly byDevice = new Map<string, DeviceSession>();
+
+  get size(): number {
+    return this.byDevice.size;
+  }
+
+  at(address: LinkAddress): DeviceSession | undefined {
+    return this.byAddress.get(address);
+  }
+
+  /** The sessions that a new one for this device, at this address, takes the place of. */
+  rivals(address: LinkAddress, identity: Identity): (DeviceSession | undefined)[] {
+    return [this.byAddress.get(address), this.byDevice.get(deviceKey(identity))];
+  }
+
+  add(session: DeviceSession): void {
+    this.byAddress.set(session.address, session);
+    this.byDevice.set(deviceKey(session.identity), session);
+  }
+
+  remove(session: DeviceSession): void {
+    this.byAddress.delete(session.address);
+    this.byDevice.delete(deviceKey(session.identity));
+  }
+}

@@ -1,0 +1,67 @@
+import type { Env } from "../core/env.ts";
+import type { ServingState } from "../protocols/protocol.ts";
+import type { StateEntry, StateFile } from "../store/state-file.ts";
+
+/** The roles' memory. It is read from memory alone, and written behind to the state file if there is one. */
+export class StateTable {
+  private readonly entries = new Map<string, StateEntry>();
+  private readonly dirty = new Set<string>();
+  private sweeper: Iterator<StateEntry> | undefined;
+  private readonly env: Env;
+  private readonly file: StateFile | undefined;
+
+  constructor(env: Env, file?: StateFile) {
+    this.env = env;
+    this.file = file;
+    for (const entry of file?.load(env.now()) ?? []) this.entries.set(entry.key, entry);
+  }
+
+  get size(): number {
+    return this.entries.size;
+  }
+
+  scope(name: string): ServingState {
+    const prefix = `${name}/`;
+    return {
+      get: <T>(key: string): T | undefined => {
+        const entry = this.entries.get(prefix + key);
+        return entry && entry.expiresAt > this.env.now() ? (entry.value as T) : undefined;
+      },
+      set: (local: string, value: unknown, expiresAt: number): void => {
+        const key = prefix + local;
+        this.entries.set(key, { key, value, expiresAt });
+        if (this.file) this.dirty.add(key);
+      },
+      delete: (key: string): void => this.delete(prefix + key),
+    };
+  }
+
+  /** Looks at the next few entries and drops the expired, so that no one turn takes long. */
+  sweep(count: number): void {
+    const now = this.env.now();
+    this.sweeper ??= this.entries.values();
+    for (let seen = 0; seen < count; seen++) {
+      const { done, value } = this.sweeper.next();
+      if (done) {
+        this.sweeper = undefined;
+        return;
+      }
+      if (value.expiresAt <= now) this.delete(value.key);
+    }
+  }
+
+  /** What cannot be written stays marked for the next try. */
+  flush(): void {
+    if (this.dirty.size === 0) return;
+    const keys = [...this.dirty];
+    this.file?.write(
+      keys.flatMap((key) => this.entries.get(key) ?? []),
+      keys.filter((key) => !this.entries.has(key)),
+    );
+    this.dirty.clear();
+  }
+
+  private delete(key: string): void {
+    if (this.entries.delete(key) && this.file) this.dirty.add(key);
+  }
+}

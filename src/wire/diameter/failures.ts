@@ -1,0 +1,43 @@
+import { type ErrorCode, MusterError } from "../../core/errors.ts";
+import { resultOf } from "./answer.ts";
+import { type Avps, ResultCode } from "./dictionary.ts";
+import { DiameterError } from "./error.ts";
+
+/** How a failure at home crosses the home link (TS 29.272 clause 7.4, RFC 6733 clause 7.1). */
+const RESULTS: readonly [code: ErrorCode, result: number, experimental: boolean][] = [
+  ["unknown-subscriber", 5001, true],
+  ["not-allowed", 5004, true],
+  ["unknown-group", 5420, true],
+  ["store-unavailable", 4181, true],
+  ["not-allowed", ResultCode.authorizationRejected, false],
+  ["authentication-failed", 4001, false],
+  ["busy", ResultCode.tooBusy, false],
+  ["home-unreachable", ResultCode.unableToDeliver, false],
+  ["malformed", ResultCode.invalidAvpValue, false],
+];
+
+export function toDiameterError(error: unknown): DiameterError {
+  if (error instanceof DiameterError) return error;
+  if (!(error instanceof MusterError)) return new DiameterError(ResultCode.unableToComply, "internal error");
+  const [, result, experimental] = RESULTS.find(([code]) => code === error.code) ?? [];
+  // The store's own message names files and hosts, which are no business of a peer.
+  const message = error.code === "store-unavailable" ? "the subscriber database is unavailable" : error.message;
+  return new DiameterError(result ?? ResultCode.unableToComply, message, { experimental });
+}
+
+/** The failure that an answer reports, if any. */
+export function failureIn(avps: Avps): MusterError | undefined {
+  const { code: result, experimental } = resultOf(avps);
+  if (result === ResultCode.success && !experimental) return undefined;
+  const [code] = RESULTS.find((entry) => entry[1] === result && entry[2] === experimental) ?? [];
+  return new MusterError(
+    code ?? "home-unreachable",
+    `home answered ${result}: ${avps.errorMessage ?? "no cause given"}`,
+  );
+}
+
+export function required<K extends keyof Avps>(avps: Avps, name: K): NonNullable<Avps[K]> {
+  const value = avps[name];
+  if (value === undefined) throw new DiameterError(ResultCode.missingAvp, `the AVP ${name} is missing`);
+  return value;
+}

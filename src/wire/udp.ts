@@ -1,0 +1,159 @@
+import { createSocket, type RemoteInfo, type Socket } from "node:dgram";
+import { lookup } from "node:dns/promises";
+import { once } from "node:events";
+import { type Address, formatAddress } from "../core/address.ts";
+import { MusterError, messageOf } from "../core/errors.ts";
+import { decodeGsmtap, encodeGsmtap } from "./gsmtap.ts";
+import type { RadioLink } from "./link.ts";
+
+/** Node reads 32 datagrams a turn of its loop. Sending more than that would overflow a peer in the same process. */
+const SENDS_PER_TURN = 32;
+const SOCKET_BUFFER = 8 << 20;
+
+/** NAS in GSMTAP over UDP. */
+export interface UdpLink<A extends string | number> extends RadioLink<A> {
+  readonly address: Address;
+  /** Datagrams that were not NAS in GSMTAP, or went the wrong way. */
+  readonly malformed: number;
+  /** Sends what is queued, then closes the socket. */
+  close(): Promise<void>;
+}
+
+abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
+  malformed = 0;
+  private queue: [datagram: Buffer, port: number, host: string][] = [];
+  private sent = 0;
+  private closed = false;
+  private readonly socket: Socket;
+  private readonly sendsUplink: boolean;
+
+  constructor(socket: Socket, sendsUplink: boolean) {
+    this.socket = socket;
+    this.sendsUplink = sendsUplink;
+    // A datagram that cannot be sent is a lost one, which the roles recover from.
+    socket.on("error", (): void => {});
+  }
+
+  abstract send(device: A, pdu: Buffer): void;
+  protected abstract addressOf(device: number, from: RemoteInfo): A;
+
+  get address(): Address {
+    const { address: host, port } = this.socket.address();
+    return { host, port };
+  }
+
+  listen(receive: (device: A, pdu: Buffer) => void): void {
+    this.socket.on("message", (datagram: Buffer, from: RemoteInfo): void => {
+      let frame: ReturnType<typeof decodeGsmtap>;
+      try {
+        frame = decodeGsmtap(datagram);
+      } catch {
+        this.malformed++;
+        return;
+      }
+      if (frame.uplink === this.sendsUplink || from.port === 0) this.malformed++;
+      else receive(this.addressOf(frame.device, from), frame.pdu);
+    });
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    do await new Promise(setImmediate);
+    while (this.queue.length > 0);
+    await new Promise<void>((resolve) => this.socket.close(resolve));
+  }
+
+  protected transmit(device: number, pdu: Buffer, port: number, host: string): void {
+    if (this.closed) return;
+    const datagram = encodeGsmtap({ device, uplink: this.sendsUplink, pdu });
+    if (this.queue.push([datagram, port, host]) === 1) setImmediate(this.flush);
+  }
+
+  private readonly flush = (): void => {
+    for (const [datagram, port, host] of this.queue.slice(this.sent, this.sent + SENDS_PER_TURN)) {
+      this.socket.send(datagram, port, host);
+      this.sent++;
+    }
+    if (2 * this.sent >= this.queue.length) {
+      this.queue = this.queue.slice(this.sent);
+      this.sent = 0;
+    }
+    if (this.queue.length > 0) setImmediate(this.flush);
+  };
+}
+
+class ServingSocket extends GsmtapSocket<string> {
+  send(device: string, pdu: Buffer): void {
+    const [frame, port, host] = device.split(" ");
+    this.transmit(Number(frame), pdu, Number(port), host as string);
+  }
+
+  protected addressOf(device: number, from: RemoteInfo): string {
+    return `${device} ${from.port} ${from.address}`;
+  }
+}
+
+class DeviceSocket extends GsmtapSocket<number> {
+  private readonly serving: Address;
+
+  constructor(socket: Socket, serving: Address) {
+    super(socket, true);
+    this.serving = serving;
+  }
+
+  send(device: number, pdu: Buffer): void {
+    this.transmit(device, pdu, this.serving.port, this.serving.host);
+  }
+
+  protected addressOf(device: number): number {
+    return device;
+  }
+}
+
+async function resolve(address: Address): Promise<{ host: string; family: number }> {
+  try {
+    const found = await lookup(address.host, { verbatim: false });
+    return { host: found.address, family: found.family };
+  } catch (cause) {
+    throw new MusterError("invalid-argument", `cannot find the host "${address.host}"`, { cause });
+  }
+}
+
+async function bind(family: number, { host, port }: Address): Promise<Socket> {
+  const socket = createSocket({
+    type: family === 6 ? "udp6" : "udp4",
+    // Every address is numeric by now, and the default costs a tick for each datagram.
+    lookup: (name, _options, done): void => done(null, name, family),
+  });
+  try {
+    const listening = once(socket, "listening");
+    socket.bind(port, host);
+    await listening;
+  } catch (cause) {
+    socket.close();
+    throw new MusterError("conflict", `cannot listen on ${formatAddress({ host, port })}: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+  try {
+    socket.setRecvBufferSize(SOCKET_BUFFER);
+  } catch {
+    // Some systems refuse a large buffer where Linux shortens it; retransmission covers the difference.
+  }
+  return socket;
+}
+
+export async function listenUdp(address: Address): Promise<UdpLink<string>> {
+  const { host, family } = await resolve(address);
+  return new ServingSocket(await bind(family, { host, port: address.port }), false);
+}
+
+/** One socket for any number of devices, each with its own number. */
+export async function connectUdp(serving: Address): Promise<UdpLink<number>> {
+  if (serving.port === 0) throw new MusterError("invalid-argument", "a serving node cannot be at port 0");
+  const { host, family } = await resolve(serving);
+  const loopback = host === "::1" || host.startsWith("127.");
+  const local = family === 6 ? (loopback ? "::1" : "::") : loopback ? "127.0.0.1" : "0.0.0.0";
+  return new DeviceSocket(await bind(family, { host: local, port: 0 }), { host, port: serving.port });
+}
