@@ -21,7 +21,7 @@ export interface SimulationOptions extends Backhaul {
   unrepaired?: Unrepaired | undefined;
 }
 
-type SiteOptions = Partial<Omit<ServingNodeOptions, "env" | "radio" | "home" | "identity" | "location">> & {
+export type SiteOptions = Partial<Omit<ServingNodeOptions, "env" | "radio" | "home" | "identity" | "location">> & {
   plmn?: string;
   tac?: number;
   name?: string;

@@ -227,11 +227,14 @@ export class ServingNode implements SessionOwner {
   }
 
   /** A fault in the host program, or a full disk, must not take the other devices down. */
-  private guarded(action: () => void): void {
-    try {
-      action();
-    } catch (error) {
+  private guarded(action: () => unknown): void {
+    const report = (error: unknown): void =>
       this.log.error({ cause: messageOf(error) }, "the serving node carries on after an error");
+    try {
+      const result = action();
+      if (result instanceof Promise) result.catch(report);
+    } catch (error) {
+      report(error);
     }
   }
 

@@ -1,0 +1,2 @@
+export { deriveKasme } from "./kdf.ts";
+export { deriveOpc, Milenage } from "./milenage.ts";

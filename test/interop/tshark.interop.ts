@@ -1,0 +1,25 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import { test } from "node:test";
+import { muster, tempFolder } from "../support/cli.ts";
+
+test("tshark reads an eps-aka run with nothing malformed, and counts what Muster counts", async () => {
+  const pcap = join(tempFolder(), "run.pcap");
+  const { stdout } = await muster([
+    ..."run --protocol eps-aka --devices 200 --rounds 2 --json --pcap".split(" "),
+    pcap,
+  ]);
+  const [result] = JSON.parse(stdout);
+  const read = (filter, field) =>
+    execFileSync("tshark", ["-r", pcap, "-Y", filter, "-T", "fields", "-e", field], { encoding: "utf8", stdio: "pipe" })
+      .split("\n")
+      .filter(Boolean);
+  assert.deepEqual(read("_ws.malformed or _ws.expert.severity >= warning", "_ws.col.Info"), []);
+  assert.equal(read("diameter.cmd.code == 318 and diameter.answer_to", "frame.number").length, result.homeRequests);
+  assert.equal(
+    read("diameter", "diameter.length").reduce((sum, length) => sum + Number(length), 0),
+    result.homeBytes,
+  );
+  assert.equal(read("nas-eps", "frame.number").length, result.radioMessages);
+});
