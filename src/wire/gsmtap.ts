@@ -1,13 +1,13 @@
 import { MusterError } from "../core/errors.ts";
 import { requireInteger } from "../crypto/bytes.ts";
-import { isProtected } from "./nas/security.ts";
+import { headerType, isProtected, SecurityHeader } from "./nas/security.ts";
 
 export const GSMTAP_PORT = 4729;
 
 const VERSION = 2;
 const HEADER = 16;
 const TYPE_LTE_NAS = 0x12;
-const SUB_TYPE = { plain: 0, securityHeader: 1 };
+const SUB_TYPE = { plain: 0, securityHeader: 1, opaque: 2 };
 const ARFCN_UPLINK = 0x4000;
 const AT = { version: 0, words: 1, type: 2, arfcn: 4, frameNumber: 8, subType: 12 };
 
@@ -18,6 +18,19 @@ export interface GsmtapFrame {
   pdu: Buffer;
 }
 
+/**
+ * Wireshark takes ciphertext that starts like a NAS header for a plain message, and then reports it as malformed.
+ * Under a sub-type that it does not know, it shows those few PDUs as data.
+ */
+function subTypeOf(pdu: Buffer): number {
+  if (!isProtected(pdu)) return SUB_TYPE.plain;
+  const type = headerType(pdu);
+  const first = pdu[6] ?? 0;
+  const ciphered = type === SecurityHeader.ciphered || type === SecurityHeader.cipheredNew;
+  const looksPlain = first === 0x07 || first === 0x0f || (first & 0x0f) === 0x02;
+  return ciphered && looksPlain ? SUB_TYPE.opaque : SUB_TYPE.securityHeader;
+}
+
 export function encodeGsmtap({ device, uplink, pdu }: GsmtapFrame): Buffer {
   requireInteger("A device number", device, 0xffffffff);
   const datagram = Buffer.allocUnsafe(HEADER + pdu.length).fill(0, 0, HEADER);
@@ -26,7 +39,7 @@ export function encodeGsmtap({ device, uplink, pdu }: GsmtapFrame): Buffer {
   datagram[AT.type] = TYPE_LTE_NAS;
   datagram.writeUInt16BE(uplink ? ARFCN_UPLINK : 0, AT.arfcn);
   datagram.writeUInt32BE(device, AT.frameNumber);
-  datagram[AT.subType] = isProtected(pdu) ? SUB_TYPE.securityHeader : SUB_TYPE.plain;
+  datagram[AT.subType] = subTypeOf(pdu);
   datagram.set(pdu, HEADER);
   return datagram;
 }

@@ -21,5 +21,9 @@ test("tshark reads an eps-aka run with nothing malformed, and counts what Muster
     read("diameter", "diameter.length").reduce((sum, length) => sum + Number(length), 0),
     result.homeBytes,
   );
-  assert.equal(read("nas-eps", "frame.number").length, result.radioMessages);
+  assert.equal(read("gsmtap", "frame.number").length, result.radioMessages);
+  assert.equal(
+    read("nas_eps.security_header_type == 0 and not nas_eps.seq_no", "frame.number").length,
+    result.aka.messages,
+  );
 });
