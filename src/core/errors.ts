@@ -13,6 +13,7 @@ export type ErrorCode =
   | "unknown-group"
   | "not-allowed"
   | "authentication-failed"
+  | "stale-credentials"
   | "rejected"
   | "home-unreachable"
   | "busy"

@@ -89,6 +89,20 @@ export function all<T>(roles: readonly Role<T>[]): Role<T[]> {
   });
 }
 
+/** Runs `main`, with `background` beside it for as long as it takes. */
+export function during<T>(background: Role<unknown>, main: Role<T>): Role<T> {
+  return wait<T>((resume, fail) => {
+    const beside = new Task(background, (error): void => (error ? fail(error) : undefined));
+    const task = new Task(main, (error, value): void => (error ? fail(error) : resume(value as T)));
+    beside.start();
+    task.start();
+    return (): void => {
+      beside.cancel();
+      task.cancel();
+    };
+  });
+}
+
 export function toPromise<T>(role: Role<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     new Task(role, (error, value): void => (error ? reject(error) : resolve(value as T))).start();

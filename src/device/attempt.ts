@@ -1,11 +1,8 @@
-import type { Env, Random } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import type { Role } from "../core/task.ts";
-import type { SubscriberKey } from "../crypto/algorithm.ts";
 import { equal } from "../crypto/bytes.ts";
 import { Usim } from "../crypto/usim.ts";
-import type { Credentials } from "../protocols/credentials.ts";
-import type { Assignment, DeviceIo, Membership, Protocol } from "../protocols/protocol.ts";
+import type { Assignment, DeviceIo } from "../protocols/protocol.ts";
 import { AES_ALGORITHM, UE_CAPABILITY } from "../wire/nas/capability.ts";
 import { openAs } from "../wire/nas/channel.ts";
 import { type Conversation, decodeOneOf, type OneOf } from "../wire/nas/conversation.ts";
@@ -18,19 +15,9 @@ import {
   SecurityModeComplete,
   SecurityModeReject,
 } from "../wire/nas/emm.ts";
-import type { Location } from "../wire/nas/location.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
 import { NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
-
-/** What all the devices of one fleet have in common. */
-export interface DeviceSetting {
-  env: Env;
-  protocol: Protocol;
-  location: Location;
-  repaired(repair: string): boolean;
-  /** The credentials changed and should be stored. */
-  onChange?(credentials: Credentials): void;
-}
+import { type Host, MemberContext } from "./member.ts";
 
 function rejection(cause: number): MusterError {
   switch (cause) {
@@ -58,51 +45,24 @@ function throwIfRejected(pdu: Buffer): void {
 }
 
 /** One try at attaching: what the device role talks through. */
-export class Attempt implements DeviceIo<unknown> {
-  readonly imsi: string;
-  readonly key: SubscriberKey;
+export class Attempt extends MemberContext implements DeviceIo<unknown> {
   readonly snId: Buffer;
   readonly lai: Buffer;
-  readonly random: Random;
-  readonly repaired: (repair: string) => boolean;
-  private readonly setting: DeviceSetting;
-  private readonly credentials: Credentials;
   private readonly conversation: Conversation;
 
-  constructor(setting: DeviceSetting, credentials: Credentials, conversation: Conversation) {
-    this.setting = setting;
-    this.credentials = credentials;
+  constructor(device: Host, conversation: Conversation) {
+    super(device);
     this.conversation = conversation;
-    this.imsi = credentials.imsi;
-    this.key = credentials.key;
-    this.snId = setting.location.snId;
-    this.lai = setting.location.lai;
-    this.random = setting.env.random;
-    this.repaired = setting.repaired;
-  }
-
-  get group(): Membership | undefined {
-    return this.credentials.group;
+    this.snId = device.setting.location.snId;
+    this.lai = device.setting.location.lai;
   }
 
   get usim(): Usim {
-    return new Usim(this.key, this.credentials.sqnArray);
+    return new Usim(this.key, this.device.credentials.sqnArray);
   }
 
-  get state(): unknown {
-    return this.credentials.protocols[this.setting.protocol.name];
-  }
-
-  set state(state: unknown) {
-    this.credentials.protocols[this.setting.protocol.name] = state;
-  }
-
-  now(): number {
-    return this.setting.env.now();
-  }
-
-  save(): void {
-    this.setting.onChange?.(this.credentials);
+  startRelaying(): void {
+    this.device.startRelaying();
   }
 
   send<T>(message: NasMessage<string, T>, fields: T): void {

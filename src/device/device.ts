@@ -4,6 +4,7 @@ import { formatCredentials, parseCredentials } from "../protocols/credentials.ts
 import { protocolNamed, repairSwitch } from "../protocols/registry.ts";
 import { locationOf } from "../wire/nas/location.ts";
 import { connectUdp } from "../wire/udp.ts";
+import type { LocalLink } from "./hub.ts";
 import { DeviceNode } from "./node.ts";
 
 /** Carries one device's NAS PDUs to a serving node and back. It may lose, repeat and reorder them. */
@@ -20,6 +21,8 @@ export interface DeviceOptions {
   protocol: string;
   /** The serving node's `HOST:PORT` for NAS in GSMTAP over UDP, or a link of your own. */
   serving: string | DeviceLink;
+  /** The link to the group's other members, for protocols with a leader. Without it the device leads itself. */
+  local?: LocalLink | undefined;
   /** The serving network's MCC and MNC, as its cell announces them. Default 00101. */
   plmn?: string | undefined;
   /** The cell's tracking area code. Default 1. */
@@ -31,17 +34,23 @@ export interface DeviceOptions {
   /** Gets the credentials whenever they change. Store them before returning, and start from them next time. */
   onChange?(credentials: string): void;
   onMessage?(data: Buffer): void;
+  /** A message from the member in `slot`; see `sendToPeer`. */
+  onPeerMessage?(slot: number, data: Buffer): void;
   /** The network ended the session. */
   onDetach?(): void;
 }
 
 export interface Device {
   readonly imsi: string;
+  /** The device's place in its group. */
+  readonly slot: number | undefined;
   readonly attached: boolean;
   /** Authenticates both ways and confirms the new key. Rejects with a `MusterError`. */
   attach(): Promise<void>;
   /** Ciphered and integrity-protected. Like a datagram, it may be lost. */
   send(data: Uint8Array | string): void;
+  /** Sends to another member over the local link, under their pairwise key. Only some protocols have such keys. */
+  sendToPeer(slot: number, data: Uint8Array | string): Promise<void>;
   detach(): void;
   /** Detaches, and closes the link. */
   close(): Promise<void>;
@@ -57,7 +66,7 @@ async function udpLink(serving: string): Promise<DeviceLink> {
 }
 
 export async function createDevice(options: DeviceOptions): Promise<Device> {
-  const { serving, onChange, retransmitMs, attempts } = options;
+  const { serving, local, onChange, retransmitMs, attempts } = options;
   const protocol = protocolNamed(options.protocol);
   const node = new DeviceNode(
     {
@@ -68,23 +77,28 @@ export async function createDevice(options: DeviceOptions): Promise<Device> {
       retransmitMs,
       attempts,
       transmit: (_, pdu): void => link.send(pdu),
+      transmitLocal: (_, to, pdu): void => local?.send(to, pdu),
+      onPeerMessage: (_, slot, data): void => options.onPeerMessage?.(slot, data),
       onChange: (credentials): void => onChange?.(formatCredentials(credentials)),
       onMessage: (_, data): void => options.onMessage?.(data),
       onDetach: (): void => options.onDetach?.(),
     },
-    0,
+    local?.address ?? 0,
     parseCredentials(options.credentials),
   );
   const link = typeof serving === "string" ? await udpLink(serving) : serving;
   link.listen((pdu): void => node.receive(pdu));
+  local?.listen((from, pdu): void => node.receiveLocal(from, pdu));
   return {
     imsi: node.credentials.imsi,
+    slot: node.credentials.group?.slot,
     get attached(): boolean {
       return node.attached;
     },
     attach: (): Promise<void> =>
       new Promise((resolve, reject) => node.attach((error): void => (error ? reject(error) : resolve()))),
     send: (data: Uint8Array | string): void => node.send(data),
+    sendToPeer: (slot: number, data: Uint8Array | string): Promise<void> => node.sendToPeer(slot, data),
     detach: (): void => node.detach(),
     async close(): Promise<void> {
       node.detach();

@@ -1,6 +1,7 @@
 import { type Random, randomFraction, type Timer } from "../core/env.ts";
 import type { Credentials } from "../protocols/credentials.ts";
 import type { RadioLink } from "../wire/link.ts";
+import { Hub } from "./hub.ts";
 import { DeviceNode, type DeviceNodeSetting } from "./node.ts";
 
 export const ARRIVALS = ["burst", "uniform", "beta"] as const;
@@ -21,14 +22,26 @@ export interface RoundOptions {
   onResult(device: DeviceNode, latencyMs: number, error: unknown): void;
 }
 
-/** Many devices on one radio link. A device's number on the link is its place in the fleet. */
+export interface FleetSetting extends Omit<DeviceNodeSetting, "transmit" | "transmitLocal"> {
+  /** Stands between members on the local link, to meter or delay it. */
+  carryLocal?(pdu: Buffer, deliver: () => void): void;
+}
+
+/** Many devices on one radio link, with a local link for each group. A device's number on the link is its place in the fleet. */
 export class Fleet {
   readonly devices: DeviceNode[];
   private readonly setting: DeviceNodeSetting;
+  private readonly hubs = new Map<number | undefined, Hub>();
   private waking: Timer | undefined;
 
-  constructor(setting: Omit<DeviceNodeSetting, "transmit">, radio: RadioLink<number>, members: readonly Credentials[]) {
-    this.setting = { ...setting, transmit: (id, pdu): void => radio.send(id, pdu) };
+  constructor(setting: FleetSetting, radio: RadioLink<number>, members: readonly Credentials[]) {
+    const { carryLocal = (_, deliver): void => deliver() } = setting;
+    this.setting = {
+      ...setting,
+      transmit: (id, pdu): void => radio.send(id, pdu),
+      transmitLocal: (device, to, pdu): void =>
+        carryLocal(pdu, (): void => this.hubOf(device).send(device.id, to, pdu)),
+    };
     this.devices = members.map((credentials, id) => new DeviceNode(this.setting, id, credentials));
     radio.listen((id, pdu): void => this.devices[id]?.receive(pdu));
   }
@@ -64,5 +77,18 @@ export class Fleet {
   stop(): void {
     this.waking?.cancel();
     for (const device of this.devices) device.stop();
+  }
+
+  /** The hubs are made on first use, since most protocols need none. */
+  private hubOf({ credentials }: DeviceNode): Hub {
+    if (this.hubs.size === 0) {
+      for (const device of this.devices) {
+        const gid = device.credentials.group?.gid;
+        const hub = this.hubs.get(gid) ?? new Hub();
+        this.hubs.set(gid, hub);
+        hub.join(device.id, (from, pdu): void => device.receiveLocal(from, pdu));
+      }
+    }
+    return this.hubs.get(credentials.group?.gid) as Hub;
   }
 }

@@ -1,15 +1,18 @@
 import { randomFraction } from "../core/env.ts";
 import { hasCode, MusterError } from "../core/errors.ts";
-import { type Role, sleep, Task } from "../core/task.ts";
+import { type Role, sleep, Task, toPromise } from "../core/task.ts";
 import type { Credentials } from "../protocols/credentials.ts";
 import { openAs, protectData } from "../wire/nas/channel.ts";
 import { Conversation, T3410, T3411, T3460 } from "../wire/nas/conversation.ts";
 import { AttachComplete, DetachAccept, DetachRequest, NetworkDetachRequest } from "../wire/nas/emm.ts";
 import { ESM_DUMMY, EsmDataTransport } from "../wire/nas/esm.ts";
 import { messageKey } from "../wire/nas/message.ts";
+import { ConfirmRequest, Direct, Relayed, ticketOf } from "../wire/nas/relay.ts";
 import { type NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
 import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
-import { Attempt, type DeviceSetting } from "./attempt.ts";
+import { Attempt } from "./attempt.ts";
+import { type DeviceSetting, type Host, MemberContext } from "./member.ts";
+import { LeaderRelay } from "./relay.ts";
 
 /** The attach attempt counter of TS 24.301 clause 5.5.1.1. */
 const DEFAULT_ATTEMPTS = 5;
@@ -18,6 +21,9 @@ const SWITCH_OFF = 0x9;
 
 export interface DeviceNodeSetting extends DeviceSetting {
   transmit(id: number, pdu: Buffer): void;
+  /** Without a local link, each device of a leader's protocol is its own leader. */
+  transmitLocal?(device: DeviceNode, to: number | undefined, pdu: Buffer): void;
+  onPeerMessage?(device: DeviceNode, slot: number, data: Buffer): void;
   /** Scales the device's first waits as it does the serving node's; the default gives the standard's timers. */
   retransmitMs?: number | undefined;
   attempts?: number | undefined;
@@ -29,12 +35,19 @@ export interface DeviceNodeSetting extends DeviceSetting {
 }
 
 /** One device, without a socket or a clock of its own. */
-export class DeviceNode {
+export class DeviceNode implements Host {
   readonly id: number;
   readonly credentials: Credentials;
   /** PDUs that could not be decoded, or that nothing was waiting for. */
   dropped = 0;
-  private readonly setting: DeviceNodeSetting;
+  readonly setting: DeviceNodeSetting;
+  /** The attempt in progress. */
+  private io: Attempt | undefined;
+  /** Where a leader admitted this device: whom its confirmation goes through, and the name of its session. */
+  private relayed: { leader: number; ticket: Buffer } | undefined;
+  private relay: LeaderRelay | undefined;
+  /** Messages to other members that are under way. */
+  private errands: Set<MemberContext> | undefined;
   private conversation: Conversation | undefined;
   private security: NasSecurity | undefined;
   private reassembler: Reassembler | undefined;
@@ -56,9 +69,11 @@ export class DeviceNode {
 
   /** Starts afresh, as after a power cut. */
   attach(done: (error?: unknown) => void): void {
+    const { relay } = this;
     this.stop();
+    this.relay = relay;
     const task = new Task(this.keepTrying(), (error): void => {
-      this.abort = undefined;
+      this.abort = this.io = undefined;
       if (error) this.conversation = undefined;
       done(error);
     });
@@ -74,6 +89,26 @@ export class DeviceNode {
     this.transmit(protectData(this.security, data));
   }
 
+  async sendToPeer(slot: number, data: Uint8Array | string): Promise<void> {
+    const { device, name } = this.setting.protocol;
+    if (!device.peer) throw new MusterError("invalid-argument", `${name} has no keys between devices`);
+    const io = new MemberContext(this);
+    this.errands = (this.errands ?? new Set()).add(io);
+    try {
+      await toPromise(device.peer.send(io, slot, Buffer.from(data as Uint8Array)));
+    } finally {
+      this.errands.delete(io);
+    }
+  }
+
+  sendLocal(to: number | undefined, pdu: Buffer): void {
+    this.setting.transmitLocal?.(this, to, pdu);
+  }
+
+  startRelaying(): void {
+    this.relay ??= new LeaderRelay(this.setting.env, this.transmitRadio.bind(this), this.sendLocal.bind(this));
+  }
+
   detach(): void {
     const request = { ksi: 0, detachType: SWITCH_OFF, identity: { imsi: this.credentials.imsi } };
     if (this.security) this.transmit(this.security.protect(DetachRequest.encode(request), SecurityHeader.ciphered));
@@ -84,6 +119,7 @@ export class DeviceNode {
   stop(): void {
     const { abort } = this;
     this.abort = this.conversation = this.security = this.reassembler = undefined;
+    this.io = this.relayed = this.relay = undefined;
     abort?.();
   }
 
@@ -94,11 +130,32 @@ export class DeviceNode {
         this.reassembler ??= new Reassembler();
         whole = this.reassembler.add(0, pdu, this.setting.env.now());
       }
-      if (whole && !this.dispatch(whole)) this.dropped++;
+      if (whole && !this.relay?.fromServing(whole) && !this.dispatch(whole)) this.dropped++;
     } catch (error) {
-      if (!hasCode(error, "malformed")) throw error;
-      this.dropped++;
+      this.drop(error);
     }
+  }
+
+  receiveLocal(from: number, pdu: Buffer): void {
+    try {
+      if (messageKey(pdu) === Relayed.key) {
+        const inner = Relayed.decode(pdu).pdu;
+        if (from !== this.relayed?.leader) this.relay?.fromMember(from, inner);
+        else if (!this.dispatch(inner)) this.dropped++;
+        return;
+      }
+      this.io?.port?.deliver(from, pdu);
+      for (const errand of this.errands ?? []) errand.port?.deliver(from, pdu);
+      const message = this.setting.protocol.device.peer?.receive(new MemberContext(this), from, pdu);
+      if (message) this.setting.onPeerMessage?.(this, message.slot, message.data);
+    } catch (error) {
+      this.drop(error);
+    }
+  }
+
+  private drop(error: unknown): void {
+    if (!hasCode(error, "malformed")) throw error;
+    this.dropped++;
   }
 
   private dispatch(pdu: Buffer): boolean {
@@ -119,7 +176,17 @@ export class DeviceNode {
     return true;
   }
 
+  /** A message of the session, which never goes through the leader. */
   private transmit(pdu: Buffer): void {
+    this.transmitRadio(this.relayed ? Direct.encode({ ticket: this.relayed.ticket, pdu }) : pdu);
+  }
+
+  private transmitAttaching(pdu: Buffer): void {
+    if (this.relayed) this.sendLocal(this.relayed.leader, Relayed.encode({ pdu }));
+    else this.transmitRadio(pdu);
+  }
+
+  private transmitRadio(pdu: Buffer): void {
     split(pdu, (part): void => this.setting.transmit(this.id, part));
   }
 
@@ -129,26 +196,34 @@ export class DeviceNode {
     for (let attempt = 1; ; attempt++) {
       // It outwaits the serving node, so a new attempt never meets the remains of the last.
       const patience = { firstMs: scale * T3410, longestMs: T3410, giveUpMs: 3 * T3410 };
-      this.conversation = new Conversation(env, patience, (pdu): void => this.transmit(pdu));
+      this.conversation = new Conversation(env, patience, (pdu): void => this.transmitAttaching(pdu));
       try {
         return yield* this.attempt(this.conversation);
       } catch (error) {
         if (attempt >= attempts || !hasCode(error, "timeout", "busy", "home-unreachable")) throw error;
       }
-      this.conversation = undefined;
+      this.conversation = this.io = this.relayed = undefined;
       // Devices that failed together must not all return together.
       yield* sleep(env, Math.min(scale * 2 ** (attempt - 1), 1) * T3411 * (1 + randomFraction(env.random)));
     }
   }
 
   private *attempt(conversation: Conversation): Role<void> {
-    const io = new Attempt(this.setting, this.credentials, conversation);
+    const io = new Attempt(this, conversation);
+    this.io = io;
     const outcome = yield* this.setting.protocol.device.attach(io);
-    const { security, assignment } = yield* io.confirm(outcome.kasme);
+    this.io = undefined;
+    const { kasme, leader } = outcome;
+    if (leader !== undefined) {
+      const ticket = ticketOf(kasme);
+      if (leader !== this.id) this.relayed = { leader, ticket };
+      io.send(ConfirmRequest, { ticket });
+    }
+    const { security, assignment } = yield* io.confirm(kasme);
     outcome.confirmed?.(assignment);
     io.save();
     this.security = security;
-    this.setting.observeKey?.(this, outcome.kasme);
+    this.setting.observeKey?.(this, kasme);
     conversation.send(security.protect(AttachComplete.encode({ esm: ESM_DUMMY }), SecurityHeader.ciphered));
   }
 }

@@ -2,9 +2,9 @@ import type { Env } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import type { Group, GroupChange, Member } from "../protocols/group.ts";
 import { settingsOf } from "../protocols/policy.ts";
-import type { GroupIo, Protocol } from "../protocols/protocol.ts";
+import type { GroupIo, Protocol, Records } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
-import type { Store } from "../store/store.ts";
+import { NO_GROUP, type Store } from "../store/store.ts";
 
 /** Groups whose derived values are kept in memory. */
 const MAX_MEMOS = 256;
@@ -32,10 +32,19 @@ export class GroupViews {
     this.unrepaired = unrepaired;
   }
 
+  records(protocol: Protocol, gid: number = NO_GROUP): Records {
+    const { store } = this;
+    return {
+      record: <T>(key: string): Promise<T | undefined> =>
+        store.record(gid, `${protocol.name}/${key}`) as Promise<T | undefined>,
+      updateRecord: <T>(key: string, change: (old: T | undefined) => T | undefined): Promise<T | undefined> =>
+        store.updateRecord(gid, `${protocol.name}/${key}`, change),
+    };
+  }
+
   of(group: Group, protocol: Protocol): GroupIo<unknown> {
     const { store, env } = this;
     const { gid, version } = group;
-    const scoped = (key: string): string => `${protocol.name}/${key}`;
     return {
       group,
       settings: settingsOf(group.policy, protocol),
@@ -50,10 +59,10 @@ export class GroupViews {
       members: (from: number, to: number): Promise<Member[]> => store.members(gid, from, Math.min(to, group.slots)),
       history: (): Promise<GroupChange[]> =>
         this.memo(group, "history", async () => (await store.history(gid)).filter((step) => step.version <= version)),
-      memo: <T>(key: string, compute: () => Promise<T>): Promise<T> => this.memo(group, scoped(key), compute),
-      record: <T>(key: string): Promise<T | undefined> => store.record(gid, scoped(key)) as Promise<T | undefined>,
-      updateRecord: <T>(key: string, change: (old: T | undefined) => T | undefined): Promise<T | undefined> =>
-        store.updateRecord(gid, scoped(key), change),
+      memo: <T>(key: string, compute: () => Promise<T>): Promise<T> =>
+        this.memo(group, `${protocol.name}/${key}`, compute),
+      directory: this.records(protocol),
+      ...this.records(protocol, gid),
     };
   }
 

@@ -122,6 +122,7 @@ export class HomeNode {
     return {
       snId,
       group,
+      directory: this.views.records(protocol),
       now: (): number => env.now(),
       random: env.random,
       repaired: repairSwitch(protocol, unrepaired),

@@ -6,6 +6,9 @@ import type { Meter } from "./meter.ts";
 /** A request that would queue for longer than a Diameter client waits is turned away. */
 const MAX_QUEUE_MS = 10_000;
 
+/** One way on the simulated local link. */
+export const LOCAL_DELAY_MS = 2;
+
 export interface Backhaul {
   homeRttMs: number;
   /** Each way, in bits a second; undefined for no limit. */

@@ -3,6 +3,8 @@ import { decodeHeader, decodeMessage } from "../wire/diameter/codec.ts";
 import { Command } from "../wire/diameter/dictionary.ts";
 import { DEFAULT_ENTERPRISE, operationOf } from "../wire/diameter/exchange.ts";
 import { encodeGsmtap } from "../wire/gsmtap.ts";
+import { messageKey } from "../wire/nas/message.ts";
+import { Batch, ConfirmRequest } from "../wire/nas/relay.ts";
 import { isProtected } from "../wire/nas/security.ts";
 import type { PcapWriter } from "../wire/pcap.ts";
 import { common } from "../wire/vocabulary.ts";
@@ -13,6 +15,8 @@ const GRANTS = new Set(
     .filter(({ kind }) => kind === "grant")
     .map(({ operation }) => operation),
 );
+
+const CONFIRMING = new Set([ConfirmRequest.key, Batch.key]);
 
 export class Traffic {
   messages = 0;
@@ -51,7 +55,7 @@ export class Meter {
   }
 
   radio(now: number, uplink: boolean, device: number, pdu: Buffer): void {
-    (isProtected(pdu) ? this.confirmation : this.aka).add(pdu);
+    (isProtected(pdu) || CONFIRMING.has(messageKey(pdu)) ? this.confirmation : this.aka).add(pdu);
     this.capture?.pcap.radio(now, uplink, encodeGsmtap({ device, uplink, pdu }));
   }
 }

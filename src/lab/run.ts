@@ -7,7 +7,7 @@ import type { Protocol } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
 import { locationOf } from "../wire/nas/location.ts";
 import { seededRandom } from "./clock.ts";
-import { type Backhaul, type RadioConditions, shapeRadio } from "./links.ts";
+import { type Backhaul, LOCAL_DELAY_MS, type RadioConditions, shapeRadio } from "./links.ts";
 import { openLoopback } from "./loopback.ts";
 import { Meter, type Traffic } from "./meter.ts";
 import { populate } from "./population.ts";
@@ -86,7 +86,12 @@ export async function runProtocol(protocol: Protocol, scenario: Scenario, watche
     const radio = shapeRadio(bed.radio, env, seededRandom(scenario.seed, "loss"), scenario, meter);
     const repaired = repairSwitch(protocol, unrepaired);
     const setting = { env, protocol, location: locationOf(), repaired, retransmitMs, attempts: ATTEMPTS };
-    const fleet = new Fleet(setting, radio, members);
+    const carryLocal = (pdu: Buffer, deliver: () => void): void => {
+      meter.local.add(pdu);
+      if (simulate) env.setTimer(LOCAL_DELAY_MS, deliver);
+      else deliver();
+    };
+    const fleet = new Fleet({ ...setting, carryLocal }, radio, members);
     const tally = new Tally();
     const startedAt = performance.now();
     for (let round = 0; round < rounds; round++) {

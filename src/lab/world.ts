@@ -1,4 +1,3 @@
-import type { MusterError } from "../core/errors.ts";
 import { DeviceNode, type DeviceNodeSetting } from "../device/node.ts";
 import { credentialsOf } from "../home/provision.ts";
 import { type Credentials, formatCredentials, parseCredentials } from "../protocols/credentials.ts";
@@ -6,8 +5,10 @@ import type { Group, Policy } from "../protocols/group.ts";
 import { defaultPolicy, withSettings } from "../protocols/policy.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
+import type { Refusal } from "../serving/node.ts";
 import type { Session } from "../serving/session.ts";
 import type { SimulatedClock } from "./clock.ts";
+import { LOCAL_DELAY_MS } from "./links.ts";
 import { labSubscribers } from "./population.ts";
 import { MemoryStateFile, Simulation, type Site, type SiteOptions } from "./simulation.ts";
 
@@ -17,10 +18,12 @@ const GROUP = "group";
 /** One PDU on the air. */
 export interface Packet {
   at: number;
-  link: "uplink" | "downlink";
+  link: "uplink" | "downlink" | "local";
   site: Site;
   /** The link address of the device that sent it, or that it is for. */
   device: number;
+  /** On the local link, whom it is for; undefined for everyone. */
+  to?: number | undefined;
   pdu: Buffer;
 }
 
@@ -34,7 +37,7 @@ export interface WorldOptions {
   unrepaired?: Unrepaired;
 }
 
-/** One group in a simulation whose radio link can be watched and tampered with, PDU by PDU. */
+/** One group in a simulation whose radio and local links can be watched and tampered with, PDU by PDU. */
 export class World {
   readonly simulation: Simulation;
   readonly env: SimulatedClock;
@@ -47,8 +50,9 @@ export class World {
   /** Each time a serving node, or a device, finished an attach. */
   readonly sessions: { site: Site; session: Session; kasme: Buffer }[] = [];
   readonly deviceKeys: { device: number; kasme: Buffer }[] = [];
-  readonly refusals: { protocol: string; error: MusterError }[] = [];
+  readonly refusals: Refusal[] = [];
   readonly received: { session: Session; data: Buffer }[] = [];
+  readonly peerMessages: { device: number; slot: number; data: Buffer }[] = [];
   /** Returns what arrives in place of the packet: nothing, itself, or anything else. */
   tamper: ((packet: Packet) => Buffer[]) | undefined;
   private readonly places: Site[] = [];
@@ -104,6 +108,8 @@ export class World {
       location: site.location,
       repaired: repairSwitch(this.protocol, this.options.unrepaired),
       transmit: (device, pdu): void => this.carry("uplink", this.places[device] as Site, device, pdu),
+      transmitLocal: (_, to, pdu): void => this.carry("local", this.places[id] as Site, id, pdu, to),
+      onPeerMessage: (_, slot, data): void => void this.peerMessages.push({ device: id, slot, data }),
       onChange: (changed): void => {
         this.stored[id] = formatCredentials(changed);
       },
@@ -148,9 +154,13 @@ export class World {
   }
 
   /** Delivers a PDU as if it had been sent, past `tamper` and the log. */
-  inject({ link, site, device, pdu }: Omit<Packet, "at">): void {
-    this.env.setTimer(RADIO_DELAY_MS, (): void => {
-      if (link === "uplink") site.radio.send(device, pdu);
+  inject({ link, site, device, to, pdu }: Omit<Packet, "at">): void {
+    this.env.setTimer(link === "local" ? LOCAL_DELAY_MS : RADIO_DELAY_MS, (): void => {
+      if (link === "local") {
+        for (const hearer of to === undefined ? this.devices : [this.devices[to]]) {
+          if (hearer && hearer.id !== device && this.places[hearer.id] === site) hearer.receiveLocal(device, pdu);
+        }
+      } else if (link === "uplink") site.radio.send(device, pdu);
       else if (this.places[device] === site) this.devices[device]?.receive(pdu);
     });
   }
@@ -159,10 +169,11 @@ export class World {
     return this.simulation.close();
   }
 
-  private carry(link: Packet["link"], site: Site, device: number, pdu: Buffer): void {
-    const packet = { at: this.env.now(), link, site, device, pdu };
+  private carry(link: Packet["link"], site: Site, device: number, pdu: Buffer, to?: number): void {
+    const packet = { at: this.env.now(), link, site, device, to, pdu };
     this.log.push(packet);
-    this.simulation.meter.radio(packet.at, link === "uplink", device, pdu);
+    if (link === "local") this.simulation.meter.local.add(pdu);
+    else this.simulation.meter.radio(packet.at, link === "uplink", device, pdu);
     for (const arriving of this.tamper?.(packet) ?? [pdu]) this.inject({ ...packet, pdu: arriving });
   }
 }

@@ -1,5 +1,6 @@
 import type { ZodObject, ZodType } from "zod";
 import type { Random } from "../core/env.ts";
+import type { MusterError } from "../core/errors.ts";
 import type { Role } from "../core/task.ts";
 import type { SubscriberKey } from "../crypto/algorithm.ts";
 import type { Usim } from "../crypto/usim.ts";
@@ -47,19 +48,39 @@ export interface Assignment {
   container?: Buffer;
 }
 
-export interface DeviceIo<State> extends Surroundings, Radio {
+/** The short-range link to the group's other members. Nothing on it is authenticated or retransmitted. */
+export interface Local {
+  readonly address: number;
+  send<T>(to: number, message: NasMessage<string, T>, fields: T): void;
+  broadcast<T>(message: NasMessage<string, T>, fields: T): void;
+  /** Takes from what has arrived since the first use of `local`, drops other messages, and gives undefined after `ms`. */
+  receive<M extends readonly NasMessage[]>(ms: number, ...expected: M): Role<(OneOf<M> & { from: number }) | undefined>;
+}
+
+/** What a device has without the radio link. */
+export interface MemberIo<State> extends Surroundings {
   readonly imsi: string;
   readonly key: SubscriberKey;
-  readonly group: Membership | undefined;
-  readonly usim: Usim;
+  /** Only a protocol with a home role may use it. */
+  readonly group: Membership;
+  readonly local: Local;
+  sleep(ms: number): Role<void>;
   /** What home provisioned, as the role has changed it since. */
   state: State;
   /** Stores `state` and the USIM's SQN array. */
   save(): void;
 }
 
+export interface DeviceIo<State> extends MemberIo<State>, Radio {
+  readonly usim: Usim;
+  /** Call it on becoming the leader: from then on the device relays its members' key confirmation. */
+  startRelaying(): void;
+}
+
 export interface DeviceOutcome {
   kasme: Buffer;
+  /** Where a leader's exchange admitted the device: that leader's local address, which may be its own. */
+  leader?: number;
   /** Runs once the network has proved the key. It is the place to change state; `save` follows. */
   confirmed?(assignment: Assignment): void;
 }
@@ -88,7 +109,14 @@ export interface ServingContext extends Surroundings {
   shared<T>(key: string, start: () => Role<T>): Role<T>;
 }
 
-export interface ServingIo extends ServingContext, Radio {}
+export interface ServingIo extends ServingContext, Radio {
+  /** Says who the device claims to be, so that a refusal can name it. */
+  claims(identity: Identity): void;
+  /** Lets a member of a leader's group in, once it confirms its key. The leader is admitted in the same way. */
+  admit(outcome: ServingOutcome): void;
+  /** Names a member that the leader's exchange goes on without. */
+  refuse(identity: Identity, error: MusterError): void;
+}
 
 export interface ServingOutcome {
   identity: Identity;
@@ -111,6 +139,7 @@ export interface Records {
 export interface GroupIo<Settings> extends Surroundings, Records {
   readonly group: Group;
   readonly settings: Settings;
+  readonly directory: Records;
   /** Throws `unknown-subscriber` for a slot that is empty or disabled. */
   member(slot: number): Promise<Member>;
   members(fromSlot: number, toSlot: number): Promise<Member[]>;
@@ -123,6 +152,8 @@ export interface GroupIo<Settings> extends Surroundings, Records {
 export interface HomeIo<Settings> extends Surroundings {
   /** The network that asks. */
   readonly snId: Buffer;
+  /** The protocol's records that belong to no group, such as those that find one. */
+  readonly directory: Records;
   /** Throws unless the group's policy allows this protocol and this network. */
   group(gid: number): Promise<GroupIo<Settings>>;
   groupOf(imsi: string): Promise<{ group: GroupIo<Settings>; member: Member }>;
@@ -152,11 +183,18 @@ export interface Protocol<State = unknown, Settings = unknown> {
   readonly settings: ZodObject & ZodType<Settings>;
   readonly device: {
     attach(io: DeviceIo<State>): Role<DeviceOutcome>;
+    /** Protected messages between two members over the local link, where the protocol has keys for them. */
+    readonly peer?: {
+      send(io: MemberIo<State>, slot: number, data: Buffer): Role<void>;
+      /** Sees every local PDU, and may answer. Returns the message, once, if the PDU was a genuine one. */
+      receive(io: MemberIo<State>, from: number, pdu: Buffer): { slot: number; data: Buffer } | undefined;
+    };
   };
   readonly serving: {
     /** The messages with which a device starts. */
     readonly opens: readonly NasMessage[];
-    authenticate(io: ServingIo, first: object): Role<ServingOutcome>;
+    /** Without an outcome, its last message is repeated whenever the device repeats its own. */
+    authenticate(io: ServingIo, first: object): Role<ServingOutcome | undefined>;
     /** Work that no device starts, such as reports. It runs every ten seconds and before the node stops. */
     maintain?(context: ServingContext): Role<void>;
     lookupImsi?(context: ServingContext, group: Membership): Role<string>;

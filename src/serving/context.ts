@@ -1,11 +1,12 @@
 import type { Env, Random } from "../core/env.ts";
 import { type Role, Task, wait } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
-import type { Protocol, Resync, ServingContext, ServingState } from "../protocols/protocol.ts";
+import type { Identity, Protocol, Resync, ServingContext, ServingState } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
 import type { Exchange } from "../wire/diameter/exchange.ts";
 import type { Location } from "../wire/nas/location.ts";
 import type { HomeClient } from "./home-client.ts";
+import type { Admissions } from "./relay.ts";
 import type { StateTable } from "./state.ts";
 
 export interface NodeParts {
@@ -13,7 +14,9 @@ export interface NodeParts {
   location: Location;
   home: HomeClient;
   table: StateTable;
+  admissions: Admissions;
   unrepaired: Unrepaired | undefined;
+  refused(context: ProtocolContext, identity: Identity | undefined, error: unknown): void;
 }
 
 type Waiter = (error: unknown, value: unknown) => void;
@@ -27,7 +30,7 @@ export class ProtocolContext implements ServingContext {
   readonly random: Random;
   readonly repaired: (repair: string) => boolean;
   private readonly flights = new Map<string, Set<Waiter>>();
-  private readonly parts: NodeParts;
+  readonly parts: NodeParts;
 
   constructor(protocol: Protocol, parts: NodeParts) {
     this.protocol = protocol;

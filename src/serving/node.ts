@@ -1,31 +1,42 @@
 import type { Env, Timer } from "../core/env.ts";
 import { hasCode, MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
-import { all, type Role, Task, toPromise } from "../core/task.ts";
-import type { ServingOutcome } from "../protocols/protocol.ts";
+import { all, type Role, sleep, Task, toPromise } from "../core/task.ts";
+import type { Identity as DeviceIdentity, ServingOutcome } from "../protocols/protocol.ts";
 import { protocols, type Unrepaired } from "../protocols/registry.ts";
 import type { StateFile } from "../store/state-file.ts";
 import type { Identity } from "../wire/diameter/answer.ts";
 import { DEFAULT_ENTERPRISE } from "../wire/diameter/exchange.ts";
 import type { HomeLink, LinkAddress, RadioLink } from "../wire/link.ts";
-import { Conversation, type Patience, T3460 } from "../wire/nas/conversation.ts";
+import { Conversation, type Patience, T3410, T3460 } from "../wire/nas/conversation.ts";
 import { taiList } from "../wire/nas/emm.ts";
 import type { Location } from "../wire/nas/location.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
+import { Batch, ConfirmRequest, Direct } from "../wire/nas/relay.ts";
 import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
 import { ProtocolContext } from "./context.ts";
 import { HomeClient } from "./home-client.ts";
 import { Procedure } from "./procedure.ts";
 import { rejectionFor } from "./rejection.ts";
+import { Admissions, DownlinkRelay, isRelayed, relayedAddress } from "./relay.ts";
 import { DeviceSession, type Session, type SessionOwner } from "./session.ts";
 import { SessionTable } from "./sessions.ts";
 import { StateTable } from "./state.ts";
 
 const FLUSH_MS = 200;
 const MAINTAIN_MS = 10_000;
+/** As long as a device repeats its last message. */
+const LINGER_MS = 3 * T3410;
 const SWEEP_ENTRIES = 500;
 const DEFAULT_MAX_HALF_OPEN = 100_000;
 const MAX_HELD_SEGMENTS = 32_768;
+
+export interface Refusal {
+  protocol: string;
+  /** Who the device claimed to be, if it got that far. */
+  identity: DeviceIdentity | undefined;
+  error: MusterError;
+}
 
 /** What a host program hears of. */
 export interface ServingEvents {
@@ -33,7 +44,7 @@ export interface ServingEvents {
   onMessage?(session: Session, data: Buffer): void;
   /** The device detached, the host detached it, or a new attach took the session's place. */
   onDetach?(session: Session): void;
-  onRefuse?(refusal: { protocol: string; error: MusterError }): void;
+  onRefuse?(refusal: Refusal): void;
 }
 
 export interface ServingNodeOptions extends ServingEvents {
@@ -73,6 +84,8 @@ export class ServingNode implements SessionOwner {
   private readonly openers = new Map<number, [ProtocolContext, NasMessage]>();
   private readonly contexts: ProtocolContext[];
   private readonly reassembler = new Reassembler(MAX_HELD_SEGMENTS);
+  private readonly admissions = new Admissions();
+  private readonly relay: DownlinkRelay;
   private readonly options: ServingNodeOptions;
   private readonly patience: Patience;
   private readonly taiList: Buffer;
@@ -89,12 +102,17 @@ export class ServingNode implements SessionOwner {
     this.taiList = taiList(location.snId, location.tac);
     this.table = new StateTable(env, options.stateFile);
     const home = new HomeClient({ link: options.home, env, identity, snId: location.snId, enterprise });
-    const parts = { env, location, home, table: this.table, unrepaired };
+    const { table, admissions } = this;
+    const parts = { env, location, home, table, admissions, unrepaired, refused: this.refused.bind(this) };
+    this.relay = new DownlinkRelay(env, (leader, batch): void => this.transmit(leader, batch));
     this.contexts = protocols.map((protocol) => new ProtocolContext(protocol, parts));
     for (const context of this.contexts) {
       for (const message of context.protocol.serving.opens) this.openers.set(message.key, [context, message]);
     }
     this.every(FLUSH_MS, (): void => {
+      for (const { context, outcome } of admissions.expire(env.now())) {
+        this.refused(context, outcome.identity, new MusterError("timeout", "the member never confirmed its key"));
+      }
       this.table.sweep(SWEEP_ENTRIES);
       this.table.flush();
     });
@@ -137,7 +155,9 @@ export class ServingNode implements SessionOwner {
   }
 
   transmit(address: LinkAddress, pdu: Buffer): void {
-    if (!this.stopped) split(pdu, (part): void => this.options.radio.send(address, part));
+    if (this.stopped) return;
+    if (isRelayed(address)) this.relay.send(address, pdu);
+    else split(pdu, (part): void => this.options.radio.send(address, part));
   }
 
   received(session: Session, data: Buffer): void {
@@ -162,18 +182,49 @@ export class ServingNode implements SessionOwner {
   }
 
   private dispatch(address: LinkAddress, pdu: Buffer): boolean {
+    const key = messageKey(pdu);
+    if (key === Batch.key && !isRelayed(address)) {
+      for (const item of Batch.decode(pdu).items) this.receive(relayedAddress(address, item.member), item.pdu);
+      return true;
+    }
+    if (key === Direct.key) return this.direct(address, Direct.decode(pdu));
     const procedure = this.procedures.get(address);
-    const opening = this.openers.get(messageKey(pdu));
-    if (!opening) return procedure?.conversation.deliver(pdu) || (this.sessions.at(address)?.receive(pdu) ?? false);
-    if (procedure?.opener?.equals(pdu)) {
+    if (procedure?.opener?.equals(pdu) || (procedure?.lingering && procedure.conversation.repeats(pdu))) {
       procedure.conversation.replyAgain();
       return true;
     }
+    if (key === ConfirmRequest.key) return this.confirm(address, pdu);
+    const opening = this.openers.get(key);
+    if (!opening) return procedure?.conversation.deliver(pdu) || (this.sessions.at(address)?.receive(pdu) ?? false);
     if (!this.accepting) return false;
     const [context, message] = opening;
     const first = message.decode(pdu);
-    this.begin(address, context, pdu, (io) => context.protocol.serving.authenticate(io, first));
+    this.begin(address, context, pdu, (procedure) => this.attach(address, procedure, first));
     return true;
+  }
+
+  private confirm(address: LinkAddress, request: Buffer): boolean {
+    const ticket = ConfirmRequest.decode(request).ticket.toString("latin1");
+    const admission = this.admissions.get(ticket);
+    if (!admission) return false;
+    this.begin(address, admission.context, request, (procedure) =>
+      this.establish(address, procedure, admission.outcome, ticket),
+    );
+    return true;
+  }
+
+  private direct(address: LinkAddress, { ticket, pdu }: { ticket: Buffer; pdu: Buffer }): boolean {
+    const session = this.sessions.holding(ticket.toString("latin1"));
+    const move = (): void => {
+      if (!session || session.address === address) return;
+      this.abandon(session.address);
+      this.sessions.remove(session);
+      const former = this.sessions.at(address);
+      if (former) this.ended(former);
+      session.address = address;
+      this.sessions.add(session);
+    };
+    return session?.receive(pdu, move) ?? false;
   }
 
   /** A session at the same address lives on, since nothing has been proved yet. */
@@ -181,19 +232,27 @@ export class ServingNode implements SessionOwner {
     address: LinkAddress,
     context: ProtocolContext,
     opener: Buffer,
-    authenticate: (io: Procedure) => Role<ServingOutcome>,
+    role: (io: Procedure) => Role<void>,
   ): void {
     this.abandon(address);
     if (this.procedures.size >= (this.options.maxHalfOpen ?? DEFAULT_MAX_HALF_OPEN)) {
       this.abandon(this.procedures.keys().next().value as LinkAddress);
       this.counters.evicted++;
     }
-    const conversation = new Conversation(this.options.env, this.patience, (pdu) => this.transmit(address, pdu));
+    const conversation = new Conversation(
+      this.options.env,
+      this.patience,
+      (pdu) => this.transmit(address, pdu),
+      opener,
+    );
     const procedure = new Procedure(context, conversation, opener);
     this.procedures.set(address, procedure);
-    procedure.task = new Task(this.attach(address, procedure, authenticate(procedure)), (error): void => {
+    procedure.task = new Task(role(procedure), (error): void => {
       this.procedures.delete(address);
-      if (error && procedure.opener) this.refuse(address, context, error);
+      if (!error || !procedure.opener) return;
+      const rejection = rejectionFor(error);
+      if (rejection) this.transmit(address, rejection);
+      this.refused(context, procedure.claimed, error);
     });
     procedure.task.start();
   }
@@ -203,27 +262,35 @@ export class ServingNode implements SessionOwner {
     this.procedures.delete(address);
   }
 
-  private *attach(address: LinkAddress, procedure: Procedure, aka: Role<ServingOutcome>): Role<void> {
-    const outcome = yield* aka;
+  private *attach(address: LinkAddress, procedure: Procedure, first: object): Role<void> {
+    const outcome = yield* procedure.context.protocol.serving.authenticate(procedure, first);
+    if (outcome) return yield* this.establish(address, procedure, outcome);
+    procedure.opener = undefined;
+    procedure.lingering = true;
+    yield* sleep(this.options.env, LINGER_MS);
+  }
+
+  private *establish(address: LinkAddress, procedure: Procedure, outcome: ServingOutcome, ticket?: string): Role<void> {
+    procedure.claims(outcome.identity);
     const security = yield* procedure.confirm(outcome);
+    if (ticket && !this.admissions.use(ticket)) throw new MusterError("rejected", "the admission has been used");
     for (const rival of this.sessions.rivals(address, outcome.identity)) if (rival?.open) this.ended(rival);
     const session = new DeviceSession(this, procedure.context, address, outcome.identity, security);
+    session.ticket = ticket;
     procedure.accept(security, outcome, this.taiList);
     this.sessions.add(session);
     this.counters.attached++;
     this.options.observeKey?.(session, outcome.kasme);
     this.guarded((): void => this.options.onAttach?.(session));
     // Attach Accept is repeated until anything genuine comes back.
-    yield* procedure.conversation.await((pdu) => !session.open || session.receive(pdu) || undefined);
+    yield* procedure.conversation.await((pdu) => session.receive(pdu) || undefined);
   }
 
-  private refuse(address: LinkAddress, { protocol }: ProtocolContext, error: unknown): void {
+  private refused({ protocol: { name } }: ProtocolContext, identity: DeviceIdentity | undefined, error: unknown): void {
     this.counters.refused++;
-    const rejection = rejectionFor(error);
-    if (rejection) this.transmit(address, rejection);
     if (error instanceof MusterError)
-      this.guarded((): void => this.options.onRefuse?.({ protocol: protocol.name, error }));
-    else this.log.error({ protocol: protocol.name, cause: messageOf(error) }, "an attach failed unexpectedly");
+      this.guarded((): void => this.options.onRefuse?.({ protocol: name, identity, error }));
+    else this.log.error({ protocol: name, cause: messageOf(error) }, "an attach failed unexpectedly");
   }
 
   /** A fault in the host program, or a full disk, must not take the other devices down. */

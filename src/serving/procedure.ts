@@ -2,7 +2,7 @@ import type { Random } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import type { Role, Task } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
-import type { Resync, ServingIo, ServingOutcome, ServingState } from "../protocols/protocol.ts";
+import type { Identity, Resync, ServingIo, ServingOutcome, ServingState } from "../protocols/protocol.ts";
 import type { Exchange } from "../wire/diameter/exchange.ts";
 import { AES_ALGORITHM, replayedCapability, UE_CAPABILITY } from "../wire/nas/capability.ts";
 import { openAs } from "../wire/nas/channel.ts";
@@ -22,6 +22,9 @@ export class Procedure implements ServingIo {
   task: Task<void> | undefined;
   /** The PDU that began it, until the device is in. A copy of it starts nothing new. */
   opener: Buffer | undefined;
+  claimed: Identity | undefined;
+  /** Whether there is nothing left to do but answer a repeated message again. */
+  lingering = false;
   readonly context: ProtocolContext;
   readonly conversation: Conversation;
   readonly snId: Buffer;
@@ -55,6 +58,18 @@ export class Procedure implements ServingIo {
 
   shared<T>(key: string, start: () => Role<T>): Role<T> {
     return this.context.shared(key, start);
+  }
+
+  claims(identity: Identity): void {
+    this.claimed = identity;
+  }
+
+  admit(outcome: ServingOutcome): void {
+    this.context.parts.admissions.add(this.context, outcome);
+  }
+
+  refuse(identity: Identity, error: MusterError): void {
+    this.context.parts.refused(this.context, identity, error);
   }
 
   send<T>(message: NasMessage<string, T>, fields: T): void {

@@ -35,6 +35,8 @@ export class DeviceSession implements Session {
   readonly identity: Identity;
   address: LinkAddress;
   open = true;
+  /** Set for a member that came through its leader. */
+  ticket: string | undefined;
   readonly #security: NasSecurity;
   readonly #context: ProtocolContext;
   readonly #owner: SessionOwner;
@@ -77,10 +79,11 @@ export class DeviceSession implements Session {
     this.#owner.ended(this);
   }
 
-  /** Whether the PDU was the device's own. */
-  receive(pdu: Buffer): boolean {
-    const plain = openAs(this.#security, SecurityHeader.ciphered, pdu);
+  /** Whether the PDU was the device's own. If so, `genuine` runs before anything is done about it. */
+  receive(pdu: Buffer, genuine?: () => void): boolean {
+    const plain = this.open && openAs(this.#security, SecurityHeader.ciphered, pdu);
     if (!plain) return false;
+    genuine?.();
     const key = messageKey(plain);
     if (key === EsmDataTransport.key) this.#owner.received(this, EsmDataTransport.decode(plain).data);
     else if (key === DetachRequest.key) {

@@ -11,12 +11,18 @@ export class SessionTable {
   private readonly byAddress = new Map<LinkAddress, DeviceSession>();
   private readonly byDevice = new Map<string, DeviceSession>();
 
+  private readonly byTicket = new Map<string, DeviceSession>();
+
   get size(): number {
     return this.byDevice.size;
   }
 
   at(address: LinkAddress): DeviceSession | undefined {
     return this.byAddress.get(address);
+  }
+
+  holding(ticket: string): DeviceSession | undefined {
+    return this.byTicket.get(ticket);
   }
 
   /** The sessions that a new one for this device, at this address, takes the place of. */
@@ -27,10 +33,12 @@ export class SessionTable {
   add(session: DeviceSession): void {
     this.byAddress.set(session.address, session);
     this.byDevice.set(deviceKey(session.identity), session);
+    if (session.ticket) this.byTicket.set(session.ticket, session);
   }
 
   remove(session: DeviceSession): void {
     this.byAddress.delete(session.address);
     this.byDevice.delete(deviceKey(session.identity));
+    if (session.ticket) this.byTicket.delete(session.ticket);
   }
 }

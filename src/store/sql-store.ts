@@ -5,7 +5,7 @@ import { addMembers, readMembers, removeMembers } from "./members.ts";
 import { lastNoticeId, notify, readNotices } from "./notices.ts";
 import { Sequencer } from "./sequence.ts";
 import type { Driver, Transaction } from "./sql.ts";
-import type { Store } from "./store.ts";
+import { NO_GROUP, type Store } from "./store.ts";
 import * as subscribers from "./subscribers.ts";
 import type { Vault } from "./vault.ts";
 
@@ -56,7 +56,8 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
 
     record: (gid, key) => groups.readRecord(driver, vault, gid, key),
     updateRecord: <T>(gid: number, key: string, change: (old: T | undefined) => T | undefined) =>
-      changeGroup(gid, async (tx) => {
+      driver.write(async (tx) => {
+        if (gid !== NO_GROUP) await groups.requireGroup(tx, gid);
         const value = change((await groups.readRecord(tx, vault, gid, key)) as T | undefined);
         await groups.writeRecord(tx, vault, gid, key, value);
         return value;

@@ -23,6 +23,9 @@ export interface SeqRange {
   seq: number;
 }
 
+/** The gid of records that belong to no group. */
+export const NO_GROUP = 0;
+
 export type Selection = { imsiPrefix: string } | { imsis: readonly string[] };
 
 /** Something that changed, perhaps in another process. */

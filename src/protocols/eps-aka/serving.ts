@@ -31,6 +31,7 @@ function assignGuti(io: ServingIo, imsi: string): Assignment {
 }
 
 function* authenticateAs(io: ServingIo, imsi: string, capability: Buffer): Role<ServingOutcome> {
+  io.claims({ imsi });
   const { kasme, verified } = yield* challenge(io, yield* io.vector(imsi), (resync) => io.vector(imsi, resync));
   return { identity: { imsi }, kasme, verified, capability, confirmed: (): Assignment => assignGuti(io, imsi) };
 }

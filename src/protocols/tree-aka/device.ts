@@ -1,4 +1,3 @@
-import { MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import { rootKey } from "../../crypto/algorithm.ts";
 import { equal } from "../../crypto/bytes.ts";
@@ -51,7 +50,6 @@ function respondDerivable(
 }
 
 export function* attach(io: Io): Role<DeviceOutcome> {
-  if (!io.group) throw new MusterError("invalid-input", "the credentials name no group");
   const { from, values } = io.state;
   const nonce = io.random(16);
   const claim = { gid: io.group.gid, path: mirror(io.group.slot), nonce, from, to: from + values.length / 16 };

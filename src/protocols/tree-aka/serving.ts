@@ -72,6 +72,7 @@ function* caseB(io: ServingIo, claim: Claim, grant: Grant, n: number): Role<Serv
 
 export function* authenticate(io: ServingIo, claim: Claim): Role<ServingOutcome> {
   const { gid, path, from, to } = claim;
+  io.claims({ group: { gid, slot: mirror(path) } });
   for (;;) {
     const grant = grantFor(io, gid, path);
     const n = grant && nextN(io, grant, path);

@@ -1,0 +1,75 @@
+import type { Env, Random } from "../core/env.ts";
+import { type Role, sleep } from "../core/task.ts";
+import type { SubscriberKey } from "../crypto/algorithm.ts";
+import type { Credentials } from "../protocols/credentials.ts";
+import type { MemberIo, Membership, Protocol } from "../protocols/protocol.ts";
+import type { Location } from "../wire/nas/location.ts";
+import { LocalPort } from "./local.ts";
+
+/** What all the devices of one fleet have in common. */
+export interface DeviceSetting {
+  env: Env;
+  protocol: Protocol;
+  location: Location;
+  repaired(repair: string): boolean;
+  /** The credentials changed and should be stored. */
+  onChange?(credentials: Credentials): void;
+}
+
+/** The device that a role runs on. */
+export interface Host {
+  readonly id: number;
+  readonly setting: DeviceSetting;
+  readonly credentials: Credentials;
+  sendLocal(to: number | undefined, pdu: Buffer): void;
+  startRelaying(): void;
+}
+
+/** A role's view of its device and of the local link. */
+export class MemberContext implements MemberIo<unknown> {
+  readonly imsi: string;
+  readonly key: SubscriberKey;
+  readonly random: Random;
+  readonly repaired: (repair: string) => boolean;
+  /** Made on first use, since most protocols have no local link. */
+  port: LocalPort | undefined;
+  protected readonly device: Host;
+
+  constructor(device: Host) {
+    this.device = device;
+    this.imsi = device.credentials.imsi;
+    this.key = device.credentials.key;
+    this.random = device.setting.env.random;
+    this.repaired = device.setting.repaired;
+  }
+
+  get group(): Membership {
+    return this.device.credentials.group as Membership;
+  }
+
+  get local(): LocalPort {
+    const { device } = this;
+    this.port ??= new LocalPort(device.setting.env, device.id, (to, pdu): void => device.sendLocal(to, pdu));
+    return this.port;
+  }
+
+  get state(): unknown {
+    return this.device.credentials.protocols[this.device.setting.protocol.name];
+  }
+
+  set state(state: unknown) {
+    this.device.credentials.protocols[this.device.setting.protocol.name] = state;
+  }
+
+  now(): number {
+    return this.device.setting.env.now();
+  }
+
+  sleep(ms: number): Role<void> {
+    return sleep(this.device.setting.env, ms);
+  }
+
+  save(): void {
+    this.device.setting.onChange?.(this.device.credentials);
+  }
+}
