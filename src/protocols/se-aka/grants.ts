@@ -1,0 +1,60 @@
+import { all, type Role } from "../../core/task.ts";
+import { Reader } from "../../wire/fields.ts";
+import type { ServingContext } from "../protocol.ts";
+import { type DataAnswer, type Entry, entry, ListPage, type Terms } from "./messages.ts";
+
+/** AUTH_HSS and the member list, as the serving node keeps them. */
+export interface Grant {
+  terms: Terms;
+  gtk: Buffer;
+  tidKey: Buffer;
+  expiresAt: number;
+  /** The entries, packed in slot order. */
+  list: Buffer;
+}
+
+/** As published nothing expires. */
+export const NEVER = Number.MAX_SAFE_INTEGER;
+const ENTRY_BYTES = 36;
+
+export const grantKey = (gid: number): string => `grant/${gid}`;
+
+export function heldGrant(context: ServingContext, gid: number): Grant | undefined {
+  return context.state.get<Grant>(grantKey(gid));
+}
+
+/** Fetches the rest of the list, all pages at once. The grant shares no memory with home's answers. */
+export function* completeGrant(
+  context: ServingContext,
+  gid: number,
+  { terms, gtk, tidKey, lifetimeSeconds, pages, ticket, entries }: NonNullable<DataAnswer["grant"]>,
+): Role<Grant> {
+  const rest = yield* all(
+    Array.from({ length: pages - 1 }, (_, at) => context.askHome(ListPage, { gid, terms, ticket, page: at + 1 })),
+  );
+  const rows = entries.concat(...rest.map((page) => page.entries));
+  const list = Buffer.alloc(rows.length * ENTRY_BYTES);
+  for (const [at, row] of rows.entries()) entry.write(row, list, at * ENTRY_BYTES);
+  return {
+    terms: { ...terms, rHss: Buffer.from(terms.rHss), amf: Buffer.from(terms.amf) },
+    gtk: Buffer.from(gtk),
+    tidKey: Buffer.from(tidKey),
+    expiresAt: context.repaired("bound-grants") ? context.now() + lifetimeSeconds * 1000 : NEVER,
+    list,
+  };
+}
+
+export function keepGrant(context: ServingContext, gid: number, grant: Grant): void {
+  context.state.set(grantKey(gid), grant, grant.expiresAt);
+}
+
+export function entryOf({ list }: Grant, slot: number): Entry | undefined {
+  for (let low = 0, high = list.length / ENTRY_BYTES; low < high; ) {
+    const middle = (low + high) >>> 1;
+    const found = list.readUInt32BE(middle * ENTRY_BYTES);
+    if (found === slot) return entry.read(new Reader(list, middle * ENTRY_BYTES));
+    if (found < slot) low = middle + 1;
+    else high = middle;
+  }
+  return undefined;
+}
