@@ -1,7 +1,7 @@
 import { randomFraction } from "../core/env.ts";
 import { type ErrorCode, hasCode, MusterError } from "../core/errors.ts";
 import { during, type Role } from "../core/task.ts";
-import { bytes, u8, u48 } from "../wire/fields.ts";
+import { bytes, u8, u32, u48 } from "../wire/fields.ts";
 import type { OneOf } from "../wire/nas/conversation.ts";
 import type { NasMessage } from "../wire/nas/message.ts";
 import { common } from "../wire/vocabulary.ts";
@@ -19,7 +19,7 @@ const BEAT_MS = 1000;
 const LOST_MS = 5000;
 const MAX_ELECTIONS = 5;
 
-const Call = common.message(16, "Call", { round: u48, invitation: bytes });
+const Call = common.message(16, "Call", { gid: u32, round: u48, invitation: bytes });
 const Present = common.message(17, "Present", { round: u48, hello: bytes });
 const Beat = common.message(18, "Beat", {});
 const Dismiss = common.message(19, "Dismiss", { cause: u8 });
@@ -35,6 +35,15 @@ type CallHeard = Heard<[typeof Call]>;
 class LeaderLost extends MusterError {
   constructor() {
     super("timeout", "the group's leader was lost");
+  }
+}
+
+/** Like `local.receive`, but deaf to the calls of other groups that share the link. */
+function* hear<M extends readonly NasMessage[]>(io: Io, ms: number, ...expected: M): Role<Heard<M> | undefined> {
+  for (const deadline = io.now() + ms; ; ) {
+    const heard = yield* io.local.receive(deadline - io.now(), ...expected);
+    const call = heard as CallHeard | undefined;
+    if (call?.type !== "Call" || call.gid === io.group.gid) return heard;
   }
 }
 
@@ -88,10 +97,12 @@ export class Follower {
   *receive<M extends readonly NasMessage[]>(...expected: M): Role<OneOf<M>> {
     const { io } = this;
     for (let deadline = io.now() + LOST_MS; ; ) {
-      const heard = yield* io.local.receive(deadline - io.now(), Call, Beat, Dismiss, ...(expected as unknown as []));
+      const heard = yield* hear(io, deadline - io.now(), Call, Beat, Dismiss, ...(expected as unknown as []));
       if (!heard) throw new LeaderLost();
       if (heard.type === "Call" && heard.round < this.round && !this.settled) this.answer(heard);
       if (heard.from !== this.leader) continue;
+      // It has started again, after a restart or a Dismiss that was lost.
+      if (heard.type === "Call" && heard.round !== this.round) throw new LeaderLost();
       deadline = io.now() + LOST_MS;
       if (heard.type === "Call") continue;
       this.settled = true;
@@ -138,10 +149,10 @@ function* gather(io: Io, invitation: Buffer): Role<Leader | CallHeard> {
   let nextCall = start;
   for (let end = start + QUIET_MS; ; ) {
     if (io.now() >= nextCall && io.now() < end) {
-      io.local.broadcast(Call, { round, invitation });
+      io.local.broadcast(Call, { gid: io.group.gid, round, invitation });
       nextCall = io.now() + CALL_MS;
     }
-    const heard = yield* io.local.receive(Math.min(nextCall, end) - io.now(), Call, Present);
+    const heard = yield* hear(io, Math.min(nextCall, end) - io.now(), Call, Present);
     if (heard?.type === "Call" && heard.round < round) return heard;
     if (heard?.type === "Present" && heard.round === round) {
       members.set(heard.from, heard.hello);
@@ -171,7 +182,9 @@ function* lead(io: Io, leader: Leader, roles: GroupRoles): Role<DeviceOutcome> {
 /** Elects a leader by random back-off among the members that are attaching, and plays this device's part. */
 export function* inGroup(io: Io, roles: GroupRoles): Role<DeviceOutcome> {
   for (let election = 1; ; election++) {
-    const elected = (yield* io.local.receive(backoffMs(io), Call)) ?? (yield* gather(io, roles.invitation()));
+    // Calls that queued up while the device was busy on the radio are long over.
+    yield* io.local.receive(0);
+    const elected = (yield* hear(io, backoffMs(io), Call)) ?? (yield* gather(io, roles.invitation()));
     if (elected instanceof Leader) return yield* lead(io, elected, roles);
     try {
       return yield* roles.follow(new Follower(io, roles.hello, elected));
