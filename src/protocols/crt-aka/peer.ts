@@ -1,0 +1,140 @@
+import { MusterError } from "../../core/errors.ts";
+import type { Role } from "../../core/task.ts";
+import type { SubscriberKey } from "../../crypto/algorithm.ts";
+import { equal, requireInteger } from "../../crypto/bytes.ts";
+import { prf, prf128 } from "../../crypto/hash.ts";
+import { seal, unseal } from "../../crypto/seal.ts";
+import { messageKey, type NasMessage, type Received } from "../../wire/nas/message.ts";
+import type { MemberIo } from "../protocol.ts";
+import { badgeOf } from "./keys.ts";
+import { type MemberKeys, PeerAck, PeerCall, PeerData, PeerOffer } from "./messages.ts";
+import { type CrtState, keysIn } from "./state.ts";
+import { pairwiseKey, secretOf } from "./tree.ts";
+
+type Io = MemberIo<CrtState>;
+type Delivery = { slot: number; data: Buffer };
+
+/** With its header it fits the MTU that the radio link keeps to. */
+const MAX_DATA = 1024;
+const TRIES = 5;
+const WAIT_MS = 400;
+/** An offer is good until this many more have been made. */
+const WINDOW = 65_536;
+
+interface Inbox {
+  salt: Buffer;
+  /** The number of offers made. */
+  serial: number;
+  /** The messages delivered under offers that are still good, each with its latest offer. */
+  delivered: Map<string, number>;
+}
+
+/** By device. It is never stored: a restart, even from old credentials, draws a new salt and so voids every offer. */
+const inboxes = new WeakMap<SubscriberKey, Inbox>();
+
+interface Exchange {
+  from: number;
+  to: number;
+  nonce: Buffer;
+  salt: Buffer;
+  serial: number;
+}
+
+/** Equation 10, with both ends' nonces for RAND. Undefined unless home put that slot at that leaf. */
+function keyWith(
+  io: Io,
+  keys: MemberKeys,
+  { slot, leaf, badge }: { slot: number; leaf: number; badge: Buffer },
+  { from, to, nonce, salt, serial }: Exchange,
+): Buffer | undefined {
+  const leafSecret = secretOf(keys, leaf);
+  if (!leafSecret || !equal(badge, badgeOf(leafSecret, slot))) return undefined;
+  const sk = pairwiseKey(keys, leaf, Buffer.concat([nonce, salt]));
+  return sk && prf(sk, "crt-aka peer", from, to, serial, ...(io.repaired("peer-group-key") ? [keys.gk] : []));
+}
+
+const ackOf = (key: Buffer): Buffer => prf128(key, "crt-aka peer ack");
+
+/** What `use` makes of the first such message that it has a use for. */
+function* hear<Name extends string, T, R>(
+  io: Io,
+  message: NasMessage<Name, T>,
+  use: (heard: Received<Name, T> & { from: number }) => R | undefined | false,
+): Role<R | undefined> {
+  for (const deadline = io.now() + WAIT_MS; ; ) {
+    const heard = yield* io.local.receive(deadline - io.now(), message as NasMessage);
+    if (!heard) return undefined;
+    const result = use(heard as Received<Name, T> & { from: number });
+    if (result) return result;
+  }
+}
+
+/** Ends once the other member has acknowledged the message. */
+export function* send(io: Io, slot: number, data: Buffer): Role<void> {
+  const { gid, slot: own } = io.group;
+  requireInteger("A slot", slot, 2 ** 32 - 1);
+  if (slot === own) throw new MusterError("invalid-argument", "a member has no pairwise key with itself");
+  if (data.length > MAX_DATA) {
+    throw new MusterError("limit-exceeded", `a message to a member is at most ${MAX_DATA} bytes`);
+  }
+  const keys = keysIn(io.state);
+  if (!keys) throw new MusterError("stale-credentials", "the device has no group keys; attaching brings them");
+  const nonce = io.random(16);
+  let outOfStep = false;
+  for (let tries = 0; tries < TRIES; tries++) {
+    io.local.broadcast(PeerCall, { gid, slot, nonce });
+    const offer = yield* hear(io, PeerOffer, (heard) => {
+      if (!heard.nonce.equals(nonce)) return undefined;
+      outOfStep = heard.epoch !== keys.epoch;
+      if (outOfStep && io.repaired("peer-group-key")) return undefined;
+      const key = keyWith(io, keys, { ...heard, slot }, { ...heard, from: own, to: slot });
+      return key && { ...heard, key };
+    });
+    if (!offer) continue;
+    const { key, serial } = offer;
+    const sealed = seal(key, io.random(12), data, "peer");
+    io.local.send(offer.from, PeerData, { nonce, slot: own, leaf: keys.leaf, badge: keys.badge, serial, sealed });
+    if (yield* hear(io, PeerAck, ({ mac }) => equal(mac, ackOf(key)))) return;
+  }
+  throw outOfStep
+    ? new MusterError(
+        "stale-credentials",
+        `the member in slot ${slot} has other group keys; one of the two must attach`,
+      )
+    : new MusterError("timeout", `no acknowledgement from the member in slot ${slot}`);
+}
+
+function makeOffer(io: Io, from: number, { gid, slot, nonce }: ReturnType<typeof PeerCall.decode>): void {
+  const keys = gid === io.group.gid && slot === io.group.slot && keysIn(io.state);
+  if (!keys) return;
+  const inbox = inboxes.get(io.key) ?? { salt: Buffer.from(io.random(16)), serial: 0, delivered: new Map() };
+  inboxes.set(io.key, inbox);
+  const { epoch, leaf, badge } = keys;
+  io.local.send(from, PeerOffer, { nonce, epoch, leaf, badge, salt: inbox.salt, serial: ++inbox.serial });
+}
+
+function takeData(io: Io, from: number, message: ReturnType<typeof PeerData.decode>): Delivery | undefined {
+  const { slot, nonce, serial } = message;
+  const inbox = inboxes.get(io.key);
+  const keys = keysIn(io.state);
+  if (!inbox || !keys || serial > inbox.serial || serial <= inbox.serial - WINDOW) return undefined;
+  const key = keyWith(io, keys, message, { from: slot, to: io.group.slot, nonce, salt: inbox.salt, serial });
+  const data = key && unseal(key, message.sealed, "peer");
+  if (!data) return undefined;
+  const { delivered } = inbox;
+  const id = `${slot}/${nonce.toString("hex")}`;
+  const earlier = delivered.get(id);
+  delivered.set(id, Math.max(serial, earlier ?? 0));
+  for (const [old, itsSerial] of delivered) {
+    if (itsSerial > inbox.serial - WINDOW) break;
+    delivered.delete(old);
+  }
+  io.local.send(from, PeerAck, { mac: ackOf(key) });
+  return earlier === undefined ? { slot, data } : undefined;
+}
+
+export function receive(io: Io, from: number, pdu: Buffer): Delivery | undefined {
+  const key = messageKey(pdu);
+  if (key === PeerCall.key) makeOffer(io, from, PeerCall.decode(pdu));
+  return key === PeerData.key ? takeData(io, from, PeerData.decode(pdu)) : undefined;
+}
