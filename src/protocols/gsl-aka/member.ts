@@ -1,0 +1,88 @@
+import { MusterError } from "../../core/errors.ts";
+import { rootKey } from "../../crypto/algorithm.ts";
+import { equal } from "../../crypto/bytes.ts";
+import type { DeviceIo, DeviceOutcome } from "../protocol.ts";
+import {
+  blockOf,
+  type Claim,
+  kasmeOf,
+  macOf,
+  proofOf,
+  type Secrets,
+  tidOf,
+  tkOf,
+  tmsiOf,
+  wrapKey,
+  xmacOf,
+} from "./keys.ts";
+import type { Hello, MemberChallenge } from "./messages.ts";
+
+/** ID_G, K_G, TID and TMSI, 16 bytes each. */
+export interface GslState {
+  idG: Buffer;
+  kg: Buffer;
+  tid: Buffer;
+  tmsi: Buffer;
+}
+
+export type Io = DeviceIo<GslState>;
+
+/** What a member has after step 10. */
+export interface Derived {
+  kg: Buffer;
+  tk: Buffer;
+  randHss: Buffer;
+  kasme: Buffer;
+  xmac: Buffer;
+}
+
+export const refusedByHome = (): MusterError =>
+  new MusterError("authentication-failed", "home does not accept the member's identifiers or its MAC");
+
+/** What every device computes, whether it leads or not. */
+export class GroupMember {
+  private claim: Claim | undefined;
+  private readonly io: Io;
+  private readonly secrets: Secrets;
+
+  constructor(io: Io) {
+    const { idG, kg, tid, tmsi } = io.state;
+    if (![idG, kg, tid, tmsi].every((value) => Buffer.isBuffer(value) && value.length === 16)) {
+      throw new MusterError("stale-credentials", "the device's gsl-aka state is damaged");
+    }
+    this.io = io;
+    this.secrets = { ki: rootKey(io.key), imsi: io.imsi, idG };
+  }
+
+  /** Step 3. The timestamp comes over the local link, where anyone can repeat it, so the member adds a nonce. */
+  hello(ts: number): Hello {
+    const { io } = this;
+    const { tid, tmsi } = io.state;
+    const nonce = io.repaired("fresh-challenge") ? io.random(8) : undefined;
+    this.claim = { ts, tmsi, nonce };
+    return { tid, tmsi, nonce, mac: macOf(io, this.secrets, this.claim) };
+  }
+
+  /** Step 10, for the latest `hello`. Undefined if the challenge is not home's. */
+  derive({ randHss, proof, key }: Parameters<typeof MemberChallenge.encode>[0]): Derived | undefined {
+    const { io, secrets, claim } = this;
+    if (!claim) return undefined;
+    const kg = key ? wrapKey(secrets, randHss, key) : io.state.kg;
+    const tk = tkOf(kg, secrets.idG, randHss);
+    const challenge = { randHss, tk, snId: io.snId };
+    if (io.repaired("member-check") && !(proof && equal(proof, proofOf(io, secrets, claim, challenge)))) {
+      return undefined;
+    }
+    return { kg, tk, randHss, kasme: kasmeOf(io, secrets, claim, challenge), xmac: xmacOf(secrets, randHss) };
+  }
+
+  /** The identifiers roll, and a new group key is kept, only once the network has proved K_ASME. */
+  outcome({ kg, randHss, kasme }: Derived, leader: number): DeviceOutcome {
+    const { io, secrets } = this;
+    const confirmed = (): void => {
+      const tid = tidOf(kg, secrets.idG, randHss, blockOf(io.group.slot));
+      io.state = { ...io.state, kg, tid, tmsi: tmsiOf(secrets, randHss) };
+    };
+    return { kasme, leader, confirmed };
+  }
+}
