@@ -22,6 +22,7 @@ import { verify } from "./verified.ts";
 type Refreshable<State> = State & { handle: Buffer };
 
 const HANDLE = "refresh handle";
+const HANDLE_BYTES = 32;
 const handleKey = (group: GroupIo<unknown>): Buffer => prf(group.group.secret, HANDLE);
 const stateKey = (key: SubscriberKey, nonce: Buffer): Buffer => prf(rootKey(key), "refresh state", nonce);
 
@@ -34,7 +35,7 @@ export function withRefresh<State extends object, Settings>(
   protocol: Protocol<State, Settings> & Required<Pick<Protocol<State, Settings>, "home">>,
 ): Protocol<Refreshable<State>, Settings> {
   const { name, vocabulary, device, serving, home } = protocol;
-  const claim = { gid: u32, handle: octets(32), nonce: octets(16), mac: octets(16) };
+  const claim = { gid: u32, handle: octets(HANDLE_BYTES), nonce: octets(16), mac: octets(16) };
   const RefreshRequest = vocabulary.message(0xf0, "RefreshRequest", claim);
   const RefreshAnswer = vocabulary.message(0xf1, "RefreshAnswer", { sealed: bytes });
   const Refresh = vocabulary.exchange(9, "Refresh", "grant", claim, { sealed: bytes });
@@ -61,8 +62,12 @@ export function withRefresh<State extends object, Settings>(
 
   function* refresh(io: DeviceIo<Refreshable<State>>): Role<void> {
     const { gid } = io.group;
+    const own = io.state.handle;
+    if (!Buffer.isBuffer(own) || own.length !== HANDLE_BYTES) {
+      throw new MusterError("invalid-input", `the ${name} credentials of ${io.imsi} are too damaged to refresh`);
+    }
     const nonce = io.random(16);
-    io.send(RefreshRequest, { gid, handle: io.state.handle, nonce, mac: macOf(io.key, gid, nonce) });
+    io.send(RefreshRequest, { gid, handle: own, nonce, mac: macOf(io.key, gid, nonce) });
     for (;;) {
       const state = unseal(stateKey(io.key, nonce), (yield* io.receive(RefreshAnswer)).sealed, name);
       if (!state) continue;

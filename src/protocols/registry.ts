@@ -1,11 +1,17 @@
 import { MusterError } from "../core/errors.ts";
+import { crtAka } from "./crt-aka/index.ts";
 import { epsAka } from "./eps-aka/index.ts";
+import { gslAka } from "./gsl-aka/index.ts";
 import type { Protocol } from "./protocol.ts";
+import { seAka } from "./se-aka/index.ts";
 import { treeAka } from "./tree-aka/index.ts";
 
 export const protocols: readonly Protocol[] = [
   epsAka, // one line a protocol
   treeAka,
+  crtAka,
+  seAka,
+  gslAka,
 ];
 
 /** What a stock MME's AIR counts as in a group's policy. */

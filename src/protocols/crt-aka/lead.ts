@@ -132,7 +132,7 @@ export function* lead(self: Participant, leader: Leader): Role<DeviceOutcome> {
   yield* awaitMemberRequest(self, lmk, roll);
   io.local.broadcast(MemberChallenge, { rand, macMme, news, leaderLeaf: accepted.keys.leaf });
   // M.8
-  (roll[0] as Entry).proof = accepted.proof;
+  if (isPrimeOf(io.group.slot, accepted.proof.pn)) (roll[0] as Entry).proof = accepted.proof;
   const asked = roll.slice(1).filter(({ unknown }) => !unknown);
   yield* collectProofs(leader, accepted, asked);
   // M.9
