@@ -1,11 +1,30 @@
 import { prf } from "./hash.ts";
 import { Milenage } from "./milenage.ts";
+import { Tuak } from "./tuak.ts";
 
 /** What a USIM and its home share. */
 export interface SubscriberKey {
-  algorithm: "milenage";
+  algorithm: "milenage" | "tuak";
   k: Buffer;
+  /** TOPc, for TUAK. */
   opc: Buffer;
+  /** TUAK's alone; see `TuakOptions`. */
+  resBits?: number | undefined;
+  iterations?: number | undefined;
+}
+
+/** Why no vector can be made from this key, if that is so. */
+export function keyFault({ algorithm, k, opc, resBits = 64, iterations = 1 }: SubscriberKey): string | undefined {
+  if (algorithm === "milenage") {
+    return k.length === 16 && opc.length === 16 ? undefined : "K and OPc must be 16 bytes each";
+  }
+  if (algorithm !== "tuak") return "the algorithm must be milenage or tuak";
+  if ((k.length !== 16 && k.length !== 32) || opc.length !== 32)
+    return "TUAK needs a K of 16 or 32 bytes and a TOPc of 32";
+  if (![32, 64, 128].includes(resBits)) return "RES must have 32, 64 or 128 bits";
+  return Number.isInteger(iterations) && iterations >= 1 && iterations <= 255
+    ? undefined
+    : "TUAK takes 1 to 255 iterations";
 }
 
 /** The functions of TS 33.102, clause 6.3, under one subscriber's key. */
@@ -19,7 +38,7 @@ export interface AkaFunctions {
 }
 
 export function akaFunctions(key: SubscriberKey): AkaFunctions {
-  return new Milenage(key.k, key.opc);
+  return key.algorithm === "tuak" ? new Tuak(key.k, key.opc, key) : new Milenage(key.k, key.opc);
 }
 
 /** The 256-bit key that group protocols use in place of K, so that none of them can expose it. */

@@ -1,2 +1,3 @@
 export { deriveKasme } from "./kdf.ts";
 export { deriveOpc, Milenage } from "./milenage.ts";
+export { deriveTopc, Tuak, type TuakOptions } from "./tuak.ts";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { MusterError } from "../core/errors.ts";
 import { parseStored, stringifyStored } from "../core/stored.ts";
-import type { SubscriberKey } from "../crypto/algorithm.ts";
+import { keyFault, type SubscriberKey } from "../crypto/algorithm.ts";
 import type { SqnArray } from "../crypto/usim.ts";
 import { isImsi } from "../wire/identity.ts";
 import type { Membership } from "./protocol.ts";
@@ -19,13 +19,19 @@ export interface Credentials {
   protocols: Record<string, unknown>;
 }
 
-const key128 = z
-  .instanceof(Buffer, { error: "expected bytes" })
-  .refine((key) => key.length === 16, "expected 16 bytes");
+const bytes = z.instanceof(Buffer, { error: "expected bytes" });
+const count = z.int().optional();
+
+const key = z
+  .object({ algorithm: z.enum(["milenage", "tuak"]), k: bytes, opc: bytes, resBits: count, iterations: count })
+  .superRefine((value, context): void => {
+    const fault = keyFault(value);
+    if (fault) context.addIssue(fault);
+  });
 
 const schema = z.object({
   imsi: z.string().refine(isImsi, "expected 6 to 15 digits"),
-  key: z.object({ algorithm: z.literal("milenage"), k: key128, opc: key128 }),
+  key,
   sqnArray: z.array(z.int().min(0)).max(32),
   group: z.object({ gid: z.int().min(0), slot: z.int().min(0) }).optional(),
   protocols: z.record(z.string(), z.unknown()),

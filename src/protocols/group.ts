@@ -1,4 +1,5 @@
 import type { SubscriberKey } from "../crypto/algorithm.ts";
+import type { Profile } from "./profile.ts";
 
 export type Setting = number | boolean | string;
 
@@ -11,6 +12,8 @@ export interface Policy {
   grantSeconds: number;
   /** Each protocol's own settings, by protocol name. What is left out has its default. */
   settings: Record<string, Record<string, Setting>>;
+  /** The members' subscription, where it is not the default. */
+  profile?: Profile | undefined;
 }
 
 export interface Group {

@@ -1,5 +1,6 @@
 import { MusterError } from "../core/errors.ts";
 import type { Policy, Setting } from "./group.ts";
+import { checkProfile } from "./profile.ts";
 import type { Protocol } from "./protocol.ts";
 import { protocolNamed, protocolNames, protocols } from "./registry.ts";
 
@@ -31,6 +32,7 @@ export function checkPolicy(policy: Policy): Policy {
   if (!Number.isInteger(seconds) || seconds < 1 || seconds > MAX_GRANT_SECONDS) {
     throw new MusterError("invalid-argument", `a grant lasts from 1 to ${MAX_GRANT_SECONDS} seconds`);
   }
+  if (policy.profile) checkProfile(policy.profile);
   return { ...policy, protocols: [...new Set(names)] };
 }
 

@@ -1,24 +1,19 @@
 import type { Reader, Transaction } from "./sql.ts";
 import type { Notice } from "./store.ts";
 
+/** A reader further behind than this sees a gap in the ids. */
+const KEPT_NOTICES = 100_000;
+
 /** Writers take turns, so ids rise in commit order. */
-export function notify(tx: Transaction, { gid, withdrawn }: Omit<Notice, "id">): Promise<void> {
-  return tx.run("INSERT INTO notices VALUES ((SELECT coalesce(max(id), 0) + 1 FROM notices), ?, ?)", [
-    gid ?? null,
-    withdrawn ? JSON.stringify(withdrawn) : null,
-  ]);
+export async function notify(tx: Transaction, notice: Omit<Notice, "id">): Promise<void> {
+  const id = (await lastNoticeId(tx)) + 1;
+  await tx.run("INSERT INTO notices VALUES (?, ?)", [id, JSON.stringify(notice)]);
+  if (id > KEPT_NOTICES) await tx.run("DELETE FROM notices WHERE id <= ?", [id - KEPT_NOTICES]);
 }
 
 export async function readNotices(db: Reader, afterId: number): Promise<Notice[]> {
-  const rows = await db.all<[number, number | null, string | null]>(
-    "SELECT id, gid, withdrawn FROM notices WHERE id > ? ORDER BY id",
-    [afterId],
-  );
-  return rows.map(([id, gid, withdrawn]) => ({
-    id,
-    ...(gid !== null && { gid }),
-    ...(withdrawn !== null && { withdrawn: JSON.parse(withdrawn) }),
-  }));
+  const rows = await db.all<[number, string]>("SELECT id, notice FROM notices WHERE id > ? ORDER BY id", [afterId]);
+  return rows.map(([id, notice]) => ({ id, ...JSON.parse(notice) }));
 }
 
 export async function lastNoticeId(db: Reader): Promise<number> {

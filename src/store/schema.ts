@@ -14,10 +14,11 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
 
      CREATE TABLE subscribers (
        imsi ${text} PRIMARY KEY, sealed_key ${bytes} NOT NULL, amf INTEGER NOT NULL, sqn BIGINT NOT NULL,
-       enabled INTEGER NOT NULL DEFAULT 1, gid INTEGER, slot INTEGER
+       enabled INTEGER NOT NULL DEFAULT 1, gid INTEGER, slot INTEGER, profile TEXT
      ) ${clustered};
      CREATE UNIQUE INDEX subscribers_by_slot ON subscribers (gid, slot) WHERE gid IS NOT NULL;
      CREATE TABLE retired_sqns (imsi ${text} PRIMARY KEY, sqn BIGINT NOT NULL) ${clustered};
+     CREATE TABLE locations (imsi ${text} PRIMARY KEY, location TEXT NOT NULL) ${clustered};
      CREATE TABLE serving_nodes (origin_host ${text} PRIMARY KEY, ind INTEGER NOT NULL) ${clustered};
 
      CREATE TABLE device_groups (
@@ -31,6 +32,10 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
      );
      CREATE TABLE group_records (gid INTEGER, name ${text}, sealed_value ${bytes} NOT NULL, PRIMARY KEY (gid, name));
 
-     CREATE TABLE notices (id BIGINT PRIMARY KEY, gid INTEGER, withdrawn TEXT);`,
+     CREATE TABLE grants (
+       id BIGINT PRIMARY KEY, gid INTEGER NOT NULL, origin_host ${text} NOT NULL, details TEXT NOT NULL
+     ) ${clustered};
+
+     CREATE TABLE notices (id BIGINT PRIMARY KEY, notice TEXT NOT NULL);`,
   ];
 }

@@ -1,8 +1,12 @@
 import type { Random } from "../core/env.ts";
 import type { Group } from "../protocols/group.ts";
+import { sharingCommits } from "./batcher.ts";
+import { appendGrants, readGrants } from "./grant-log.ts";
 import * as groups from "./groups.ts";
+import { changeLocations, readLocation } from "./locations.ts";
 import { addMembers, readMembers, removeMembers } from "./members.ts";
 import { lastNoticeId, notify, readNotices } from "./notices.ts";
+import { putSubscribers } from "./put-subscribers.ts";
 import { Sequencer } from "./sequence.ts";
 import type { Driver, Transaction } from "./sql.ts";
 import { NO_GROUP, type Store } from "./store.ts";
@@ -12,6 +16,7 @@ import type { Vault } from "./vault.ts";
 /** The store over any SQL driver. Each change is one transaction. */
 export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
   const sequencer = new Sequencer(driver, vault);
+  const changeLocation = sharingCommits(driver, changeLocations);
 
   function changeGroup<T>(gid: number, work: (tx: Transaction) => Promise<T>): Promise<T> {
     return driver.write(async (tx): Promise<T> => {
@@ -21,7 +26,7 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
   }
 
   return {
-    putSubscribers: (source) => subscribers.putSubscribers(driver, vault, source),
+    putSubscribers: (source) => putSubscribers(driver, vault, source),
     async subscriber(imsi) {
       const row = await subscribers.readRow(driver, imsi);
       return row && subscribers.toSubscriber(vault, row);
@@ -29,6 +34,10 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
     subscribers: (filter) => subscribers.readSubscribers(driver, vault, filter?.imsiPrefix, filter?.after),
     setEnabled: (imsi, enabled) => driver.write((tx) => subscribers.setEnabled(tx, imsi, enabled)),
     removeSubscriber: (imsi) => driver.write((tx) => subscribers.removeSubscriber(tx, imsi)),
+    setProfile: (imsi, profile) => driver.write((tx) => subscribers.setProfile(tx, imsi, profile)),
+
+    location: (imsi) => readLocation(driver, imsi),
+    changeLocation: (imsi, change) => changeLocation({ imsi, change }),
 
     spendSeq: (imsi, count, floorSeq = 0) => sequencer.spendSeq(imsi, count, floorSeq),
     indOf: (originHost) => sequencer.indOf(originHost),
@@ -62,6 +71,9 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
         await groups.writeRecord(tx, vault, gid, key, value);
         return value;
       }),
+
+    logGrant: sharingCommits(driver, appendGrants),
+    grants: (filter) => readGrants(driver, filter),
 
     notices: (afterId) => readNotices(driver, afterId),
     lastNoticeId: () => lastNoticeId(driver),

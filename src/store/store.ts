@@ -1,5 +1,6 @@
 import type { SubscriberKey } from "../crypto/algorithm.ts";
 import type { Group, GroupChange, Member, Policy } from "../protocols/group.ts";
+import type { Profile } from "../protocols/profile.ts";
 
 export interface NewSubscriber {
   imsi: string;
@@ -14,6 +15,55 @@ export interface Subscriber extends NewSubscriber {
   enabled: boolean;
   /** A subscriber is in one group at most. */
   group?: { gid: number; slot: number };
+  /** Where its subscription differs from its group's. */
+  profile?: Profile;
+}
+
+/** The MME at which a subscriber last registered. */
+export interface Location {
+  host: string;
+  realm: string;
+  /** The peer that its request came through: the MME itself, or a relay. */
+  via: string;
+  plmn: string;
+  /** Milliseconds since 1970. */
+  at: number;
+  imei?: string | undefined;
+  /** The MME has said that it no longer holds the subscriber. */
+  purged?: boolean;
+}
+
+/** An MME that must be told to forget a subscriber. */
+export interface Cancellation {
+  imsi: string;
+  from: Location;
+  cause: "moved" | "withdrawn";
+}
+
+/** Who got key material for a group, and through which peer. */
+export interface NewGrantRecord {
+  /** Milliseconds since 1970. */
+  at: number;
+  gid: number;
+  originHost: string;
+  peer: string;
+  plmn: string;
+  protocol: string;
+  exchange: string;
+  /** What the grant covers, in the protocol's words. It holds no secret. */
+  scope?: string | undefined;
+}
+
+export interface GrantRecord extends NewGrantRecord {
+  id: number;
+}
+
+export interface GrantFilter {
+  gid?: number | undefined;
+  originHost?: string | undefined;
+  /** Only records with a lower id. */
+  before?: number | undefined;
+  limit: number;
 }
 
 /** Sequence numbers that are durably spent, with the keys to use them. */
@@ -35,6 +85,7 @@ export interface Notice {
   gid?: number;
   /** Subscribers that were removed or disabled. */
   withdrawn?: string[];
+  cancelled?: Cancellation[];
 }
 
 /** What home keeps. Keys and secrets are encrypted at rest; each call is atomic, and durable once it resolves. */
@@ -48,6 +99,17 @@ export interface Store {
   subscribers(filter?: { imsiPrefix?: string; after?: string }): AsyncIterable<Subscriber>;
   setEnabled(imsi: string, enabled: boolean): Promise<void>;
   removeSubscriber(imsi: string): Promise<void>;
+  setProfile(imsi: string, profile: Profile | undefined): Promise<void>;
+
+  location(imsi: string): Promise<Location | undefined>;
+  /**
+   * Resolves to the location that `change` was given. Undefined from it changes nothing, and it is not called for a
+   * subscriber that is unknown or disabled. Calls made together share one commit.
+   */
+  changeLocation(
+    imsi: string,
+    change: (old: Location | undefined) => Location | undefined,
+  ): Promise<Location | undefined>;
 
   /**
    * Spends `count` SEQ values above every one spent before and above `floorSeq`. Calls made together share one commit.
@@ -75,6 +137,11 @@ export interface Store {
   record(gid: number, key: string): Promise<unknown>;
   /** Replaces a record with what `change` makes of it, serialised against every other process. Undefined deletes. */
   updateRecord<T>(gid: number, key: string, change: (old: T | undefined) => T | undefined): Promise<T | undefined>;
+
+  /** Calls made together share one commit. */
+  logGrant(record: NewGrantRecord): Promise<void>;
+  /** Newest first. */
+  grants(filter: GrantFilter): Promise<GrantRecord[]>;
 
   /** Oldest first, in commit order. */
   notices(afterId: number): Promise<Notice[]>;

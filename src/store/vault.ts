@@ -10,6 +10,7 @@ import type { MasterKey } from "./master-key.ts";
 const WRAP_CONTEXT = "data key";
 /** The first byte of a stored key says what follows it. */
 const MILENAGE = 1;
+const TUAK = 2;
 
 /** A new data key, encrypted under the master key. */
 export function newDataKey(master: MasterKey): Buffer {
@@ -47,12 +48,17 @@ export class Vault {
     return parseStored(this.unseal(row, sealed).toString());
   }
 
-  sealKey(imsi: string, { k, opc }: SubscriberKey): Buffer {
-    return this.seal(`key of ${imsi}`, Buffer.concat([Buffer.of(MILENAGE), k, opc]));
+  sealKey(imsi: string, { algorithm, k, opc, resBits = 64, iterations = 1 }: SubscriberKey): Buffer {
+    const parts = algorithm === "tuak" ? [Buffer.of(TUAK, resBits, iterations), opc, k] : [Buffer.of(MILENAGE), k, opc];
+    return this.seal(`key of ${imsi}`, Buffer.concat(parts));
   }
 
   unsealKey(imsi: string, sealed: Buffer): SubscriberKey {
     const bytes = this.unseal(`key of ${imsi}`, sealed);
+    if (bytes[0] === TUAK) {
+      const [, resBits, iterations] = bytes;
+      return { algorithm: "tuak", k: bytes.subarray(35), opc: bytes.subarray(3, 35), resBits, iterations };
+    }
     if (bytes[0] !== MILENAGE) {
       throw new MusterError("unsupported-version", `the key of ${imsi} is for an unknown algorithm; upgrade Muster`);
     }

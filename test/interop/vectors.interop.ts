@@ -3,6 +3,7 @@ import { test } from "node:test";
 import { deriveKasme, deriveKenb, deriveNasKeys, deriveNh } from "../../src/crypto/kdf.ts";
 import { deriveOpc, Milenage } from "../../src/crypto/milenage.ts";
 import { eea2, eia2 } from "../../src/crypto/nas-cipher.ts";
+import { deriveTopc, Tuak } from "../../src/crypto/tuak.ts";
 import { makeAuts, makeEpsVector, openAuts } from "../../src/crypto/vector.ts";
 import { fixtureJson } from "../support/fixtures.ts";
 
@@ -55,4 +56,12 @@ each("kdf", "epsNasKeys", ({ kasme, encAlg, intAlg, kNasEnc, kNasInt }) => {
 each("kdf", "epsVectors", ({ k, opc, rand, sqn, amf, plmnId, xres, autn, kasme }) => {
   const vector = makeEpsVector({ algorithm: "milenage", k, opc }, rand, number(sqn), number(amf), plmnId);
   assert.deepEqual(vector, { rand, xres, autn, kasme });
+});
+
+each("tuak", "sets", (v) => {
+  const tuak = new Tuak(v.k, v.topc, { ...v, iterations: v.keccakIterations });
+  assert.deepEqual(deriveTopc(v.k, v.top, v.keccakIterations), v.topc);
+  assert.deepEqual(tuak.all(v.rand, v.sqn, v.amf), { macA: v.f1, res: v.f2, ck: v.f3, ik: v.f4, ak: v.f5 });
+  assert.deepEqual(tuak.f1Star(v.rand, v.sqn, v.amf), v.f1star);
+  assert.deepEqual(tuak.f5Star(v.rand), v.f5star);
 });
