@@ -11,7 +11,7 @@ export type UsimAnswer =
   | { result: "sync-failure"; auts: Buffer };
 
 /** Δ of TS 33.102, annex C.2.1: the largest jump in SEQ, which keeps the counter from being run to its end. */
-const DELTA = 2 ** 28;
+export const DELTA = 2 ** 28;
 
 /** The array of a USIM that has seen every SQN up to and including `sqn`. */
 export function sqnArrayAt(sqn: number): SqnArray {

@@ -9,14 +9,23 @@ import { NO_GROUP, type Store } from "../store/store.ts";
 /** Groups whose derived values are kept in memory. */
 const MAX_MEMOS = 256;
 
-export function requireAllowed(group: Group, protocol: Protocol, plmn?: string): void {
-  const { protocols, servingNetworks } = group.policy;
-  if (!protocols.includes(protocol.name)) {
-    throw new MusterError("not-allowed", `the group's policy does not allow ${protocol.name}`);
-  }
-  if (plmn !== undefined && servingNetworks.length > 0 && !servingNetworks.includes(plmn)) {
+export async function requireGroup(store: Store, gid: number): Promise<Group> {
+  const group = await store.group(gid);
+  if (!group) throw new MusterError("unknown-group", `there is no group ${gid}`);
+  return group;
+}
+
+export function requireRoaming({ policy: { servingNetworks } }: Group, plmn: string): void {
+  if (servingNetworks.length > 0 && !servingNetworks.includes(plmn)) {
     throw new MusterError("not-allowed", `the group's policy does not allow the serving network ${plmn}`);
   }
+}
+
+export function requireAllowed(group: Group, protocol: Protocol, plmn?: string): void {
+  if (!group.policy.protocols.includes(protocol.name)) {
+    throw new MusterError("not-allowed", `the group's policy does not allow ${protocol.name}`);
+  }
+  if (plmn !== undefined) requireRoaming(group, plmn);
 }
 
 /** Gives the home roles their view of a group. */
@@ -64,6 +73,12 @@ export class GroupViews {
       directory: this.records(protocol),
       ...this.records(protocol, gid),
     };
+  }
+
+  /** Without a gid, every group's. */
+  forget(gid?: number): void {
+    if (gid === undefined) this.memos.clear();
+    else this.memos.delete(gid);
   }
 
   private memo<T>({ gid, version }: Group, key: string, compute: () => Promise<T>): Promise<T> {

@@ -1,23 +1,25 @@
 import type { Env } from "../core/env.ts";
-import { MusterError, messageOf } from "../core/errors.ts";
+import { hasCode, MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
-import type { EpsVector } from "../crypto/vector.ts";
-import type { Group } from "../protocols/group.ts";
-import type { GroupIo, Handler, HomeIo, Protocol, Resync } from "../protocols/protocol.ts";
-import { protocols, repairSwitch, standardProtocol, type Unrepaired } from "../protocols/registry.ts";
+import { standardProtocol, type Unrepaired } from "../protocols/registry.ts";
 import type { Store } from "../store/store.ts";
 import { answerTo, errorAnswer, type Identity } from "../wire/diameter/answer.ts";
 import { type DiameterMessage, decodeMessage } from "../wire/diameter/codec.ts";
-import { type Avps, Command, ResultCode } from "../wire/diameter/dictionary.ts";
+import { type Avps, Command, ExperimentalResult, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
-import { DEFAULT_ENTERPRISE, GROUP_COMMAND, operationOf } from "../wire/diameter/exchange.ts";
+import { DEFAULT_ENTERPRISE, GROUP_COMMAND } from "../wire/diameter/exchange.ts";
 import { required, toDiameterError } from "../wire/diameter/failures.ts";
-import { decodePlmn, isImsi } from "../wire/identity.ts";
-import { GroupViews, requireAllowed } from "./groups.ts";
-import { Auc, unknownSubscriber } from "./vectors.ts";
+import type { Peer } from "../wire/diameter/peer.ts";
+import { errorExtras, imsiIn, networkIn, RequestWriter, resyncIn, vectorCount } from "../wire/diameter/s6a.ts";
+import { type Caller, requireNetwork, requireService, type Service } from "./caller.ts";
+import { Cancellations } from "./cancellations.ts";
+import { Exchanges } from "./exchanges.ts";
+import { requireAllowed, requireGroup } from "./groups.ts";
+import { LocationRegister } from "./location.ts";
+import { Auc } from "./vectors.ts";
 
-/** The most vectors in one answer. */
-const MAX_VECTORS = 32;
+/** Realms that are named in the log, once each. */
+const MAX_REALMS = 64;
 
 export interface HomeNodeOptions {
   store: Store;
@@ -28,112 +30,154 @@ export interface HomeNodeOptions {
   unrepaired?: Unrepaired | undefined;
 }
 
-function resyncOf(info: Buffer | undefined): Resync | undefined {
-  if (!info) return undefined;
-  if (info.length !== 30)
-    throw new DiameterError(ResultCode.invalidAvpValue, "Re-Synchronization-Info is not 30 octets");
-  return { rand: info.subarray(0, 16), auts: info.subarray(16) };
+export interface HomeStats {
+  /** `command` is AIR, ULR, PUR, NOR, group or other; an experimental `result` starts with "3gpp-". */
+  answers: { command: string; result: string; count: number }[];
+  vectors: number;
+  resyncs: number;
+  /** By protocol. */
+  grants: Record<string, number>;
+  cancellations: number;
 }
 
-function visitedPlmn(avps: Avps): Buffer {
-  const snId = required(avps, "visitedPlmnId");
-  if (snId.length !== 3) throw new DiameterError(ResultCode.invalidAvpValue, "Visited-PLMN-Id is not 3 octets");
-  return snId;
+interface Route {
+  name: string;
+  service: Service;
+  answer(avps: Avps, caller: Caller): Promise<Avps>;
+  successes: number;
 }
 
 /** The HSS without its sockets: a Diameter request in, its answer out. */
 export class HomeNode {
-  private readonly handlers = new Map<number, [Protocol, Handler<unknown>]>();
   private readonly options: HomeNodeOptions;
+  private readonly log: Logger;
   private readonly auc: Auc;
-  private readonly views: GroupViews;
+  private readonly exchanges: Exchanges;
+  private readonly cancellations: Cancellations;
+  private readonly routes = new Map<number, Route>();
+  private readonly refusals = new Map<string, HomeStats["answers"][number]>();
+  private readonly otherRealms = new Set<string>();
+  private lastNotice: number | undefined;
 
   constructor(options: HomeNodeOptions) {
+    const { store, env, identity, enterprise = DEFAULT_ENTERPRISE, log = silent, unrepaired } = options;
     this.options = options;
-    this.auc = new Auc(options.store, options.env);
-    this.views = new GroupViews(options.store, options.env, options.unrepaired);
-    for (const protocol of protocols) {
-      for (const handler of protocol.home?.handlers ?? []) {
-        this.handlers.set(handler.exchange.operation, [protocol, handler]);
-      }
-    }
+    this.log = log;
+    this.auc = new Auc(store, env);
+    this.exchanges = new Exchanges({ store, env, auc: this.auc, enterprise, unrepaired });
+    this.cancellations = new Cancellations({ store, env, log, writer: new RequestWriter(identity, env.now()) });
+    const register = new LocationRegister(store, env);
+    const route = (command: number, name: string, service: Service, answer: Route["answer"]): void =>
+      void this.routes.set(command, { name, service, answer, successes: 0 });
+    route(Command.authenticationInformation, "AIR", "vectors", this.authenticationInformation.bind(this));
+    route(Command.updateLocation, "ULR", "location", register.update.bind(register));
+    route(Command.purgeUe, "PUR", "location", register.purge.bind(register));
+    route(Command.notify, "NOR", "location", register.notify.bind(register));
+    route(GROUP_COMMAND, "group", "grants", this.exchanges.answer.bind(this.exchanges));
   }
 
-  /** Never rejects: every failure becomes an error answer. */
-  async handle(bytes: Buffer): Promise<Buffer> {
-    const { identity, log = silent } = this.options;
+  /** Never rejects: every failure becomes an error answer. Without a `caller`, the sender is trusted. */
+  async handle(bytes: Buffer, caller?: Caller): Promise<Buffer> {
+    const { identity } = this.options;
+    let route: Route | undefined;
     try {
       const request = decodeMessage(bytes);
-      return answerTo(request, identity, await this.answer(request));
+      route = this.routes.get(request.command);
+      if (!route) throw new DiameterError(ResultCode.commandUnsupported, `command ${request.command} is not supported`);
+      this.checkAddressing(request);
+      const from = caller ?? { originHost: required(request.avps, "originHost") };
+      requireService(from, route.service);
+      const answer = answerTo(request, identity, await route.answer(request.avps, from));
+      route.successes++;
+      return answer;
     } catch (error) {
-      log[error instanceof MusterError ? "warn" : "error"]({ cause: messageOf(error) }, "request refused");
-      return errorAnswer(bytes, identity, toDiameterError(error));
+      const refusal = toDiameterError(error);
+      const command = route?.name ?? "other";
+      const result = `${refusal.experimental ? "3gpp-" : ""}${refusal.resultCode}`;
+      const tally = this.refusals.get(command + result) ?? { command, result, count: 0 };
+      tally.count++;
+      this.refusals.set(command + result, tally);
+      const fields = { command, result, peer: caller?.originHost, cause: messageOf(error) };
+      this.log[error instanceof MusterError ? "warn" : "error"](fields, "request refused");
+      return errorAnswer(bytes, identity, refusal, errorExtras(bytes));
     }
   }
 
-  private answer({ command, avps }: DiameterMessage): Promise<Avps> {
-    if (command === Command.authenticationInformation) return this.authenticationInformation(avps);
-    if (command === GROUP_COMMAND) return this.groupExchange(avps);
-    throw new DiameterError(ResultCode.commandUnsupported, `command ${command} is not supported`);
-  }
-
-  private async authenticationInformation(avps: Avps): Promise<Avps> {
-    const imsi = required(avps, "userName");
-    if (!isImsi(imsi)) throw new MusterError("unknown-subscriber", "User-Name is not an IMSI");
-    const snId = visitedPlmn(avps);
-    const asked = required(avps, "requestedEutranAuthenticationInfo");
-    const { subscriber, vectors } = await this.auc.vectors({
-      imsi,
-      snId,
-      originHost: required(avps, "originHost"),
-      count: Math.max(1, Math.min(asked.numberOfRequestedVectors ?? 1, MAX_VECTORS)),
-      resync: resyncOf(asked.reSynchronizationInfo),
-    });
-    if (subscriber.group) requireAllowed(await this.group(subscriber.group.gid), standardProtocol, decodePlmn(snId));
-    return { authenticationInfo: { eutranVector: vectors.map((vector, at) => ({ itemNumber: at + 1, ...vector })) } };
-  }
-
-  private async groupExchange(avps: Avps): Promise<Avps> {
-    const enterprise = this.options.enterprise ?? DEFAULT_ENTERPRISE;
-    const [protocol, handler] = this.handlers.get(operationOf(avps.other, enterprise) ?? 0) ?? [];
-    if (!protocol || !handler) {
-      throw new DiameterError(ResultCode.commandUnsupported, `no such exchange under enterprise number ${enterprise}`);
+  /** Acts on what has changed in the store, whichever process changed it. The first call only notes where that is. */
+  async follow(peers: readonly Peer[]): Promise<void> {
+    const { store } = this.options;
+    this.lastNotice ??= await store.lastNoticeId();
+    for (const { id, gid, cancelled = [] } of await store.notices(this.lastNotice)) {
+      if (id !== this.lastNotice + 1) this.exchanges.forget();
+      else if (gid !== undefined) this.exchanges.forget(gid);
+      for (const cancellation of cancelled) this.cancellations.add(cancellation);
+      this.lastNotice = id;
     }
-    const request = handler.exchange.request.decode(avps.other, enterprise);
-    const answer = await handler.answer(this.homeIo(protocol, avps), request);
-    return { other: handler.exchange.answer.encode(answer, enterprise) };
+    await this.cancellations.deliver(peers);
   }
 
-  private async group(gid: number): Promise<Group> {
-    const group = await this.options.store.group(gid);
-    if (!group) throw new MusterError("unknown-group", `there is no group ${gid}`);
-    return group;
-  }
-
-  private homeIo(protocol: Protocol, avps: Avps): HomeIo<unknown> {
-    const { store, env, unrepaired } = this.options;
-    const snId = visitedPlmn(avps);
-    const originHost = required(avps, "originHost");
-    const group = async (gid: number): Promise<GroupIo<unknown>> => {
-      const found = await this.group(gid);
-      requireAllowed(found, protocol, decodePlmn(snId));
-      return this.views.of(found, protocol);
-    };
+  stats(): HomeStats {
+    const successes = [...this.routes.values()].map(({ name, successes }) => ({
+      command: name,
+      result: `${ResultCode.success}`,
+      count: successes,
+    }));
     return {
-      snId,
-      group,
-      directory: this.views.records(protocol),
-      now: (): number => env.now(),
-      random: env.random,
-      repaired: repairSwitch(protocol, unrepaired),
-      async groupOf(imsi: string): ReturnType<HomeIo<unknown>["groupOf"]> {
-        const subscriber = await store.subscriber(imsi);
-        if (!subscriber?.enabled || !subscriber.group) throw unknownSubscriber(imsi);
-        const { gid, slot } = subscriber.group;
-        return { group: await group(gid), member: { imsi, slot, key: subscriber.key, sqn: subscriber.sqn } };
+      answers: [...successes, ...this.refusals.values()],
+      vectors: this.auc.issued,
+      resyncs: this.auc.resyncs,
+      grants: Object.fromEntries(this.exchanges.granted),
+      cancellations: this.cancellations.sent,
+    };
+  }
+
+  /** A request for another realm is served all the same: it reached this node, and a refusal would help nobody. */
+  private checkAddressing({ avps }: DiameterMessage): void {
+    required(avps, "sessionId");
+    const { originRealm } = this.options.identity;
+    const { destinationRealm = originRealm, originHost } = avps;
+    if (destinationRealm === originRealm || this.otherRealms.has(destinationRealm)) return;
+    if (this.otherRealms.size >= MAX_REALMS || destinationRealm.length > 255) return;
+    this.otherRealms.add(destinationRealm);
+    if (destinationRealm.toLowerCase() === originRealm.toLowerCase()) return;
+    this.log.warn(
+      { originHost, destinationRealm, originRealm },
+      "realm mismatch: a request's Destination-Realm is not this node's realm; see --origin-realm",
+    );
+  }
+
+  /** TS 29.272 clause 5.2.3.1. */
+  private async authenticationInformation(avps: Avps, caller: Caller): Promise<Avps> {
+    const { snId, plmn } = networkIn(avps);
+    requireNetwork(caller, plmn);
+    const imsi = imsiIn(avps);
+    const utran = avps.requestedUtranGeranAuthenticationInfo;
+    const eutran = utran ? avps.requestedEutranAuthenticationInfo : required(avps, "requestedEutranAuthenticationInfo");
+    if (eutran?.reSynchronizationInfo && utran?.reSynchronizationInfo) {
+      throw new DiameterError(ResultCode.unableToComply, "Re-Synchronization-Info is in both kinds of request");
+    }
+    const originHost = required(avps, "originHost");
+    const resync = resyncIn(eutran) ?? resyncIn(utran);
+    const asked = { imsi, snId, originHost, resync, count: vectorCount(eutran), quintets: vectorCount(utran) };
+    const { subscriber, vectors, quintets } = await this.auc.vectors(asked).catch((error: unknown): never => {
+      if (!hasCode(error, "authentication-failed")) throw error;
+      throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, error.message, { experimental: true });
+    });
+    if (subscriber.group) {
+      requireAllowed(await requireGroup(this.options.store, subscriber.group.gid), standardProtocol, plmn);
+    }
+    return {
+      authenticationInfo: {
+        eutranVector: vectors.map((vector, at) => ({ itemNumber: at + 1, ...vector })),
+        utranVector: quintets.map(({ rand, xres, autn, ck, ik }, at) => ({
+          itemNumber: at + 1,
+          rand,
+          xres,
+          autn,
+          confidentialityKey: ck,
+          integrityKey: ik,
+        })),
       },
-      vector: async (imsi: string, resync?: Resync): Promise<EpsVector> =>
-        (await this.auc.vectors({ imsi, snId, originHost, count: 1, resync })).vectors[0] as EpsVector,
     };
   }
 }

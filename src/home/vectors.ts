@@ -1,6 +1,15 @@
 import type { Env } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
-import { type EpsVector, makeEpsVector, openAuts, seqOf, sqnOf } from "../crypto/vector.ts";
+import {
+  AMF_SEPARATION_BIT,
+  type EpsVector,
+  makeEpsVector,
+  makeQuintet,
+  openAuts,
+  type Quintet,
+  seqOf,
+  sqnOf,
+} from "../crypto/vector.ts";
 import type { Resync } from "../protocols/protocol.ts";
 import type { Store, Subscriber } from "../store/store.ts";
 
@@ -9,7 +18,9 @@ export interface VectorRequest {
   snId: Buffer;
   /** The serving node, which has an IND of its own. */
   originHost: string;
+  /** Of E-UTRAN vectors. */
   count: number;
+  quintets?: number;
   resync?: Resync | undefined;
 }
 
@@ -19,6 +30,8 @@ export function unknownSubscriber(imsi: string): MusterError {
 
 /** The authentication centre (TS 33.102 clause 6.3.2). */
 export class Auc {
+  issued = 0;
+  resyncs = 0;
   private readonly store: Store;
   private readonly env: Env;
 
@@ -28,23 +41,32 @@ export class Auc {
   }
 
   /** Each vector's SQN is durable by the time this resolves. */
-  async vectors(request: VectorRequest): Promise<{ subscriber: Subscriber; vectors: EpsVector[] }> {
-    const { imsi, snId, count, resync } = request;
+  async vectors(
+    request: VectorRequest,
+  ): Promise<{ subscriber: Subscriber; vectors: EpsVector[]; quintets: Quintet[] }> {
+    const { imsi, snId, count, quintets: more = 0, resync } = request;
     const ind = await this.store.indOf(request.originHost);
-    const range = await this.store.spendSeq(imsi, count, resync && (await this.seqOfUsim(imsi, resync)));
+    const range = await this.store.spendSeq(imsi, count + more, resync && (await this.seqOfUsim(imsi, resync)));
     if (!range) throw unknownSubscriber(imsi);
     const { subscriber, seq } = range;
     const vectors = Array.from({ length: count }, (_, index) =>
       makeEpsVector(subscriber.key, this.env.random(16), sqnOf(seq + index, ind), subscriber.amf, snId),
     );
-    return { subscriber, vectors };
+    // TS 33.102 annex H: the separation bit marks vectors that are for EPS alone.
+    const amf = subscriber.amf & ~AMF_SEPARATION_BIT;
+    const quintets = Array.from({ length: more }, (_, index) =>
+      makeQuintet(subscriber.key, this.env.random(16), sqnOf(seq + count + index, ind), amf),
+    );
+    this.issued += count + more;
+    return { subscriber, vectors, quintets };
   }
 
   private async seqOfUsim(imsi: string, { rand, auts }: Resync): Promise<number> {
     const subscriber = await this.store.subscriber(imsi);
     if (!subscriber?.enabled) throw unknownSubscriber(imsi);
     const sqnMs = openAuts(subscriber.key, rand, auts);
-    if (sqnMs === undefined) throw new MusterError("authentication-failed", "MAC-S in AUTS is wrong");
+    if (sqnMs === undefined) throw new MusterError("authentication-failed", `MAC-S in the AUTS of ${imsi} is wrong`);
+    this.resyncs++;
     return seqOf(sqnMs);
   }
 }

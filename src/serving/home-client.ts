@@ -4,10 +4,11 @@ import { type Role, wait } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
 import type { Resync } from "../protocols/protocol.ts";
 import type { Identity } from "../wire/diameter/answer.ts";
-import { decodeMessage, encodeMessage } from "../wire/diameter/codec.ts";
-import { type Avps, Command, NO_STATE_MAINTAINED, S6A, VENDOR_3GPP } from "../wire/diameter/dictionary.ts";
+import { decodeMessage } from "../wire/diameter/codec.ts";
+import { type Avps, Command } from "../wire/diameter/dictionary.ts";
 import { type Exchange, GROUP_COMMAND } from "../wire/diameter/exchange.ts";
 import { failureIn } from "../wire/diameter/failures.ts";
+import { RequestWriter } from "../wire/diameter/s6a.ts";
 import type { HomeLink } from "../wire/link.ts";
 
 export interface HomeClientOptions {
@@ -20,13 +21,12 @@ export interface HomeClientOptions {
 
 /** Puts the serving roles' questions to home as Diameter requests. */
 export class HomeClient {
-  requests = 0;
   private readonly options: HomeClientOptions;
-  private readonly startedAt: number;
+  private readonly writer: RequestWriter;
 
   constructor(options: HomeClientOptions) {
     this.options = options;
-    this.startedAt = Math.floor(options.env.now() / 1000);
+    this.writer = new RequestWriter(options.identity, options.env.now());
   }
 
   *vector(imsi: string, resync?: Resync): Role<EpsVector> {
@@ -53,26 +53,8 @@ export class HomeClient {
 
   private *call(command: number, avps: Avps): Role<Avps> {
     const { link, identity, snId } = this.options;
-    const number = ++this.requests >>> 0;
-    const request = encodeMessage({
-      command,
-      applicationId: S6A,
-      request: true,
-      proxiable: true,
-      hopByHop: number,
-      // RFC 6733 clause 3: the low bits of the start time keep it unique across a restart.
-      endToEnd: ((this.startedAt << 20) + number) >>> 0,
-      avps: {
-        sessionId: `${identity.originHost};${this.startedAt};${number}`,
-        vendorSpecificApplicationId: [{ vendorId: VENDOR_3GPP, authApplicationId: S6A }],
-        authSessionState: NO_STATE_MAINTAINED,
-        originHost: identity.originHost,
-        originRealm: identity.originRealm,
-        destinationRealm: link.realm ?? identity.originRealm,
-        visitedPlmnId: snId,
-        ...avps,
-      },
-    });
+    const destinationRealm = link.realm ?? identity.originRealm;
+    const request = this.writer.encode(command, { destinationRealm, visitedPlmnId: snId, ...avps });
     const answer = yield* wait<Buffer>((resume, fail): undefined => {
       link.request(request, (error, bytes): void => (bytes ? resume(bytes) : fail(error)));
     });

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { MusterError } from "../core/errors.ts";
+import { DELTA } from "../crypto/usim.ts";
 import { seqOf, sqnOf } from "../crypto/vector.ts";
 import { batches, type Driver, repeat, type Transaction } from "./sql.ts";
 import type { SeqRange } from "./store.ts";
@@ -16,7 +17,7 @@ const MAX_NODES = 4096;
 interface Spend {
   imsi: string;
   count: number;
-  floorSeq: number;
+  usimSeq: number | undefined;
   range?: SeqRange;
   resolve(range: SeqRange | undefined): void;
   reject(error: unknown): void;
@@ -35,12 +36,12 @@ export class Sequencer {
     this.#vault = vault;
   }
 
-  spendSeq(imsi: string, count: number, floorSeq: number): Promise<SeqRange | undefined> {
+  spendSeq(imsi: string, count: number, usimSeq?: number): Promise<SeqRange | undefined> {
     return new Promise((resolve, reject) => {
-      if (count < 1 || !isUnsigned(count, SEQ_BITS) || !isUnsigned(floorSeq, SEQ_BITS)) {
-        throw new MusterError("invalid-argument", "count (from 1) and floorSeq must be whole numbers of 43 bits");
+      if (count < 1 || !isUnsigned(count, SEQ_BITS) || !isUnsigned(usimSeq ?? 0, SEQ_BITS)) {
+        throw new MusterError("invalid-argument", "count (from 1) and usimSeq must be whole numbers of 43 bits");
       }
-      const spend = { imsi, count, floorSeq, resolve, reject };
+      const spend = { imsi, count, usimSeq, resolve, reject };
       if (this.#waiting && this.#waiting.length < SPENDS_PER_COMMIT) this.#waiting.push(spend);
       else void this.#commit([spend]);
     });
@@ -106,9 +107,10 @@ export class Sequencer {
     }
   }
 
-  #advance(row: SubscriberRow, { imsi, count, floorSeq }: Spend): SeqRange {
+  #advance(row: SubscriberRow, { imsi, count, usimSeq }: Spend): SeqRange {
     const subscriber = toSubscriber(this.#vault, row);
-    const seq = Math.max(seqOf(subscriber.sqn), floorSeq) + 1;
+    const own = seqOf(subscriber.sqn);
+    const seq = (usimSeq !== undefined && (usimSeq > own || own - usimSeq >= DELTA) ? usimSeq : own) + 1;
     const last = seq + count - 1;
     if (!isUnsigned(last, SEQ_BITS)) throw new MusterError("limit-exceeded", `${imsi} has no sequence numbers left`);
     // The caller may pair the SEQ with any IND.

@@ -39,7 +39,7 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
     location: (imsi) => readLocation(driver, imsi),
     changeLocation: (imsi, change) => changeLocation({ imsi, change }),
 
-    spendSeq: (imsi, count, floorSeq = 0) => sequencer.spendSeq(imsi, count, floorSeq),
+    spendSeq: (imsi, count, usimSeq) => sequencer.spendSeq(imsi, count, usimSeq),
     indOf: (originHost) => sequencer.indOf(originHost),
 
     createGroup: (name, policy, members) =>

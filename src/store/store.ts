@@ -112,10 +112,11 @@ export interface Store {
   ): Promise<Location | undefined>;
 
   /**
-   * Spends `count` SEQ values above every one spent before and above `floorSeq`. Calls made together share one commit.
+   * Spends `count` SEQ values above every one spent before and above `usimSeq`. Calls made together share one commit.
+   * SEQ goes back to `usimSeq` only from 2^28 or more ahead, where the USIM would refuse every vector for good.
    * Resolves to undefined, and spends nothing, for a subscriber that is unknown or disabled.
    */
-  spendSeq(imsi: string, count: number, floorSeq?: number): Promise<SeqRange | undefined>;
+  spendSeq(imsi: string, count: number, usimSeq?: number): Promise<SeqRange | undefined>;
   /** The 5-bit IND of a serving node (TS 33.102 annex C), the same at every call; the 33rd node shares the first's. */
   indOf(originHost: string): Promise<number>;
 

@@ -1,6 +1,6 @@
 import { type ErrorCode, MusterError } from "../../core/errors.ts";
 import { resultOf } from "./answer.ts";
-import { type Avps, ResultCode } from "./dictionary.ts";
+import { type Avps, DICTIONARY, ResultCode } from "./dictionary.ts";
 import { DiameterError } from "./error.ts";
 
 /** How a failure at home crosses the home link (TS 29.272 clause 7.4, RFC 6733 clause 7.1). */
@@ -36,8 +36,11 @@ export function failureIn(avps: Avps): MusterError | undefined {
   );
 }
 
-export function required<K extends keyof Avps>(avps: Avps, name: K): NonNullable<Avps[K]> {
-  const value = avps[name];
-  if (value === undefined) throw new DiameterError(ResultCode.missingAvp, `the AVP ${name} is missing`);
-  return value;
+export function required<K extends keyof typeof DICTIONARY>(avps: Avps, key: K): NonNullable<Avps[K]> {
+  const value = avps[key];
+  if (value !== undefined) return value;
+  // RFC 6733 clause 7.5: Failed-AVP holds an example of what is missing, with a value of zeros.
+  const { name, code, vendor, mandatory, type } = DICTIONARY[key];
+  const example = { code, vendor, mandatory, data: Buffer.alloc(type === "u32" ? 4 : 0) };
+  throw new DiameterError(ResultCode.missingAvp, `${name} is missing`, { failedAvp: { other: [example] } });
 }

@@ -1,0 +1,70 @@
+import type { Env } from "../core/env.ts";
+import type { Logger } from "../core/log.ts";
+import { sameHost } from "../store/locations.ts";
+import type { Cancellation, Store } from "../store/store.ts";
+import { Command } from "../wire/diameter/dictionary.ts";
+import type { Peer } from "../wire/diameter/peer.ts";
+import { CancellationType, type RequestWriter } from "../wire/diameter/s6a.ts";
+
+/** How long, and how many, cancellations wait for a peer that is not connected. */
+const PATIENCE_MS = 3_600_000;
+const MAX_WAITING = 100_000;
+/** TS 29.272 clause 7.3.152: the request is for an MME. */
+const S6A_INDICATOR = 1;
+
+type Waiting = Cancellation & { until: number };
+
+/** Sends CLRs. Every home process hears of each, and those that have the MME's peer connected send it. */
+export class Cancellations {
+  sent = 0;
+  /** By peer, in lower case. */
+  private readonly waiting = new Map<string, Waiting[]>();
+  private size = 0;
+  private readonly parts: { store: Store; env: Env; writer: RequestWriter; log: Logger };
+
+  constructor(parts: Cancellations["parts"]) {
+    this.parts = parts;
+  }
+
+  add(cancellation: Cancellation, until: number = this.parts.env.now() + PATIENCE_MS): void {
+    if (this.size >= MAX_WAITING) return;
+    const via = cancellation.from.via.toLowerCase();
+    const queue = this.waiting.get(via) ?? [];
+    queue.push({ ...cancellation, until });
+    this.waiting.set(via, queue);
+    this.size++;
+  }
+
+  async deliver(peers: readonly Peer[]): Promise<void> {
+    const now = this.parts.env.now();
+    for (const [via, queue] of [...this.waiting]) {
+      const peer = peers.find(({ originHost }) => sameHost(originHost, via));
+      for (let next = queue[0]; next && (peer || next.until <= now); next = queue[0]) {
+        if (peer && next.until > now) await this.send(peer, next);
+        queue.shift();
+        this.size--;
+      }
+      if (queue.length === 0) this.waiting.delete(via);
+    }
+  }
+
+  private async send(peer: Peer, cancellation: Waiting): Promise<void> {
+    const { store, writer, log } = this.parts;
+    const { imsi, from, cause, until } = cancellation;
+    // The subscriber may have come back since.
+    if (sameHost((await store.location(imsi))?.host ?? "", from.host)) return;
+    const request = writer.encode(Command.cancelLocation, {
+      destinationHost: from.host,
+      destinationRealm: from.realm,
+      userName: imsi,
+      cancellationType: CancellationType[cause],
+      clrFlags: S6A_INDICATOR,
+    });
+    this.sent++;
+    peer.request(request, (error): void => {
+      if (!error) return;
+      log.warn({ imsi, mme: from.host, cause: error.message }, "a CLR was not answered");
+      if (error.code !== "busy") this.add(cancellation, until);
+    });
+  }
+}

@@ -1,0 +1,82 @@
+import { MusterError } from "../../core/errors.ts";
+import { decodePlmn, isImsi } from "../identity.ts";
+import type { Identity } from "./answer.ts";
+import { encodeMessage } from "./codec.ts";
+import { type Avps, Command, NO_STATE_MAINTAINED, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
+import { DiameterError } from "./error.ts";
+import { required } from "./failures.ts";
+
+/** The most vectors of one kind in an answer. */
+export const MAX_VECTORS = 32;
+/** TS 29.272 clause 7.3.8: the separation indication. */
+export const ULA_FLAGS = 1;
+/** Clause 7.3.24. */
+export const CancellationType = { moved: 0, withdrawn: 2 } as const;
+
+function invalid(message: string, failedAvp: Avps): DiameterError {
+  return new DiameterError(ResultCode.invalidAvpValue, message, { failedAvp });
+}
+
+export function imsiIn(avps: Avps): string {
+  const imsi = required(avps, "userName");
+  if (!isImsi(imsi)) throw new MusterError("unknown-subscriber", "User-Name is not an IMSI");
+  return imsi;
+}
+
+/** Visited-PLMN-Id, as it came and as digits. */
+export function networkIn(avps: Avps): { snId: Buffer; plmn: string } {
+  const snId = required(avps, "visitedPlmnId");
+  if (snId.length !== 3) throw invalid("Visited-PLMN-Id is not 3 octets", { visitedPlmnId: snId });
+  return { snId, plmn: decodePlmn(snId) };
+}
+
+export function vectorCount(asked: Avps | undefined): number {
+  return asked ? Math.max(1, Math.min(asked.numberOfRequestedVectors ?? 1, MAX_VECTORS)) : 0;
+}
+
+export function resyncIn(asked: Avps | undefined): { rand: Buffer; auts: Buffer } | undefined {
+  const info = asked?.reSynchronizationInfo;
+  if (!info) return undefined;
+  if (info.length !== 30) throw invalid("Re-Synchronization-Info is not 30 octets", { reSynchronizationInfo: info });
+  return { rand: info.subarray(0, 16), auts: info.subarray(16) };
+}
+
+/** What an error answer needs beside its result. An Open5GS MME drops a ULA without these, and rejects nobody. */
+export function errorExtras(request: Buffer): Avps | undefined {
+  const isUlr = request.length >= 8 && request.readUIntBE(5, 3) === Command.updateLocation;
+  return isUlr ? { ulaFlags: ULA_FLAGS, subscriptionData: {} } : undefined;
+}
+
+/** Encodes one node's S6a requests, each with its own Session-Id. */
+export class RequestWriter {
+  count = 0;
+  readonly #identity: Identity;
+  readonly #startedAt: number;
+
+  constructor(identity: Identity, now: number) {
+    this.#identity = identity;
+    this.#startedAt = Math.floor(now / 1000);
+  }
+
+  encode(command: number, avps: Avps): Buffer {
+    const { originHost, originRealm } = this.#identity;
+    const number = ++this.count >>> 0;
+    return encodeMessage({
+      command,
+      applicationId: S6A,
+      request: true,
+      proxiable: true,
+      hopByHop: number,
+      // RFC 6733 clause 3: the low bits of the start time keep it unique across a restart.
+      endToEnd: ((this.#startedAt << 20) + number) >>> 0,
+      avps: {
+        sessionId: `${originHost};${this.#startedAt};${number}`,
+        vendorSpecificApplicationId: [{ vendorId: VENDOR_3GPP, authApplicationId: S6A }],
+        authSessionState: NO_STATE_MAINTAINED,
+        originHost,
+        originRealm,
+        ...avps,
+      },
+    });
+  }
+}
