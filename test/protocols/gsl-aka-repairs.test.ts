@@ -93,12 +93,13 @@ weakness(
   { asPublished: false },
 );
 
-weakness("name-bad-member", "one wrong key fails everyone, and no one is named", async (open) => {
+weakness("name-bad-member", "one wrong key fails the run, and no one is named", async (open) => {
   const world = await open(4);
   world.devices[2].credentials.key.k[0] ^= 1;
   const errors = await world.attach();
   const named = new Set(world.refusals.flatMap(({ identity }) => identity?.group?.slot ?? []));
-  if (errors.every(Boolean)) return named.size === 0;
+  if (named.size === 0)
+    return !typesOf(world.log).slice(0, typesOf(world.log).indexOf("MemberRefused")).includes("GroupChallenge");
   assert.deepEqual(errors.map(Boolean), [false, false, true, false]);
   assert.deepEqual([...named], [2]);
   return false;

@@ -29,6 +29,8 @@ export class Conversation {
   private lastHeard: Buffer | undefined;
   /** Whether `lastSent` is the reply to `lastHeard`. */
   private replied = false;
+  /** Only sending starts it again, so a stream of forged messages cannot keep a role waiting for ever. */
+  private schedule: { since: number; due: number; interval: number } | undefined;
   private listener: ((pdu: Buffer) => boolean) | undefined;
   private readonly env: Env;
   private readonly patience: Patience;
@@ -44,6 +46,7 @@ export class Conversation {
   send(pdu: Buffer): void {
     this.lastSent = pdu;
     this.replied = true;
+    this.schedule = undefined;
     this.transmit(pdu);
   }
 
@@ -64,19 +67,26 @@ export class Conversation {
   /** Waits for a PDU that `accept` makes something of, and repeats the last one sent until then. */
   await<T>(accept: (pdu: Buffer) => T | undefined): Role<T> {
     return wait<T>((resume, fail) => {
+      const { env } = this;
       const { firstMs, longestMs, giveUpMs } = this.patience;
+      const first = Math.min(firstMs, longestMs);
+      this.schedule ??= { since: env.now(), due: first, interval: first };
+      const { schedule } = this;
       let timer: Timer;
-      const arm = (waited: number, interval: number): void => {
-        timer = this.env.setTimer(interval, (): void => {
-          if (waited + interval >= giveUpMs) {
+      const arm = (): void => {
+        const left = Math.min(schedule.since + schedule.due - env.now(), schedule.interval);
+        timer = env.setTimer(left, (): void => {
+          if (schedule.due >= giveUpMs) {
             fail(new MusterError("timeout", `no answer on the radio link within ${giveUpMs / 1000} s`));
             return;
           }
-          arm(waited + interval, Math.min(2 * interval, longestMs));
+          schedule.interval = Math.min(2 * schedule.interval, longestMs);
+          schedule.due += schedule.interval;
+          arm();
           if (this.lastSent) this.transmit(this.lastSent);
         });
       };
-      arm(0, Math.min(firstMs, longestMs));
+      arm();
       const listener = (pdu: Buffer): boolean => {
         let value: T | undefined;
         try {
