@@ -1,4 +1,6 @@
 import type { Command } from "commander";
+import { MusterError } from "../core/errors.ts";
+import type { Group } from "../protocols/group.ts";
 import { openStore } from "../store/open.ts";
 import type { Store } from "../store/store.ts";
 import { type DbOptions, examples, withDb } from "./options.ts";
@@ -18,4 +20,18 @@ export async function usingStore<T>(
   } finally {
     await store.close();
   }
+}
+
+export async function groupNamed(store: Store, name: string): Promise<Group> {
+  const group = await store.group(name);
+  if (!group) throw new MusterError("unknown-group", `there is no group "${name}"`);
+  return group;
+}
+
+export function usingGroup<T>(
+  name: string,
+  options: DbOptions,
+  work: (store: Store, group: Group) => Promise<T>,
+): Promise<T> {
+  return usingStore(options, async (store) => work(store, await groupNamed(store, name)));
 }

@@ -6,7 +6,7 @@ import { formatCredentials } from "../protocols/credentials.ts";
 import type { Group } from "../protocols/group.ts";
 import { defaultPolicy } from "../protocols/policy.ts";
 import type { Selection, Store } from "../store/store.ts";
-import { dbCommand, usingStore } from "./database.ts";
+import { dbCommand, usingGroup, usingStore } from "./database.ts";
 import {
   changedPolicy,
   changesPolicy,
@@ -17,6 +17,7 @@ import {
 } from "./group-policy.ts";
 import { type DbOptions, examples, imsi, imsiPrefix, list } from "./options.ts";
 import { plural, print, printJson, table, writeAll, writePrivateFile } from "./output.ts";
+import { addGroupProfile } from "./profile.ts";
 import { counted } from "./progress.ts";
 
 type PrefixOptions = DbOptions & { imsiPrefix?: string };
@@ -68,19 +69,12 @@ export function addGroups(program: Command): void {
   )
     .option("--json", "print JSON")
     .action(policy);
+  addGroupProfile(groups);
 
   oneGroup("credentials", "write what each member's device needs, keys included, as JSON lines", ["--out meters.jsonl"])
     .option("--out <file>", "write a file that only you can read (default: standard output)")
     .option("--protocol <names>", "only these protocols (default: all that the policy allows)", list)
     .action(credentials);
-}
-
-function usingGroup<T>(name: string, options: DbOptions, work: (store: Store, group: Group) => Promise<T>): Promise<T> {
-  return usingStore(options, async (store) => {
-    const group = await store.group(name);
-    if (!group) throw new MusterError("unknown-group", `there is no group "${name}"`);
-    return work(store, group);
-  });
 }
 
 /** A prefix that matches nobody is most likely mistyped. */

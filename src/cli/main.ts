@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { hasCode, messageOf } from "../core/errors.ts";
 import { addFleet } from "./fleet.ts";
+import { addGrants } from "./grants.ts";
 import { addGroups } from "./groups.ts";
 import { addHome } from "./home.ts";
 import { examples } from "./options.ts";
@@ -23,6 +24,7 @@ function buildProgram(): Command {
   addRun(program);
   addSubscribers(program);
   addGroups(program);
+  addGrants(program);
   addHome(program);
   addServing(program);
   addFleet(program);

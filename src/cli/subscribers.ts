@@ -7,6 +7,7 @@ import type { NewSubscriber, Store, Subscriber } from "../store/store.ts";
 import { dbCommand, usingStore } from "./database.ts";
 import { type DbOptions, examples, imsi, imsiPrefix, integer } from "./options.ts";
 import { jsonArray, plural, print, printJson, table, writeAll } from "./output.ts";
+import { addSubscriberProfile } from "./profile.ts";
 import { counted } from "./progress.ts";
 
 const MAX_GENERATED = 10_000_000;
@@ -56,6 +57,7 @@ export function addSubscribers(program: Command): void {
     .action((options: ListOptions) => usingStore(options, (store) => listAll(store, options)));
 
   oneSubscriber(subscribers, "show", "show one subscriber, without keys").option("--json", "print JSON").action(show);
+  addSubscriberProfile(subscribers);
 
   const changes: [string, string, (store: Store, id: string) => Promise<void>][] = [
     ["disable", "refuse a subscriber, keeping its keys and group", (store, id) => store.setEnabled(id, false)],

@@ -4,6 +4,7 @@ import { encodeTbcd } from "../wire/identity.ts";
 
 type Ambr = NonNullable<Profile["ambr"]>;
 type Apn = NonNullable<Profile["apns"]>[number];
+type EffectiveProfile = Omit<Profile, "apns"> & { ambr: Ambr; apns: (Apn & { pdnType: keyof typeof PDN_TYPES })[] };
 
 const DEFAULT_AMBR: Ambr = { uplink: 100_000_000, downlink: 100_000_000 };
 const DEFAULT_APNS: Apn[] = [{ name: "internet" }];
@@ -25,10 +26,22 @@ function ambrAvps({ uplink, downlink }: Ambr): Avps {
   };
 }
 
-/** Subscription-Data (TS 29.272 clause 7.3.2). A later profile's fields replace an earlier one's. */
+/** A later profile's fields replace an earlier one's, and the defaults fill what is left. */
+export function effectiveProfile(...profiles: (Profile | undefined)[]): EffectiveProfile {
+  const { ambr = DEFAULT_AMBR, apns = DEFAULT_APNS, ...rest }: Profile = Object.assign({}, ...profiles);
+  const filled = apns.map(({ name, pdnType = "ipv4v6", qci = 9, priority = 8, ...more }) => ({
+    name,
+    pdnType,
+    qci,
+    priority,
+    ...more,
+  }));
+  return { ambr, apns: filled, ...rest };
+}
+
+/** Subscription-Data (TS 29.272 clause 7.3.2). */
 export function subscriptionData(...profiles: (Profile | undefined)[]): Avps {
-  const profile: Profile = Object.assign({}, ...profiles);
-  const { ambr = DEFAULT_AMBR, apns = DEFAULT_APNS, msisdn } = profile;
+  const { ambr, apns, msisdn, periodicTauSeconds } = effectiveProfile(...profiles);
   return {
     subscriberStatus: SERVICE_GRANTED,
     msisdn: msisdn ? encodeTbcd(msisdn) : undefined,
@@ -40,12 +53,12 @@ export function subscriptionData(...profiles: (Profile | undefined)[]): Avps {
       apnConfiguration: apns.map((apn, at) => ({
         contextIdentifier: at + 1,
         servedPartyIpAddress: apn.address ? [apn.address] : undefined,
-        pdnType: PDN_TYPES[apn.pdnType ?? "ipv4v6"],
+        pdnType: PDN_TYPES[apn.pdnType],
         serviceSelection: apn.name,
         epsSubscribedQosProfile: {
-          qosClassIdentifier: apn.qci ?? 9,
+          qosClassIdentifier: apn.qci,
           allocationRetentionPriority: {
-            priorityLevel: apn.priority ?? 8,
+            priorityLevel: apn.priority,
             preEmptionCapability: PRE_EMPTION_DISABLED,
             preEmptionVulnerability: PRE_EMPTION_DISABLED,
           },
@@ -53,6 +66,6 @@ export function subscriptionData(...profiles: (Profile | undefined)[]): Avps {
         ambr: ambrAvps(apn.ambr ?? ambr),
       })),
     },
-    subscribedPeriodicRauTauTimer: profile.periodicTauSeconds,
+    subscribedPeriodicRauTauTimer: periodicTauSeconds,
   };
 }
