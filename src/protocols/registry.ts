@@ -3,6 +3,7 @@ import { crtAka } from "./crt-aka/index.ts";
 import { epsAka } from "./eps-aka/index.ts";
 import { gslAka } from "./gsl-aka/index.ts";
 import type { Protocol } from "./protocol.ts";
+import { rbAka } from "./rb-aka/index.ts";
 import { seAka } from "./se-aka/index.ts";
 import { treeAka } from "./tree-aka/index.ts";
 
@@ -12,6 +13,7 @@ export const protocols: readonly Protocol[] = [
   crtAka,
   seAka,
   gslAka,
+  rbAka,
 ];
 
 /** What a stock MME's AIR counts as in a group's policy. */
