@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { MusterError } from "../core/errors.ts";
+import { groupNamed } from "../home/groups.ts";
 import type { Group } from "../protocols/group.ts";
 import { openStore } from "../store/open.ts";
 import type { Store } from "../store/store.ts";
@@ -20,12 +20,6 @@ export async function usingStore<T>(
   } finally {
     await store.close();
   }
-}
-
-export async function groupNamed(store: Store, name: string): Promise<Group> {
-  const group = await store.group(name);
-  if (!group) throw new MusterError("unknown-group", `there is no group "${name}"`);
-  return group;
 }
 
 export function usingGroup<T>(

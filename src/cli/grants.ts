@@ -1,5 +1,6 @@
 import type { Command } from "commander";
-import { dbCommand, groupNamed, usingStore } from "./database.ts";
+import { groupNamed } from "../home/groups.ts";
+import { dbCommand, usingStore } from "./database.ts";
 import { type DbOptions, integer } from "./options.ts";
 import { print, printJson, table } from "./output.ts";
 

@@ -1,35 +1,89 @@
+import { readFileSync } from "node:fs";
 import type { Command } from "commander";
+import { z } from "zod";
 import { type Address, formatAddress } from "../core/address.ts";
+import { MusterError, messageOf } from "../core/errors.ts";
+import type { Logger } from "../core/log.ts";
+import { isLoopback, type PeerRule, peerSchema } from "../home/access.ts";
 import { homeIdentity, listenHome } from "../home/server.ts";
+import type { Metrics } from "../ops/metrics.ts";
 import { openStore } from "../store/open.ts";
+import type { Store } from "../store/store.ts";
+import { configured } from "./config.ts";
 import { address, type DbOptions, examples, withDb } from "./options.ts";
-import { createLogger, type ServerOptions, stopSignal, withServerOptions } from "./server.ts";
+import { type Running, type ServerOptions, serve, tlsFiles, withListenerOptions, withServerOptions } from "./server.ts";
+
+const MIN_TOKEN_LENGTH = 16;
 
 interface HomeOptions extends DbOptions, ServerOptions {
   listen?: Address;
+  peers?: PeerRule[];
+  apiTokenFile?: string;
 }
 
-async function home(options: HomeOptions): Promise<void> {
-  const log = createLogger(options.logLevel);
-  const stopped = stopSignal();
+function apiToken({ apiTokenFile, http }: HomeOptions): string | undefined {
+  if (apiTokenFile && !http) throw new MusterError("invalid-argument", "the API needs --http");
+  let token = process.env.MUSTER_API_TOKEN || undefined;
+  try {
+    if (apiTokenFile) token = readFileSync(apiTokenFile, "utf8").trim();
+  } catch (error) {
+    throw new MusterError("invalid-input", `cannot read the API token: ${messageOf(error)}`);
+  }
+  if (token === undefined || (token.length >= MIN_TOKEN_LENGTH && /^[!-~]+$/.test(token))) return token;
+  throw new MusterError(
+    "invalid-argument",
+    `the API token must be ${MIN_TOKEN_LENGTH} or more ASCII characters, without spaces`,
+  );
+}
+
+async function start(options: HomeOptions, store: Store, log: Logger, metrics?: Metrics): Promise<Running> {
+  const token = apiToken(options);
+  const api = metrics && (await import("../ops/api/app.ts")).createApi({ store, token, log });
+  const server = await listenHome({
+    ...options,
+    store,
+    log,
+    address: options.listen ?? address("3868"),
+    tls: tlsFiles(options, "tls"),
+    onAnswered: metrics?.timer("answer", "How long home takes to answer a request"),
+  });
+  metrics?.add((await import("../ops/readings.ts")).homeReadings(server));
+  if (!options.peers && !isLoopback(server.address.host)) {
+    log.warn({}, "only loopback peers will be let in, until the configuration lists peers");
+  }
+  return {
+    api,
+    listening: { address: formatAddress(server.address), ...homeIdentity(options) },
+    trouble: (): Promise<string | undefined> =>
+      store.checkWritable().then(
+        () => undefined,
+        () => "the database cannot be written",
+      ),
+    totals: (): object => ({ ...server.counters }),
+    close: (): Promise<void> => server.close(),
+  };
+}
+
+async function home(_: unknown, command: Command): Promise<void> {
+  const options = await configured<HomeOptions>(command, { peers: z.array(peerSchema) });
+  if (!options.db) throw new MusterError("invalid-argument", "required option '--db <db>' not specified");
   const store = await openStore(options);
   try {
-    const server = await listenHome({ ...options, store, log, address: options.listen ?? address("3868") });
-    log.info({ address: formatAddress(server.address), ...homeIdentity(options) }, "listening");
-    log.info({ signal: await stopped }, "draining");
-    await server.close();
-    log.info({ ...server.counters }, "stopped");
+    await serve(options, (log, metrics) => start(options, store, log, metrics));
   } finally {
     await store.close();
   }
 }
 
 export function addHome(program: Command): void {
-  const command = withDb(program.command("home").description("run the home network's HSS"))
-    .option("--listen <host:port>", "where Diameter peers connect (default: 127.0.0.1:3868)", address)
-    .action(home);
-  examples(withServerOptions(command, "hss"), [
+  const command = withDb(program.command("home").description("run the home network's HSS"), false).action(home);
+  withServerOptions(withListenerOptions(command), "hss").option(
+    "--api-token-file <file>",
+    "the token of the REST API under --http (default: MUSTER_API_TOKEN, or no API)",
+  );
+  examples(command, [
     "muster home --db home.db",
     "muster home --db home.db --listen 127.0.0.8:3868 --plmn 99970 --origin-host hss.localdomain",
+    "muster home --config home.yaml",
   ]);
 }

@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { hasCode, messageOf } from "../core/errors.ts";
+import { addDb } from "./db.ts";
 import { addFleet } from "./fleet.ts";
 import { addGrants } from "./grants.ts";
 import { addGroups } from "./groups.ts";
@@ -25,6 +26,7 @@ function buildProgram(): Command {
   addSubscribers(program);
   addGroups(program);
   addGrants(program);
+  addDb(program);
   addHome(program);
   addServing(program);
   addFleet(program);

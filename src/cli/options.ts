@@ -54,9 +54,11 @@ export interface DbOptions {
   keyFile?: string;
 }
 
-export function withDb(command: Command): Command {
+export function withDb(command: Command, mandatory = true): Command {
   return command
-    .addOption(new Option("--db <db>", "the database file").env("MUSTER_DB").makeOptionMandatory())
+    .addOption(
+      new Option("--db <db>", "an SQLite file, or a postgres:// URL").env("MUSTER_DB").makeOptionMandatory(mandatory),
+    )
     .option("--key-file <file>", "the master key (default: MUSTER_MASTER_KEY, then MUSTER_KEY_FILE, then <db>.key)");
 }
 

@@ -1,8 +1,9 @@
 import type { Command } from "commander";
 import { startServing } from "../serving/server.ts";
 import { DEFAULT_TAC } from "../wire/nas/location.ts";
+import { configured } from "./config.ts";
 import { examples, integer } from "./options.ts";
-import { createLogger, type ServerOptions, stopSignal, withServerOptions } from "./server.ts";
+import { type Running, type ServerOptions, serve, tlsFiles, withHomeOptions, withServerOptions } from "./server.ts";
 
 interface ServingCommandOptions extends ServerOptions {
   home: string;
@@ -13,28 +14,29 @@ interface ServingCommandOptions extends ServerOptions {
   retransmit?: number;
 }
 
-async function serving(options: ServingCommandOptions): Promise<void> {
-  const log = createLogger(options.logLevel);
-  const stopped = stopSignal();
-  const node = await startServing({
-    ...options,
-    retransmitMs: options.retransmit,
-    log,
-    onAttach: ({ protocol, identity }): void => log.debug({ protocol, ...identity }, "attached"),
-    onRefuse: ({ error, ...refusal }): void =>
-      log.info({ ...refusal, code: error.code, cause: error.message }, "refused"),
+async function serving(_: unknown, command: Command): Promise<void> {
+  const options = await configured<ServingCommandOptions>(command);
+  await serve(options, async (log): Promise<Running> => {
+    const node = await startServing({
+      ...options,
+      retransmitMs: options.retransmit,
+      tls: tlsFiles(options, "homeTls"),
+      log,
+      onAttach: ({ protocol, identity }): void => log.debug({ protocol, ...identity }, "attached"),
+      onRefuse: ({ error, ...refusal }): void =>
+        log.info({ ...refusal, code: error.code, cause: error.message }, "refused"),
+    });
+    return {
+      listening: { address: node.address, plmn: options.plmn },
+      trouble: async (): Promise<undefined> => undefined,
+      totals: node.stats,
+      close: node.close,
+    };
   });
-  log.info({ address: node.address, plmn: options.plmn }, "listening");
-  log.info({ signal: await stopped }, "draining");
-  await node.close();
-  log.info(node.stats(), "stopped");
 }
 
 export function addServing(program: Command): void {
-  const command = program
-    .command("serving")
-    .description("run the serving network's authenticator")
-    .option("--home <host:port>", "home's Diameter address", "127.0.0.1:3868")
+  const command = withHomeOptions(program.command("serving").description("run the serving network's authenticator"))
     .option("--listen <host:port>", "where devices send NAS in GSMTAP over UDP", "127.0.0.1:4729")
     .option("--tac <code>", "tracking area code", integer(0, 0xffff), DEFAULT_TAC)
     .option("--state <file>", "keep grants here, encrypted, across a restart (default: in memory only)")

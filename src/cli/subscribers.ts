@@ -1,10 +1,11 @@
 import { type Command, Option } from "commander";
 import { systemEnv } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
-import { readCsv } from "../store/import/csv.ts";
+import { amfHex, type Summary, summariser } from "../home/summary.ts";
 import { DEFAULT_AMF } from "../store/import/fields.ts";
 import type { NewSubscriber, Store, Subscriber } from "../store/store.ts";
 import { dbCommand, usingStore } from "./database.ts";
+import { addImport } from "./import.ts";
 import { type DbOptions, examples, imsi, imsiPrefix, integer } from "./options.ts";
 import { jsonArray, plural, print, printJson, table, writeAll } from "./output.ts";
 import { addSubscriberProfile } from "./profile.ts";
@@ -23,11 +24,7 @@ export function addSubscribers(program: Command): void {
     "muster subscribers list --db home.db",
   ]);
 
-  dbCommand(subscribers, "import", "load a key file, all of it or none", [
-    "muster subscribers import keys.csv --db home.db",
-  ])
-    .argument("<file>", "CSV with the header imsi,k,opc and, if wanted, amf and sqn")
-    .action(importFile);
+  addImport(subscribers);
 
   dbCommand(subscribers, "export", "print every subscriber, with keys if asked", [
     "muster subscribers export --db home.db --format json --with-keys",
@@ -77,34 +74,21 @@ function oneSubscriber(parent: Command, verb: string, description: string): Comm
   return dbCommand(parent, verb, description, [example]).argument("<imsi>", "the subscriber", imsi);
 }
 
-async function importFile(file: string, options: DbOptions): Promise<void> {
-  const rows = readCsv(file);
-  // A missing file, or one of the wrong kind, fails here and leaves no new database behind.
-  const first = await rows.next();
-  async function* all(): AsyncGenerator<NewSubscriber> {
-    if (!first.done) yield first.value;
-    yield* rows;
-  }
-  const { added, updated } = await usingStore({ ...options, create: true }, (store) =>
-    store.putSubscribers(counted("Reading subscribers", all())),
-  );
-  await print(`Imported ${plural(added + updated, "subscriber")}: ${added} added, ${updated} updated.`);
-}
-
-function amfHex(amf: number): string {
-  return amf.toString(16).padStart(4, "0");
-}
-
 function exportAll({ format, withKeys, imsiPrefix, ...options }: ExportOptions): Promise<void> {
   const toJson = ({ imsi, key, amf, sqn }: Subscriber): object => ({
     imsi,
     ...(withKeys && { k: key.k.toString("hex"), opc: key.opc.toString("hex") }),
     amf: amfHex(amf),
     sqn,
+    ...(key.algorithm === "tuak" && { algorithm: key.algorithm, resBits: key.resBits, iterations: key.iterations }),
   });
   async function* csv(all: AsyncIterable<Subscriber>): AsyncGenerator<string> {
-    yield withKeys ? "imsi,k,opc,amf,sqn\n" : "imsi,amf,sqn\n";
-    for await (const subscriber of all) yield `${Object.values(toJson(subscriber)).join(",")}\n`;
+    const columns = ["imsi", ...(withKeys ? ["k", "opc"] : []), "amf", "sqn", "algorithm", "resBits", "iterations"];
+    yield `${columns.join(",")}\n`;
+    for await (const subscriber of all) {
+      const row: Record<string, unknown> = { algorithm: subscriber.key.algorithm, ...toJson(subscriber) };
+      yield `${columns.map((name) => row[name]).join(",")}\n`;
+    }
   }
   return usingStore(options, (store) => {
     const stored = store.subscribers({ imsiPrefix });
@@ -136,29 +120,6 @@ async function generate({ count, firstImsi, ...options }: GenerateOptions): Prom
     await store.putSubscribers(counted("Generating subscribers", made(), count));
   });
   await print(`Generated ${plural(count, "subscriber")}, ${firstImsi} to ${last}.`);
-}
-
-interface Summary {
-  imsi: string;
-  enabled: boolean;
-  algorithm: string;
-  amf: string;
-  sqn: number;
-  group: string | null;
-  slot: number | null;
-}
-
-async function summariser(store: Store): Promise<(subscriber: Subscriber) => Summary> {
-  const names = new Map((await store.groups()).map(({ gid, name }) => [gid, name]));
-  return ({ imsi, enabled, key, amf, sqn, group }: Subscriber): Summary => ({
-    imsi,
-    enabled,
-    algorithm: key.algorithm,
-    amf: amfHex(amf),
-    sqn,
-    group: (group && names.get(group.gid)) ?? null,
-    slot: group?.slot ?? null,
-  });
 }
 
 function summaryTable(summaries: Summary[]): string {
@@ -208,6 +169,10 @@ function show(id: string, options: DbOptions & { json?: boolean }): Promise<void
     const subscriber = await store.subscriber(id);
     if (!subscriber) throw new MusterError("unknown-subscriber", `there is no subscriber ${id}`);
     const summary = (await summariser(store))(subscriber);
-    await (options.json ? printJson(summary) : print(summaryTable([summary])));
+    const location = await store.location(id);
+    if (options.json) return printJson({ ...summary, location });
+    await print(summaryTable([summary]));
+    if (location && !location.purged)
+      await print(`At ${location.host} in ${location.plmn} since ${new Date(location.at).toISOString()}.`);
   });
 }

@@ -9,11 +9,16 @@ export type Service = (typeof SERVICES)[number];
 /** The peer that a request came through, which may be a relay. Where a list is absent, anything is allowed. */
 export interface Caller {
   originHost: string;
+  /** Whether its requests may have an Origin-Host that is not its own. */
+  relay: boolean;
   services?: readonly Service[] | undefined;
   servingNetworks?: readonly string[] | undefined;
 }
 
-export function requireService({ originHost, services }: Caller, service: Service): void {
+export function requireService({ originHost, services, relay }: Caller, service: Service, sender: string): void {
+  if (!relay && sender.toLowerCase() !== originHost.toLowerCase()) {
+    throw new DiameterError(ResultCode.authorizationRejected, `the peer ${originHost} may not relay others' requests`);
+  }
   if (services && !services.includes(service)) {
     throw new DiameterError(ResultCode.authorizationRejected, `the peer ${originHost} may not ask for ${service}`);
   }

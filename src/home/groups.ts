@@ -15,6 +15,12 @@ export async function requireGroup(store: Store, gid: number): Promise<Group> {
   return group;
 }
 
+export async function groupNamed(store: Store, name: string): Promise<Group> {
+  const group = await store.group(name);
+  if (!group) throw new MusterError("unknown-group", `there is no group "${name}"`);
+  return group;
+}
+
 export function requireRoaming({ policy: { servingNetworks } }: Group, plmn: string): void {
   if (servingNetworks.length > 0 && !servingNetworks.includes(plmn)) {
     throw new MusterError("not-allowed", `the group's policy does not allow the serving network ${plmn}`);

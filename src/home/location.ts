@@ -4,7 +4,7 @@ import type { Location, Store, Subscriber } from "../store/store.ts";
 import { type Avps, ExperimentalResult } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
 import { required } from "../wire/diameter/failures.ts";
-import { imsiIn, networkIn, ULA_FLAGS } from "../wire/diameter/s6a.ts";
+import { hostIn, imsiIn, networkIn, ULA_FLAGS } from "../wire/diameter/s6a.ts";
 import { type Caller, requireNetwork } from "./caller.ts";
 import { requireRoaming } from "./groups.ts";
 import { subscriptionData } from "./subscription.ts";
@@ -34,7 +34,7 @@ export class LocationRegister {
     const { plmn } = networkIn(avps);
     requireNetwork(caller, plmn);
     const host = required(avps, "originHost");
-    const realm = required(avps, "originRealm");
+    const realm = hostIn(avps, "originRealm");
     const subscriber = await this.subscriber(avps);
     const group = subscriber.group && (await this.store.group(subscriber.group.gid));
     if (group) requireRoaming(group, plmn);

@@ -6,6 +6,7 @@ import type { Logger } from "../core/log.ts";
 import { openStateFile } from "../store/state-file.ts";
 import type { Identity } from "../wire/diameter/answer.ts";
 import { connectDiameter } from "../wire/diameter/client.ts";
+import { loadTls, type TlsFiles } from "../wire/diameter/tls.ts";
 import { realmOf } from "../wire/identity.ts";
 import type { RadioLink } from "../wire/link.ts";
 import { DEFAULT_PLMN, locationOf } from "../wire/nas/location.ts";
@@ -18,6 +19,8 @@ const DRAIN_MS = 3000;
 export interface ServingOptions extends ServingEvents {
   /** Home's Diameter address, as `HOST:PORT`. */
   home: string;
+  /** Mutual TLS on the link to home. */
+  tls?: TlsFiles | undefined;
   /** `HOST:PORT` for NAS in GSMTAP over UDP, or a link of your own. */
   listen: string | RadioLink;
   /** This network's MCC and MNC. Default 00101. */
@@ -52,7 +55,9 @@ export function servingIdentity(options: Pick<ServingOptions, "plmn" | "originHo
 
 /** Starts a serving node. It starts while home is out of reach too, and keeps trying to connect. */
 export async function startServing(options: ServingOptions): Promise<Serving> {
-  const { listen, log, state, keyFile } = options;
+  const { listen, log, state, keyFile, tls } = options;
+  // Bad files fail here, while there is nothing to close.
+  if (tls) loadTls(tls);
   const homeAddress = parseAddress(options.home);
   const location = locationOf(options.plmn, options.tac);
   const identity = servingIdentity(options);
@@ -64,7 +69,7 @@ export async function startServing(options: ServingOptions): Promise<Serving> {
     stateFile?.close();
     throw error;
   }
-  const home = connectDiameter({ address: homeAddress, identity, log });
+  const home = connectDiameter({ address: homeAddress, identity, log, tls });
   await home.ready(CONNECT_MS).catch((error) => log?.warn({ cause: messageOf(error) }, "home is out of reach for now"));
   const { onAttach, onMessage, onDetach, onRefuse, enterprise, retransmitMs } = options;
   const node = new ServingNode({

@@ -10,7 +10,7 @@ export interface Dialect {
 /** Step N takes the schema from version N to N + 1. Add steps at the end; never edit one that was released. */
 export function migrations({ bytes, text, clustered }: Dialect): string[] {
   return [
-    `CREATE TABLE data_key (id INTEGER PRIMARY KEY, wrapped ${bytes} NOT NULL);
+    `CREATE TABLE data_key (id INTEGER PRIMARY KEY, wrapped ${bytes} NOT NULL, probes INTEGER NOT NULL DEFAULT 0);
 
      CREATE TABLE subscribers (
        imsi ${text} PRIMARY KEY, sealed_key ${bytes} NOT NULL, amf INTEGER NOT NULL, sqn BIGINT NOT NULL,
@@ -36,6 +36,16 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
        id BIGINT PRIMARY KEY, gid INTEGER NOT NULL, origin_host ${text} NOT NULL, details TEXT NOT NULL
      ) ${clustered};
 
+     CREATE TABLE imports (
+       id ${text} PRIMARY KEY, at BIGINT NOT NULL, excepted TEXT,
+       added INTEGER NOT NULL DEFAULT 0, updated INTEGER NOT NULL DEFAULT 0
+     );
+     CREATE TABLE import_pages (import ${text}, number INTEGER, content ${bytes} NOT NULL, PRIMARY KEY (import, number));
+
      CREATE TABLE notices (id BIGINT PRIMARY KEY, notice TEXT NOT NULL);`,
   ];
 }
+
+export const TABLES: readonly string[] = migrations({ bytes: "", text: "", clustered: "" }).flatMap((step) =>
+  [...step.matchAll(/CREATE TABLE (\w+)/g)].map(([, name]) => name as string),
+);

@@ -72,8 +72,10 @@ export class Sequencer {
     try {
       await this.#driver.write(async (tx): Promise<void> => {
         shut();
+        // One order for every process, or two of them would deadlock. The sort keeps one subscriber's calls in order.
+        spends.sort((a, b) => (a.imsi < b.imsi ? -1 : Number(a.imsi > b.imsi)));
         for (const batch of batches(spends)) await this.#spend(tx, batch);
-      });
+      }, "rows");
       for (const spend of spends) spend.resolve(spend.range);
     } catch (error) {
       shut();
@@ -83,14 +85,14 @@ export class Sequencer {
 
   async #spend(tx: Transaction, spends: Spend[]): Promise<void> {
     const found = await tx.all<SubscriberRow>(
-      `${SELECT_SUBSCRIBERS} WHERE imsi IN (${repeat("?", spends.length)}) AND enabled = 1`,
+      `${SELECT_SUBSCRIBERS} WHERE imsi IN (${repeat("?", spends.length)}) AND enabled = 1 ${this.#driver.lockRows}`,
       spends.map(({ imsi }) => imsi),
     );
     const rows = new Map(found.map((row) => [row[0], row]));
     for (const spend of spends) {
       const row = rows.get(spend.imsi);
       try {
-        if (row) spend.range = this.#advance(row, spend);
+        spend.range = row && this.#advance(row, spend);
       } catch (error) {
         // One subscriber's trouble does not fail the others in the commit.
         spend.reject(error);

@@ -17,6 +17,10 @@ import type { Vault } from "./vault.ts";
 export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
   const sequencer = new Sequencer(driver, vault);
   const changeLocation = sharingCommits(driver, changeLocations);
+  const probe = sharingCommits(driver, async (tx): Promise<undefined[]> => {
+    await tx.run("UPDATE data_key SET probes = 1 - probes");
+    return [];
+  });
 
   function changeGroup<T>(gid: number, work: (tx: Transaction) => Promise<T>): Promise<T> {
     return driver.write(async (tx): Promise<T> => {
@@ -26,7 +30,7 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
   }
 
   return {
-    putSubscribers: (source) => putSubscribers(driver, vault, source),
+    putSubscribers: (source, options) => putSubscribers(driver, vault, source, options),
     async subscriber(imsi) {
       const row = await subscribers.readRow(driver, imsi);
       return row && subscribers.toSubscriber(vault, row);
@@ -77,6 +81,7 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
 
     notices: (afterId) => readNotices(driver, afterId),
     lastNoticeId: () => lastNoticeId(driver),
+    checkWritable: () => probe(undefined),
     close: () => driver.close(),
   };
 }

@@ -10,10 +10,32 @@ export interface Transaction extends Reader {
   run(sql: string, params?: Value[]): Promise<void>;
 }
 
+/** `all` runs alone among the writers of every process. `rows` may run beside others, and locks the rows that it reads. */
+export type WriteScope = "all" | "rows";
+
+/** A peer is waiting for such a write, and is better served by an error than by silence. */
+export const ROW_WRITE_WAIT_MS = 5000;
+export const SCAN_ROWS = 1024;
+
+/** Runs jobs one after another. */
+export class Turns {
+  #last: Promise<unknown> = Promise.resolve();
+
+  take<T>(job: () => T | Promise<T>): Promise<T> {
+    const result = this.#last.then(job);
+    this.#last = result.catch((): void => {});
+    return result;
+  }
+}
+
 /** A database whose schema is up to date. Its own reads see committed data only. */
 export interface Driver extends Reader {
-  /** Runs `work` alone among the writers of every process; commits durably, or rolls back if it throws. */
-  write<T>(work: (tx: Transaction) => Promise<T>): Promise<T>;
+  /** What ends a query of subscribers in a `rows` write. */
+  readonly lockRows: string;
+  /** Commits durably, or rolls back if `work` throws. After a deadlock, `work` runs again. */
+  write<T>(work: (tx: Transaction) => Promise<T>, scope?: WriteScope): Promise<T>;
+  /** Hands over every row of these tables, as they were at one moment. */
+  scan(tables: readonly string[], take: (table: string, rows: Value[][]) => Promise<void>): Promise<void>;
   /** Lets the writes already asked for finish first. */
   close(): Promise<void>;
 }

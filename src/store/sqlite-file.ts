@@ -36,6 +36,10 @@ export class Connection {
     return this.#prepare(sql).all(params) as Row[];
   }
 
+  iterate(sql: string): Iterable<Value[]> {
+    return this.#prepare(sql).iterate([]) as Iterable<Value[]>;
+  }
+
   run(sql: string, params: Value[] = []): void {
     this.#prepare(sql).run(params);
   }

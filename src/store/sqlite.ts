@@ -1,7 +1,15 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { MusterError } from "../core/errors.ts";
 import { migrations } from "./schema.ts";
-import type { Driver, Transaction, Value } from "./sql.ts";
+import {
+  type Driver,
+  ROW_WRITE_WAIT_MS,
+  SCAN_ROWS,
+  type Transaction,
+  Turns,
+  type Value,
+  type WriteScope,
+} from "./sql.ts";
 import { Connection, explain, type FileFormat, isBusy, MEMORY, openSqliteFile } from "./sqlite-file.ts";
 
 const FORMAT: FileFormat = {
@@ -25,18 +33,21 @@ async function whenUnlocked<T>(deadline: number, attempt: () => T): Promise<T> {
 }
 
 export class SqliteDriver implements Driver {
+  readonly lockRows = "";
+  readonly #path: string;
   readonly #name: string;
   readonly #writer: Connection;
   /** A file is read through a second connection, which neither waits for a write nor sees half of one. */
   readonly #reader: Connection | undefined;
   readonly #tx: Transaction;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
   #closing: Promise<void> | undefined;
 
   constructor(path: string, create: boolean) {
     const writer = openSqliteFile(path, FORMAT, create);
     writer.exec("PRAGMA busy_timeout = 0; PRAGMA cache_size = -32768");
     this.#name = `database ${path}`;
+    this.#path = path;
     this.#writer = writer;
     this.#reader = path === MEMORY ? undefined : new Connection(path);
     this.#tx = {
@@ -54,8 +65,8 @@ export class SqliteDriver implements Driver {
     return this.#read((connection) => connection.all<Row>(sql, params));
   }
 
-  write<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
-    const deadline = Date.now() + LOCK_WAIT_MS;
+  write<T>(work: (tx: Transaction) => Promise<T>, scope: WriteScope = "all"): Promise<T> {
+    const deadline = Date.now() + (scope === "all" ? LOCK_WAIT_MS : ROW_WRITE_WAIT_MS);
     return this.#inTurn(async (): Promise<T> => {
       // Sockets are served between commits, and their requests join this one. In memory there is no fsync to share.
       if (this.#reader) await nextTurn();
@@ -69,6 +80,25 @@ export class SqliteDriver implements Driver {
         throw explain(error, this.#name);
       }
     });
+  }
+
+  async scan(tables: readonly string[], take: (table: string, rows: Value[][]) => Promise<void>): Promise<void> {
+    const connection = new Connection(this.#path);
+    try {
+      connection.exec("BEGIN");
+      for (const table of tables) {
+        const rows: Value[][] = [];
+        for (const row of connection.iterate(`SELECT * FROM ${table}`)) {
+          if (rows.push(row) === SCAN_ROWS) await take(table, rows.splice(0));
+        }
+        await take(table, rows);
+      }
+    } catch (error) {
+      throw explain(error, this.#name);
+    } finally {
+      connection.rollback();
+      connection.abandon();
+    }
   }
 
   close(): Promise<void> {
@@ -94,9 +124,7 @@ export class SqliteDriver implements Driver {
 
   #inTurn<T>(work: () => T | Promise<T>): Promise<T> {
     if (this.#closing) return Promise.reject(this.#closed());
-    const result = this.#queue.then(work);
-    this.#queue = result.catch((): void => {});
-    return result;
+    return this.#turns.take(work);
   }
 
   #closed(): MusterError {

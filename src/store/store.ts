@@ -66,6 +66,17 @@ export interface GrantFilter {
   limit: number;
 }
 
+export interface PutOptions {
+  /** IMSIs to leave out after all. It is read once the source has ended. */
+  except?: ReadonlySet<string>;
+  onStored?(rows: number): void;
+}
+
+export interface PutCounts {
+  added: number;
+  updated: number;
+}
+
 /** Sequence numbers that are durably spent, with the keys to use them. */
 export interface SeqRange {
   subscriber: Subscriber;
@@ -85,6 +96,8 @@ export interface Notice {
   gid?: number;
   /** Subscribers that were removed or disabled. */
   withdrawn?: string[];
+  /** Subscribers were imported again, perhaps with other keys. */
+  rekeyed?: true;
   cancelled?: Cancellation[];
 }
 
@@ -93,7 +106,8 @@ export interface Store {
   /** All or nothing. A subscriber that exists takes the new keys, and keeps its group, its status and a higher SQN. */
   putSubscribers(
     subscribers: Iterable<NewSubscriber> | AsyncIterable<NewSubscriber>,
-  ): Promise<{ added: number; updated: number }>;
+    options?: PutOptions,
+  ): Promise<PutCounts>;
   subscriber(imsi: string): Promise<Subscriber | undefined>;
   /** In IMSI order, read a page at a time. */
   subscribers(filter?: { imsiPrefix?: string; after?: string }): AsyncIterable<Subscriber>;
@@ -148,5 +162,7 @@ export interface Store {
   notices(afterId: number): Promise<Notice[]>;
   lastNoticeId(): Promise<number>;
 
+  /** Rejects unless a write reaches the disk. */
+  checkWritable(): Promise<void>;
   close(): Promise<void>;
 }

@@ -66,12 +66,12 @@ export async function setProfile(tx: Transaction, imsi: string, profile: Profile
 }
 
 export async function removeSubscriber(tx: Transaction, imsi: string): Promise<void> {
-  const [, , , sqn, , gid] = await requireRow(tx, imsi);
+  const [, , , , , gid] = await requireRow(tx, imsi);
   if (gid !== null) await removeMembers(tx, gid, { imsis: [imsi] });
+  const [sqn] = (await tx.get<[number]>("DELETE FROM subscribers WHERE imsi = ? RETURNING sqn", [imsi])) as [number];
   await tx.run("INSERT INTO retired_sqns VALUES (?, ?) ON CONFLICT (imsi) DO UPDATE SET sqn = excluded.sqn", [
     imsi,
     sqn,
   ]);
-  await tx.run("DELETE FROM subscribers WHERE imsi = ?", [imsi]);
   await notify(tx, { withdrawn: [imsi], cancelled: await withdrawLocation(tx, imsi) });
 }

@@ -17,6 +17,13 @@ export function newDataKey(master: MasterKey): Buffer {
   return seal(master.key, randomBytes(12), randomBytes(32), WRAP_CONTEXT);
 }
 
+export const opens = (master: MasterKey, wrapped: Buffer): boolean => !!unseal(master.key, wrapped, WRAP_CONTEXT);
+
+/** The same data key, under another master key. */
+export function rewrap(wrapped: Buffer, from: MasterKey, to: MasterKey): Buffer {
+  return seal(to.key, randomBytes(12), unseal(from.key, wrapped, WRAP_CONTEXT) as Buffer, WRAP_CONTEXT);
+}
+
 /** Encrypts what is kept at rest. `row` names a value's place, so a value moved to another row does not open. */
 export class Vault {
   readonly #sealingKey: Buffer;

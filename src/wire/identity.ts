@@ -4,6 +4,10 @@ const FILLER = 0xf;
 
 export const isImsi = (text: string): boolean => /^\d{6,15}$/.test(text);
 
+/** A number for each IMSI, with a leading 1 that keeps its zeros. */
+export const imsiNumber = (imsi: string): number => 10 ** imsi.length + Number(imsi);
+export const imsiOfNumber = (number: number): string => String(number).slice(1);
+
 /** Two digits an octet, the first in the low half; an odd count ends with a filler (TS 29.002). */
 export function encodeTbcd(digits: string): Buffer {
   if (!/^\d*$/.test(digits)) throw new MusterError("invalid-argument", "Only digits can be encoded as TBCD");

@@ -30,7 +30,7 @@ describe("muster subscribers", { concurrency: 2 }, () => {
     const { cwd, ok, fails } = workspace();
     assert.match(await ok("import keys.csv"), /1 added, 0 updated/);
     writeFileSync(join(cwd, "bad.csv"), `imsi,k,opc\n001010000000002,${K},${OPC}\n001010000000003,${K},12\n`);
-    await fails("import bad.csv", 1, /bad.csv, line 3: opc must be 32 hex digits/);
+    await fails("import bad.csv", 1, /bad.csv, line 3: OPc must be 32 hex digits/);
     const exported = JSON.parse(await ok("export --format json --with-keys"));
     assert.deepEqual(exported, [{ imsi: IMSI, k: K, opc: OPC, amf: "9001", sqn: 4660 }]);
     assert.equal(await ok("export --format csv"), `imsi,amf,sqn\n${IMSI},9001,4660\n`);

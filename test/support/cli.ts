@@ -62,6 +62,7 @@ export function muster(args: string[], options?: Options): Promise<Result> {
 export interface Server {
   /** The `address` field of the `listening` log line. */
   address: string;
+  pid?: number;
   output: { stdout: string; stderr: string };
   stop(signal?: NodeJS.Signals): Promise<Result>;
 }
@@ -78,7 +79,7 @@ export function startMuster(args: string[], options?: Options): Promise<Server> 
       const address = /^(?=.*listening).*"address":"([^"]+)".*\n/m.exec(output.stderr)?.[1];
       if (!address) return;
       child.stderr.off("data", watch);
-      resolve({ address, output, stop });
+      resolve({ address, pid: child.pid, output, stop });
     });
     done.then(({ status, stderr }) => reject(new Error(`muster ended with ${status}:\n${stderr}`)), reject);
   });

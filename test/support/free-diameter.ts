@@ -1,8 +1,9 @@
-import { execFileSync, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { authority } from "./certificates.ts";
 
 export const FREE_DIAMETER = { originHost: "relay.fd.test", originRealm: "fd.test" };
 const EXTENSIONS = ["dict_nasreq", "dict_dcca", "dict_dcca_3gpp"];
@@ -11,21 +12,21 @@ const EXTENSIONS = ["dict_nasreq", "dict_dcca", "dict_dcca_3gpp"];
  * Runs freeDiameterd as a relay that dials `connectTo` (`[{originHost, port}]`, on loopback). It does not listen,
  * because it ignores a loopback ListenOn and would bind every interface. Six seconds is its shortest watchdog.
  */
-export async function startFreeDiameter({ connectTo, watchdogSeconds = 6, dumpMessages = false }) {
+export async function startFreeDiameter({ connectTo, tls, watchdogSeconds = 6, dumpMessages = false }) {
   const folder = mkdtempSync(join(tmpdir(), "muster-fd-"));
-  const [key, cert, conf] = ["key.pem", "cert.pem", "fd.conf"].map((name) => join(folder, name));
+  const conf = join(folder, "fd.conf");
   // It wants a certificate in its own name even when no peer uses TLS.
-  const request = `req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=${FREE_DIAMETER.originHost}`.split(" ");
-  execFileSync("openssl", [...request, "-keyout", key, "-out", cert], { stdio: "pipe" });
+  const { key, cert, ca } = tls ?? authority().issue(FREE_DIAMETER.originHost);
   const lines = [
     `Identity = "${FREE_DIAMETER.originHost}"; Realm = "${FREE_DIAMETER.originRealm}";`,
     `Port = 0; SecPort = 0; No_SCTP; No_IPv6; TcTimer = 1; TwTimer = ${watchdogSeconds};`,
-    `TLS_Cred = "${cert}", "${key}"; TLS_CA = "${cert}";`,
+    `TLS_Cred = "${cert}", "${key}"; TLS_CA = "${ca}";`,
     ...EXTENSIONS.map((name) => `LoadExtension = "${name}.fdx";`),
     // One line for each message sent or received.
     dumpMessages ? 'LoadExtension = "dbg_msg_dumps.fdx" : "0x0020";' : "",
     ...connectTo.map(
-      (peer) => `ConnectPeer = "${peer.originHost}" { ConnectTo = "127.0.0.1"; Port = ${peer.port}; No_TLS; };`,
+      (peer) =>
+        `ConnectPeer = "${peer.originHost}" { ConnectTo = "127.0.0.1"; Port = ${peer.port}; ${tls ? "" : "No_TLS;"} };`,
     ),
   ];
   writeFileSync(conf, `${lines.join("\n")}\n`);

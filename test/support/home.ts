@@ -17,11 +17,12 @@ export async function openHome(t, subscribers, options = {}) {
   const store = await openStore({ db: ":memory:" });
   await store.putSubscribers(subscribers);
   const log = recordingLog();
-  const server = await listenHome({ store, log, address: LOOPBACK, ...options });
+  let server;
   t.after(async () => {
-    await server.close();
+    await server?.close();
     await store.close();
   });
+  server = await listenHome({ store, log, address: LOOPBACK, ...options });
   return { store, server, log, address: server.address };
 }
 

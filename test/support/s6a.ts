@@ -18,17 +18,17 @@ export async function connectMme(t, address, originHost = "mme.test", options = 
   const client = connectDiameter({ address, identity, onRequest, ...options });
   t.after(() => client.close());
   await client.ready(20_000);
-  const writer = new RequestWriter(identity, systemEnv.now());
+  return { client, incoming, ...s6aClient(client, new RequestWriter(identity, systemEnv.now()), client.realm) };
+}
+
+export function s6aClient(link, writer, destinationRealm) {
   const send = (bytes) =>
     new Promise((resolve, reject) =>
-      client.request(bytes, (error, answer) => (error ? reject(error) : resolve(decodeMessage(answer).avps))),
+      link.request(bytes, (error, answer) => (error ? reject(error) : resolve(decodeMessage(answer).avps))),
     );
-  const ask = (command, userName, avps = {}) =>
-    send(writer.encode(command, { destinationRealm: client.realm, userName, ...avps }));
+  const ask = (command, userName, avps = {}) => send(writer.encode(command, { destinationRealm, userName, ...avps }));
   const visitedPlmnId = encodePlmn("00101");
   return {
-    client,
-    incoming,
     send,
     ask,
     air: (imsi, asked = {}, more = {}) =>

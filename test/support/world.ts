@@ -26,7 +26,10 @@ const own = [common, ...protocols.map(({ vocabulary }) => vocabulary)].flatMap((
 
 export function decode({ link, pdu }) {
   if (isProtected(pdu)) return { type: "Protected" };
-  return own.find(({ key }) => key === messageKey(pdu))?.decode(pdu) ?? decodeStandard(pdu, link);
+  return (
+    own.find(({ key }) => key === messageKey(pdu))?.decode(pdu) ??
+    decodeStandard(pdu, link === "local" ? "uplink" : link)
+  );
 }
 
 export const typesOf = (packets) => packets.map((packet) => decode(packet).type);

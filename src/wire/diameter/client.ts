@@ -1,15 +1,19 @@
-import { connect } from "node:net";
+import { connect, isIP, type Socket } from "node:net";
+import { checkServerIdentity, connect as connectTls, type SecureContextOptions } from "node:tls";
 import { type Address, formatAddress } from "../../core/address.ts";
 import { MusterError, messageOf } from "../../core/errors.ts";
 import { Connection } from "./connection.ts";
 import { DiameterCounters, MAX_PENDING_REQUESTS, type PeerOptions } from "./peer.ts";
 import type { Done } from "./pending.ts";
+import { DEFAULT_MAX_IN_FLIGHT } from "./server.ts";
+import { loadTls, type TlsFiles } from "./tls.ts";
 
 const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 2000;
 
 export interface DiameterClientOptions extends PeerOptions {
   address: Address;
+  tls?: TlsFiles | undefined;
   /** Called after every capabilities exchange, the first and each reconnection. */
   onOpen?: () => void;
 }
@@ -19,6 +23,7 @@ export class DiameterClient {
   readonly counters = new DiameterCounters();
   readonly #options: DiameterClientOptions;
   readonly #address: string;
+  readonly #tls: SecureContextOptions | undefined;
   readonly #waiters = new Set<(error?: MusterError) => void>();
   #connection: Connection;
   #realm: string | undefined;
@@ -32,6 +37,7 @@ export class DiameterClient {
   constructor(options: DiameterClientOptions) {
     this.#options = options;
     this.#address = formatAddress(options.address);
+    this.#tls = options.tls && loadTls(options.tls);
     this.#connection = this.#connect();
   }
 
@@ -76,18 +82,32 @@ export class DiameterClient {
     return this.#connection.close();
   }
 
-  #connect(): Connection {
+  #dial(): Socket {
     const { host, port } = this.#options.address;
-    const socket = connect({ host, port, noDelay: true });
+    if (!this.#tls) return connect({ host, port });
+    const name = this.#options.tls?.serverName ?? host;
+    const servername = isIP(name) ? undefined : name;
+    return connectTls({
+      ...this.#tls,
+      host,
+      port,
+      servername,
+      checkServerIdentity: (_, cert) => checkServerIdentity(name, cert),
+    });
+  }
+
+  #connect(): Connection {
+    const socket = this.#dial().setNoDelay();
     const connection = new Connection(socket, {
       ...this.#options,
       initiator: true,
       remoteAddress: this.#address,
       counters: this.counters,
+      load: { inFlight: 0, maxInFlight: DEFAULT_MAX_IN_FLIGHT },
       onOpen: (): void => this.#opened(),
       onClose: (reason: string): void => this.#lost(reason),
     });
-    socket.once("connect", () => connection.sendCapabilities());
+    socket.once(this.#tls ? "secureConnect" : "connect", () => connection.sendCapabilities());
     return connection;
   }
 

@@ -15,30 +15,22 @@ import {
 import { type Avps, Command, ResultCode, S6A } from "./dictionary.ts";
 import { Framer } from "./framer.ts";
 import { Outbox } from "./outbox.ts";
-import { type DiameterCounters, MAX_PENDING_REQUESTS, type Peer, type PeerOptions } from "./peer.ts";
+import { type DiameterCounters, type Load, MAX_PENDING_REQUESTS, type Peer, type PeerOptions } from "./peer.ts";
 import { type Done, PendingRequests } from "./pending.ts";
+import { certifies } from "./tls.ts";
 
-// Reading stops past either of these. Unsent requests never stop it, or two busy ends would wait for each other.
-const MAX_HANDLING = 1 << 14;
+/** Reading stops past this. Unsent requests never stop it, or two busy ends would wait for each other. */
 const MAX_ANSWER_BACKLOG = 4 << 20;
 /** New requests are refused while this many bytes wait to be written. */
 const MAX_WRITE_BACKLOG = 64 << 20;
 const REBOOTING = 0;
-const ILL_FORMED = new Set<number>([
-  ResultCode.invalidHeaderBits,
-  ResultCode.invalidAvpValue,
-  ResultCode.missingAvp,
-  ResultCode.avpOccursTooManyTimes,
-  ResultCode.unsupportedVersion,
-  ResultCode.invalidAvpLength,
-  ResultCode.invalidMessageLength,
-]);
 
 interface ConnectionOptions extends PeerOptions {
   /** Whether this end sends the CER. */
   initiator: boolean;
   remoteAddress: string;
   counters: DiameterCounters;
+  load: Load;
   onOpen(): void;
   onClose(reason: string): void;
 }
@@ -51,7 +43,7 @@ export class Connection implements Peer {
   originHost = "";
   originRealm = "";
   readonly remoteAddress: string;
-  readonly #stream: Duplex & { localAddress?: string };
+  readonly #stream: Duplex & { localAddress?: string; remoteAddress?: string };
   readonly #options: ConnectionOptions;
   readonly #counters: DiameterCounters;
   readonly #log: Logger;
@@ -166,8 +158,16 @@ export class Connection implements Peer {
         const detail = message.avps.errorMessage?.slice(0, 200) ?? "no reason given";
         throw new DiameterError(result, `the peer refused the capabilities exchange with result ${result} (${detail})`);
       }
-      Object.assign(this, acceptCapabilities(message.avps));
-      if (!initiator) this.#outbox.add(answerTo(message, identity, own), true);
+      const peer = acceptCapabilities(message.avps);
+      if (!initiator) {
+        const certified = certifies(this.#stream, peer.originHost);
+        if (certified === false) {
+          throw new DiameterError(ResultCode.unknownPeer, `the TLS certificate is not for ${peer.originHost}`);
+        }
+        this.#options.admit?.({ ...peer, ip: this.#stream.remoteAddress ?? "", certified: certified ?? false }, this);
+        this.#outbox.add(answerTo(message, identity, own), true);
+      }
+      Object.assign(this, peer);
     } catch (error) {
       this.#counters.refused++;
       this.#log.warn({ peer: this.remoteAddress, cause: messageOf(error) }, "Diameter capabilities exchange failed");
@@ -214,24 +214,30 @@ export class Connection implements Peer {
   }
 
   #serveApplication({ applicationId, command }: DiameterHeader, request: Buffer): Buffer | Promise<Buffer> {
-    const { onRequest } = this.#options;
+    const { onRequest, load } = this.#options;
     this.#counters.requestsReceived++;
     if (applicationId !== S6A) {
       throw new DiameterError(ResultCode.applicationUnsupported, `application ${applicationId} is not supported`);
     }
     if (!onRequest) throw new DiameterError(ResultCode.commandUnsupported, `command ${command} is not supported`);
     if (this.#state !== "open") throw new DiameterError(ResultCode.tooBusy, "the connection is closing");
+    if (load.inFlight >= load.maxInFlight) {
+      this.#counters.tooBusy++;
+      throw new DiameterError(ResultCode.tooBusy, `${load.maxInFlight} requests are in flight already`);
+    }
     return onRequest(request, this);
   }
 
   async #answerLater(request: Buffer, answer: Promise<Buffer>): Promise<void> {
     this.#handling++;
+    this.#options.load.inFlight++;
     try {
       this.#outbox.add(await answer, true);
     } catch (error) {
       this.#refuse(request, error);
     }
     this.#handling--;
+    this.#options.load.inFlight--;
     this.#progress();
   }
 
@@ -239,7 +245,7 @@ export class Connection implements Peer {
     let refusal: DiameterError;
     if (error instanceof DiameterError) {
       refusal = error;
-      if (!error.experimental && ILL_FORMED.has(error.resultCode)) this.#counters.malformed++;
+      if (error.illFormed) this.#counters.malformed++;
     } else if (hasCode(error, "busy")) {
       refusal = new DiameterError(ResultCode.tooBusy, error.message);
     } else {
@@ -248,7 +254,10 @@ export class Connection implements Peer {
       this.#counters.handlerErrors++;
       this.#log.error({ peer: this.remoteAddress, cause: messageOf(error) }, "a Diameter request handler failed");
     }
-    this.#outbox.add(errorAnswer(request, this.#options.identity, refusal, extra), true);
+    this.#outbox.add(
+      errorAnswer(request, this.#options.identity, refusal, extra ?? this.#options.errorExtras?.(request)),
+      true,
+    );
   }
 
   #finish(done: Done, error: MusterError | undefined, answer?: Buffer): void {
@@ -263,7 +272,7 @@ export class Connection implements Peer {
 
   /** Applies back-pressure, and moves a drain on once nothing is in flight. */
   #progress(): void {
-    const full = this.#handling >= MAX_HANDLING || this.#outbox.answerBacklog > MAX_ANSWER_BACKLOG;
+    const full = this.#outbox.answerBacklog > MAX_ANSWER_BACKLOG;
     if (full !== this.#paused) {
       this.#paused = full;
       if (full) this.#stream.pause();

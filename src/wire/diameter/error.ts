@@ -1,5 +1,15 @@
 import { MusterError } from "../../core/errors.ts";
-import type { Avps } from "./dictionary.ts";
+import { type Avps, ResultCode } from "./dictionary.ts";
+
+const ILL_FORMED = new Set<number>([
+  ResultCode.invalidHeaderBits,
+  ResultCode.invalidAvpValue,
+  ResultCode.missingAvp,
+  ResultCode.avpOccursTooManyTimes,
+  ResultCode.unsupportedVersion,
+  ResultCode.invalidAvpLength,
+  ResultCode.invalidMessageLength,
+]);
 
 /** A fault in a message, with the result that tells its sender so. */
 export class DiameterError extends MusterError {
@@ -14,5 +24,9 @@ export class DiameterError extends MusterError {
     this.resultCode = resultCode;
     this.experimental = options.experimental ?? false;
     this.failedAvp = options.failedAvp;
+  }
+
+  get illFormed(): boolean {
+    return !this.experimental && ILL_FORMED.has(this.resultCode);
   }
 }

@@ -1,5 +1,6 @@
 import type { Logger } from "../../core/log.ts";
 import type { Identity } from "./answer.ts";
+import type { Avps } from "./dictionary.ts";
 import type { Done } from "./pending.ts";
 
 /** The other end of an open Diameter connection. */
@@ -17,9 +18,26 @@ export interface Peer {
 /** Gets each S6a request whole and returns the whole answer. What it throws becomes an error answer. */
 export type RequestHandler = (request: Buffer, peer: Peer) => Buffer | Promise<Buffer>;
 
+/** A peer whose CER has come. */
+export interface Applicant extends Identity {
+  ip: string;
+  /** Whether a TLS certificate proves its Origin-Host. */
+  certified: boolean;
+}
+
+/** The requests that are being answered, across a node's connections. */
+export interface Load {
+  inFlight: number;
+  maxInFlight: number;
+}
+
 export interface PeerOptions {
   identity: Identity;
   onRequest?: RequestHandler;
+  /** Refuses a peer by throwing a DiameterError. */
+  admit?(applicant: Applicant, peer: Peer): void;
+  /** What an error answer to this request needs beside its result. */
+  errorExtras?(request: Buffer): Avps | undefined;
   log?: Logger;
   /** How long a request waits for its answer. Default 10 s. */
   requestTimeoutMs?: number;
@@ -45,6 +63,8 @@ export class DiameterCounters {
   malformed = 0;
   /** Answers that no request was waiting for. */
   unmatchedAnswers = 0;
+  /** Requests answered with DIAMETER_TOO_BUSY because too many were in flight. */
+  tooBusy = 0;
   handlerErrors = 0;
   timeouts = 0;
   watchdogsAnswered = 0;

@@ -2,7 +2,7 @@ import { MusterError } from "../../core/errors.ts";
 import { decodePlmn, isImsi } from "../identity.ts";
 import type { Identity } from "./answer.ts";
 import { encodeMessage } from "./codec.ts";
-import { type Avps, Command, NO_STATE_MAINTAINED, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
+import { type Avps, Command, DICTIONARY, NO_STATE_MAINTAINED, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
 import { DiameterError } from "./error.ts";
 import { required } from "./failures.ts";
 
@@ -15,6 +15,13 @@ export const CancellationType = { moved: 0, withdrawn: 2 } as const;
 
 function invalid(message: string, failedAvp: Avps): DiameterError {
   return new DiameterError(ResultCode.invalidAvpValue, message, { failedAvp });
+}
+
+/** A DiameterIdentity, which is stored and logged, so it must be short and printable. */
+export function hostIn(avps: Avps, key: "originHost" | "originRealm"): string {
+  const name = required(avps, key);
+  if (/^[ -~]{1,255}$/.test(name)) return name;
+  throw invalid(`${DICTIONARY[key].name} is not a host name`, { [key]: "" });
 }
 
 export function imsiIn(avps: Avps): string {

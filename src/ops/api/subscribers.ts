@@ -1,0 +1,99 @@
+import { type OpenAPIHono, z } from "@hono/zod-openapi";
+import { summariser } from "../../home/summary.ts";
+import { profileSchema } from "../../protocols/profile.ts";
+import { toNewSubscriber } from "../../store/import/fields.ts";
+import { unknownSubscriber } from "../../store/members.ts";
+import type { Store } from "../../store/store.ts";
+import { addRoute, imsi, imsiPrefix, limit } from "./routes.ts";
+
+const summary = z.object({
+  imsi,
+  enabled: z.boolean(),
+  algorithm: z.string(),
+  amf: z.string(),
+  sqn: z.int(),
+  group: z.string().nullable(),
+  slot: z.int().nullable(),
+  profile: profileSchema.optional(),
+});
+
+const location = z.object({
+  host: z.string(),
+  realm: z.string(),
+  plmn: z.string(),
+  at: z.number().describe("Milliseconds since 1970"),
+  imei: z.string().optional(),
+  purged: z.boolean().optional(),
+});
+const detail = summary.extend({ location: location.optional() }).openapi("Subscriber");
+
+const hex = z.string().max(200).meta({ writeOnly: true });
+const keys = z.strictObject({
+  algorithm: z.enum(["milenage", "tuak"]).optional(),
+  k: hex,
+  opc: hex.optional().describe("OPc, or TUAK's TOPc"),
+  op: hex.optional().describe("In place of opc"),
+  amf: z.string().max(6).optional(),
+  sqn: z.int().min(0).optional().describe("Never lowers the stored one"),
+  resBits: z.int().optional(),
+  iterations: z.int().optional(),
+});
+
+export function addSubscriberRoutes(app: OpenAPIHono, store: Store): void {
+  const params = z.object({ imsi });
+  async function show(id: string): Promise<object> {
+    const subscriber = await store.subscriber(id);
+    if (!subscriber) throw unknownSubscriber(id);
+    return { ...(await summariser(store))(subscriber), location: await store.location(id) };
+  }
+
+  addRoute(app, "GET /subscribers", {
+    summary: "List subscribers in IMSI order",
+    query: z.object({ imsiPrefix: imsiPrefix.optional(), after: imsi.optional(), limit }),
+    reply: z.object({ items: z.array(summary), next: imsi.optional().describe("The next page's after") }),
+    async handle({ query }): Promise<object> {
+      const summarise = await summariser(store);
+      const items = [];
+      for await (const subscriber of store.subscribers(query)) {
+        if (items.length === query.limit) return { items, next: items.at(-1)?.imsi };
+        items.push(summarise(subscriber));
+      }
+      return { items };
+    },
+  });
+  addRoute(app, "GET /subscribers/{imsi}", {
+    summary: "Show a subscriber, and the MME that has it",
+    params,
+    reply: detail,
+    handle: ({ params }) => show(params.imsi),
+  });
+  addRoute(app, "PUT /subscribers/{imsi}", {
+    summary: "Add a subscriber, or replace its keys",
+    params,
+    body: keys,
+    reply: detail,
+    async handle({ params, body }): Promise<object> {
+      const fields = Object.fromEntries(
+        Object.entries({ ...body, ...params }).map(([name, value]) => [name, `${value}`]),
+      );
+      await store.putSubscribers([toNewSubscriber(fields, { shortImsis: true, sqnBase: "decimal" })]);
+      return show(params.imsi);
+    },
+  });
+  addRoute(app, "PATCH /subscribers/{imsi}", {
+    summary: "Enable or disable a subscriber, or replace its profile",
+    params,
+    body: z.strictObject({ enabled: z.boolean().optional(), profile: profileSchema.nullable().optional() }),
+    reply: detail,
+    async handle({ params, body: { enabled, profile } }): Promise<object> {
+      if (profile !== undefined) await store.setProfile(params.imsi, profile ?? undefined);
+      if (enabled !== undefined) await store.setEnabled(params.imsi, enabled);
+      return show(params.imsi);
+    },
+  });
+  addRoute(app, "DELETE /subscribers/{imsi}", {
+    summary: "Delete a subscriber and its keys",
+    params,
+    handle: ({ params }) => store.removeSubscriber(params.imsi),
+  });
+}

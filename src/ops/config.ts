@@ -1,0 +1,60 @@
+import { readFileSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { isNode, LineCounter, parseDocument } from "yaml";
+import { type ZodType, z } from "zod";
+import { MusterError, messageOf } from "../core/errors.ts";
+
+const MAX_BYTES = 4 << 20;
+
+export interface ConfigFile {
+  /** A path, which is relative to the file's folder. */
+  path: ZodType<string>;
+  read<T>(schema: ZodType<T>): T;
+}
+
+function textOf(file: string): string {
+  try {
+    const bytes = readFileSync(file);
+    if (bytes.length > MAX_BYTES) throw new Error(`it is over ${MAX_BYTES} bytes`);
+    return bytes[0] === 0xff ? bytes.toString("utf16le") : bytes.toString();
+  } catch (error) {
+    throw new MusterError("invalid-argument", `cannot read ${file}: ${messageOf(error)}`);
+  }
+}
+
+/** A YAML file. Every scalar is read as text, so that a PLMN keeps its leading zeros; the schema converts the rest. */
+export function configFile(file: string): ConfigFile {
+  const lineCounter = new LineCounter();
+  // Plain messages do not quote the line, which may hold a password.
+  const document = parseDocument(textOf(file), { schema: "failsafe", lineCounter, prettyErrors: false });
+  const fault = (offset: number | undefined, message: string): string =>
+    `${file}${offset === undefined ? "" : `, line ${lineCounter.linePos(offset).line}`}: ${message}`;
+
+  function offsetOf(path: PropertyKey[]): number | undefined {
+    if (path.length === 0) return undefined;
+    const node = document.getIn(path, true);
+    return isNode(node) ? node.range?.[0] : offsetOf(path.slice(0, -1));
+  }
+
+  return {
+    path: z
+      .string()
+      .min(1)
+      .transform((path) => (path.includes("://") ? path : resolve(dirname(file), path))),
+    read<T>(schema: ZodType<T>): T {
+      const [error] = document.errors;
+      if (error) throw new MusterError("invalid-argument", fault(error.pos[0], error.message));
+      const result = schema.safeParse(document.toJS() || {});
+      if (result.success) return result.data;
+      const faults = result.error.issues.map((issue) => {
+        const unknown = issue.code === "unrecognized_keys" ? issue.keys.slice(0, 1) : [];
+        const path = [...issue.path, ...unknown];
+        return fault(
+          offsetOf(path),
+          `${path.join(".") || "the file"}: ${unknown.length > 0 ? "no such setting" : issue.message}`,
+        );
+      });
+      throw new MusterError("invalid-argument", faults.join("; "));
+    },
+  };
+}

@@ -1,0 +1,132 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, linkSync, renameSync, rmSync } from "node:fs";
+import { MusterError } from "../core/errors.ts";
+import { sqnOf } from "../crypto/vector.ts";
+import {
+  findMasterKey,
+  type KeyOptions,
+  type MasterKey,
+  pendingKeyFile,
+  syncFolderOf,
+  writeKeyFile,
+} from "./master-key.ts";
+import { type Database, isPostgres, openDatabase, unlock } from "./open.ts";
+import { TABLES } from "./schema.ts";
+import { batches, repeat } from "./sql.ts";
+import { rewrap } from "./vault.ts";
+
+/** How many vectors a subscriber may have had since the backup. A USIM accepts a jump 256 times as large. */
+const RESTORE_SEQ_STEP = 2 ** 20;
+const MAX_SQN = 2 ** 48 - 1;
+
+interface CopyOptions extends KeyOptions {
+  from: string;
+  to: string;
+  onCopied?(rows: number): void;
+}
+
+async function using<T>(db: string, create: boolean, work: (database: Database) => Promise<T>): Promise<T> {
+  const database = await openDatabase(db, create);
+  try {
+    return await work(database);
+  } finally {
+    await database.driver.close();
+  }
+}
+
+/** One snapshot of the source, in one transaction of the target. Resolves to the number of subscribers. */
+function copy(source: Database, target: Database, onCopied: CopyOptions["onCopied"], sqnStep = 0): Promise<number> {
+  return target.driver.write(async (tx): Promise<number> => {
+    if (await tx.get("SELECT 1 FROM data_key"))
+      throw new MusterError("conflict", `${target.name} holds Muster data already`);
+    let subscribers = 0;
+    await source.driver.scan(TABLES, async (table, rows): Promise<void> => {
+      for (const batch of batches(rows)) {
+        await tx.run(
+          `INSERT INTO ${table} VALUES ${repeat(`(${repeat("?", batch[0]?.length ?? 0)})`, batch.length)}`,
+          batch.flat(),
+        );
+      }
+      if (table === "subscribers") subscribers += rows.length;
+      onCopied?.(subscribers);
+    });
+    for (const table of sqnStep ? ["subscribers", "retired_sqns"] : []) {
+      await tx.run(`UPDATE ${table} SET sqn = sqn + ${sqnStep} WHERE sqn <= ${MAX_SQN - sqnStep}`);
+    }
+    return subscribers;
+  });
+}
+
+/** Writes an SQLite file, whichever kind the database is. It needs no key, and holds none in clear. */
+export async function backUp({ from, to, onCopied }: CopyOptions): Promise<number> {
+  if (isPostgres(to)) throw new MusterError("invalid-argument", "a backup is a file");
+  if (existsSync(to)) throw new MusterError("conflict", `${to} exists already`);
+  const draft = `${to}.${randomBytes(6).toString("hex")}.tmp`;
+  try {
+    const count = await using(from, false, (source) => using(draft, true, (target) => copy(source, target, onCopied)));
+    linkSync(draft, to);
+    syncFolderOf(to);
+    return count;
+  } finally {
+    for (const end of ["", "-wal", "-shm"]) rmSync(draft + end, { force: true });
+  }
+}
+
+/** Fills a new database from another, under the same master key. From a backup, every SQN moves on. */
+export function transfer(
+  { from, to, onCopied, ...keys }: CopyOptions,
+  kind: "move" | "restore",
+): Promise<{ count: number; keyFile?: string }> {
+  return using(from, false, (source) =>
+    using(to, true, async (target) => {
+      // A backup has no key beside it, but the database that it replaces may have left one.
+      const defaultKeyFile =
+        existsSync(source.defaultKeyFile) || !existsSync(target.defaultKeyFile)
+          ? source.defaultKeyFile
+          : target.defaultKeyFile;
+      const { master } = await unlock({ ...source, defaultKeyFile }, keys);
+      const count = await copy(source, target, onCopied, kind === "restore" ? sqnOf(RESTORE_SEQ_STEP, 0) : 0);
+      if (master.file !== source.defaultKeyFile || existsSync(target.defaultKeyFile))
+        return { count, keyFile: master.file };
+      writeKeyFile(target.defaultKeyFile, master.key);
+      return { count, keyFile: target.defaultKeyFile };
+    }),
+  );
+}
+
+function nextKey(name: string, current: MasterKey, newKeyFile: string | undefined): MasterKey {
+  if (newKeyFile) return findMasterKey(name, { keyFile: newKeyFile }, true);
+  if (!current.file)
+    throw new MusterError("invalid-argument", `the master key is in ${current.source}; give --new-key-file`);
+  const keyFile = pendingKeyFile(current.file);
+  return findMasterKey(name, { keyFile }, true);
+}
+
+/** Puts the data key under a new master key, in `newKeyFile` or in place. Processes that are running carry on. */
+export function rotateMasterKey({
+  db,
+  newKeyFile,
+  ...keys
+}: KeyOptions & { db: string; newKeyFile?: string }): Promise<{ keyFile: string; oldKeyFile?: string }> {
+  return using(db, false, async (database) => {
+    const { master, wrapped } = await unlock(database, keys);
+    const next = nextKey(database.name, master, newKeyFile);
+    if (newKeyFile && next.key.equals(master.key))
+      throw new MusterError("invalid-argument", `${newKeyFile} holds the present key`);
+    await database.driver.write(async (tx): Promise<void> => {
+      const changed = await tx.get("UPDATE data_key SET wrapped = ? WHERE wrapped = ? RETURNING 1", [
+        rewrap(wrapped, master, next),
+        wrapped,
+      ]);
+      if (!changed) throw new MusterError("conflict", "another process rotated the master key meanwhile");
+    });
+    if (newKeyFile) return { keyFile: newKeyFile };
+    const keyFile = master.file as string;
+    // Earlier backups still need the old key.
+    const oldKeyFile = `${keyFile}.${new Date().toISOString().replace(/\D/g, "")}.old`;
+    linkSync(keyFile, oldKeyFile);
+    renameSync(pendingKeyFile(keyFile), keyFile);
+    syncFolderOf(keyFile);
+    return { keyFile, oldKeyFile };
+  });
+}

@@ -1,0 +1,102 @@
+import assert from "node:assert/strict";
+import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, before, test } from "node:test";
+import { parseAddress } from "../../src/core/address.ts";
+import { openStore } from "../../src/store/open.ts";
+import { muster, tempFolder } from "../support/cli.ts";
+import { fill, killRepeatedly, Ledger, MASTER_KEY, startHome } from "../support/crashes.ts";
+import { startPostgres } from "../support/postgres.ts";
+import { connectMme, eventually, result } from "../support/s6a.ts";
+import { fleet, imsiOf, POLICY, storeSuite } from "./suite.ts";
+
+let server;
+before(async () => {
+  server = await startPostgres();
+});
+after(() => server.stop());
+
+storeSuite("PostgreSQL", async () => {
+  const db = await server.newDatabase();
+  return (env) => openStore({ db, create: true, masterKey: MASTER_KEY, env });
+});
+
+test("two homes never issue one SQN, even as they are killed", async (t) => {
+  const db = await server.newDatabase();
+  await fill(db);
+  const ledger = new Ledger();
+  await Promise.all([killRepeatedly(t, db, 2, ledger), killRepeatedly(t, db, 2, ledger)]);
+});
+
+test("home answers with an error while the database is down, and recovers by itself", async (t) => {
+  const db = await server.newDatabase();
+  await fill(db);
+  const home = await startHome(db, "--http", "127.0.0.1:0");
+  t.after(() => home.stop());
+  const ready = async () => (await fetch(`http://${/"http":"(.*?)"/.exec(home.output.stderr)[1]}/readyz`)).status;
+  const mme = await connectMme(t, parseAddress(home.address));
+  assert.deepEqual([result(await mme.air(imsiOf(1))), await ready()], [2001, 200]);
+  await server.stop();
+  assert.deepEqual(
+    [result(await mme.air(imsiOf(1))), result(await mme.ulr(imsiOf(1))), await ready()],
+    ["3gpp-4181", "3gpp-4181", 503],
+  );
+  await server.start();
+  await eventually(async () => result(await mme.air(imsiOf(1))) === 2001 && (await ready()) === 200);
+  assert.doesNotMatch(home.output.stderr, /hunter2/);
+});
+
+test("a schema from a later release is refused", async () => {
+  const db = await server.newDatabase();
+  await fill(db);
+  await server.admin("UPDATE muster_schema SET version = 99", db.split("/").at(-1));
+  await assert.rejects(openStore({ db, masterKey: MASTER_KEY }), { code: "unsupported-version" });
+});
+
+async function sqliteWithEverything(folder) {
+  const db = join(folder, "home.db");
+  const store = await openStore({ db, create: true, keyFile: `${db}.key` });
+  await store.putSubscribers(fleet(3000));
+  const { gid } = await store.createGroup("g", POLICY, { imsiPrefix: "00101" });
+  await store.updateRecord(gid, "r", () => ({ secret: Buffer.from("abc") }));
+  await store.spendSeq(imsiOf(5), 3);
+  await store.close();
+  return { db, gid };
+}
+
+test("a database moves to PostgreSQL, is backed up from there, and is restored with its SQNs moved on", async () => {
+  const folder = tempFolder();
+  const run = (...args) => muster(args, { env: { XDG_CONFIG_HOME: folder } });
+  const exported = async (db) => JSON.parse((await run("subscribers", "export", "--with-keys", "--db", db)).stdout);
+  const { db, gid } = await sqliteWithEverything(folder);
+  const [url, backup, original] = [await server.newDatabase(), join(folder, "backup.db"), await exported(db)];
+  assert.match((await run("db", "migrate", "--db", db, "--to", url)).stdout, /Copied 3000 subscribers/);
+  assert.deepEqual(await exported(url), original);
+  assert.match((await run("db", "migrate", "--db", db, "--to", url)).stderr, /holds Muster data already/);
+
+  assert.equal((await run("db", "backup", "--db", url, "--out", backup)).status, 0);
+  assert.equal(existsSync(`${backup}.key`), false);
+  rmSync(db);
+  assert.equal((await run("db", "restore", "--from", backup, "--db", db)).status, 0);
+  assert.deepEqual(
+    await exported(db),
+    original.map((each) => ({ ...each, sqn: each.sqn + 2 ** 25 })),
+  );
+  const restored = await openStore({ db, keyFile: `${db}.key` });
+  assert.deepEqual(await restored.record(gid, "r"), { secret: Buffer.from("abc") });
+  await restored.close();
+});
+
+test("the master key rotates, and a rotation that was cut short loses nothing", async () => {
+  const { db } = await sqliteWithEverything(tempFolder());
+  const keyFile = `${db}.key`;
+  const old = readFileSync(keyFile);
+  const [, oldFile] = /now in (.*)\.$/m.exec((await muster(["db", "rotate-key", "--db", db])).stdout);
+  assert.deepEqual(readFileSync(oldFile), old);
+  await assert.rejects(openStore({ db, keyFile: oldFile }), /wrong master key/);
+  renameSync(keyFile, `${keyFile}.new`);
+  writeFileSync(keyFile, old);
+  const store = await openStore({ db, keyFile });
+  assert.deepEqual((await store.subscriber(imsiOf(7))).key, fleet(8)[7].key);
+  await store.close();
+});
