@@ -152,6 +152,7 @@ test("an error names the line and the cause, and never a key", async () => {
     [head, /holds no subscribers/],
     [good, /line 1: no header says/],
     [`${good}${head}`, /line 1: a subscriber comes before the header/],
+    [`${head}#REF!,${K},${OPC},,`, /line 2: the IMSI has something other/],
     ["imsi,k,opc,k\n", /two columns for k/],
     [`${head}${good}\n${IMSI},${OP},${OPC},,`, /line 4: IMSI \d+ is also on line 2, with a different key/],
     [`${head}${K},${IMSI},${OPC},,`, /line 2: the IMSI has something other/],

@@ -100,6 +100,7 @@ test("reading stops while the peer does not take its answers", async () => {
     onRequest: echo,
     initiator: false,
     remoteAddress: "pipe",
+    load: { inFlight: 0, maxInFlight: 100 },
     counters,
     onOpen() {},
     onClose() {},

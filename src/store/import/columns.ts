@@ -90,8 +90,7 @@ export function headerLayout(cells: readonly string[]): Layout | undefined {
 export function impliedLayout(cells: readonly string[]): Layout | undefined {
   const has = (at: number, form: RegExp): boolean => form.test(bare(cells[at]));
   if (has(1, /^(mil|xor)$/i) && has(4, /^opc?$/i)) return SRSRAN;
-  const isPysim =
-    has(1, /^\d[\d.,]+(f|e\+\d+)?$/i) && has(2, /^\d{1,3}$/) && has(3, /^\d{1,3}$/) && has(4, /^\d[\d.,e+]{5,}$/i);
+  const isPysim = has(2, /^\d{1,3}$/) && has(3, /^\d{1,3}$/) && has(4, /^\d[\d.,e+]{5,}$/i);
   return isPysim && cells.length >= 8 && !cells.slice(8).some(bare) ? PYSIM : undefined;
 }
 

@@ -15,6 +15,8 @@ export interface TableOptions {
 
 const TRANSPORT_KEY =
   /(transport|k4)[\s_-]*key[^:=,;\t]*[:=,;\t][\s,;"]*(?!(0+|no|none|n\/?a|null|clear|plain)\b)\w|\bencrypt(ed|ion)\b[^:=]*[:=]\s*(yes|true|aes|3?des)/i;
+/** A spreadsheet's error values start so too. */
+const COMMENT = /^\s*#(?!N\/A|[A-Z/0]+[!?]|#{3,}$)/;
 const KEY = /[\da-f]{24}/i;
 const IMSI = /(?<![\da-f])\d{12,15}(?![\da-f])/i;
 
@@ -38,12 +40,14 @@ export class Table {
   read({ line, cells }: Row, exact = false): Entry | undefined {
     let { layout } = this;
     const imsi = layout && cells[layout.columns.indexOf("imsi")];
-    const commented = cells[0]?.trimStart().startsWith("#");
+    const commented = COMMENT.test(cells[0] ?? "");
     if (!layout || !/^\d{6}/.test(imsi ?? "") || commented) {
       const header = this.options.columns ? undefined : headerLayout(cells);
       layout = header ?? layout ?? (commented ? undefined : impliedLayout(cells));
       this.layout = layout;
-      if (header) return this.stray ? this.strayFault() : undefined;
+      if (layout && this.stray)
+        throw invalid(`line ${this.stray}: a subscriber comes before the header, or its row is damaged`);
+      if (header) return undefined;
       if (!layout) return this.readTitle(line, cells);
       // In other tables a first column may well number the cards #1, #2.
       if (commented && (layout.format === "srsRAN" || !/^#\d+$/.test(bare(cells[0])) || layout.columns[0]))
@@ -75,13 +79,7 @@ export class Table {
   private readTitle(line: number, cells: string[]): undefined {
     const text = cells.join("\t");
     if (TRANSPORT_KEY.test(text)) this.transportKey ??= line;
-    if (!text.trimStart().startsWith("#") && holdsKey(cells) && IMSI.test(text)) this.stray ??= line;
+    if (!COMMENT.test(text) && holdsKey(cells) && IMSI.test(text)) this.stray ??= line;
     return undefined;
-  }
-
-  private strayFault(): Entry {
-    const line = this.stray as number;
-    this.stray = undefined;
-    return { line, fault: "a subscriber comes before the header" };
   }
 }
