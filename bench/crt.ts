@@ -1,6 +1,7 @@
+import { contenderNamed } from "../src/lab/contenders.ts";
+
 // How the cost of a crt-aka attach grows with the group. Run: node --import tsx bench/crt.ts
 import { runProtocol } from "../src/lab/run.ts";
-import { crtAka } from "../src/protocols/crt-aka/index.ts";
 
 const SMALL = 1000;
 const LARGE = 10_000;
@@ -9,7 +10,14 @@ const LARGE = 10_000;
 async function attachMs(devices: number, simulate: boolean): Promise<number> {
   const links = { homeRttMs: 0, radioRttMs: 0, loss: 0 };
   const fleet = { devices, groupSize: devices, rounds: 1, arrival: "burst", windowMs: 0 } as const;
-  const result = await runProtocol(crtAka, { ...links, ...fleet, simulate, seed: 1, asPublished: false, settings: [] });
+  const result = await runProtocol(contenderNamed("crt-aka"), {
+    ...links,
+    ...fleet,
+    simulate,
+    seed: 1,
+    asPublished: false,
+    settings: [],
+  });
   if (result.authenticated !== devices) throw new Error(`only ${result.authenticated} of ${devices} got in`);
   return result.wallMs;
 }

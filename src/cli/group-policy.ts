@@ -1,12 +1,14 @@
 import type { Command } from "commander";
 import type { Policy } from "../protocols/group.ts";
 import { checkPolicy, describeSettings, effectiveSettings, withSettings } from "../protocols/policy.ts";
+import { MAX_PREFETCH } from "../protocols/stock.ts";
 import { integer, list, plmn } from "./options.ts";
 
 export interface PolicyOptions {
   protocol?: string[];
   servingNetworks?: string[];
   grantSeconds?: number;
+  prefetch?: number;
   set?: string[];
 }
 
@@ -19,12 +21,13 @@ export function withPolicyOptions(command: Command): Command {
     .option("--protocol <names>", "the protocols that members may use, with commas between them", list)
     .option("--serving-networks <plmns>", 'the PLMNs that may serve the group, or "any"', servingNetworks)
     .option("--grant-seconds <n>", "how long a grant lasts", integer(1))
+    .option("--prefetch <n>", "the vectors that an edge may hold for each member; 0 for none", integer(0, MAX_PREFETCH))
     .option("--set <protocol.setting=value...>", "change a protocol's settings")
     .addHelpText("after", () => `\nSettings:\n${describeSettings()}`);
 }
 
-export function changesPolicy({ protocol, servingNetworks, grantSeconds, set }: PolicyOptions): boolean {
-  return (protocol ?? servingNetworks ?? grantSeconds ?? set) !== undefined;
+export function changesPolicy({ protocol, servingNetworks, grantSeconds, prefetch, set }: PolicyOptions): boolean {
+  return (protocol ?? servingNetworks ?? grantSeconds ?? prefetch ?? set) !== undefined;
 }
 
 export function changedPolicy(policy: Policy, options: PolicyOptions): Policy {
@@ -33,6 +36,7 @@ export function changedPolicy(policy: Policy, options: PolicyOptions): Policy {
     protocols: options.protocol ?? policy.protocols,
     servingNetworks: options.servingNetworks ?? policy.servingNetworks,
     grantSeconds: options.grantSeconds ?? policy.grantSeconds,
+    prefetch: (options.prefetch ?? policy.prefetch) || undefined,
   };
   return checkPolicy(withSettings(changed, options.set ?? []));
 }
@@ -47,6 +51,7 @@ export function policyRows(policy: Policy): [string, string][] {
     ["Protocols", policy.protocols.join(", ")],
     ["Serving networks", policy.servingNetworks.join(", ") || "any"],
     ["Grant seconds", String(policy.grantSeconds)],
+    ["Edge prefetch", String(policy.prefetch ?? 0)],
     ...Object.entries(effectiveSettings(policy)).flatMap(([protocol, settings]) =>
       Object.entries(settings).map(([name, value]): [string, string] => [`${protocol}.${name}`, String(value)]),
     ),

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { hasCode, messageOf } from "../core/errors.ts";
 import { addDb } from "./db.ts";
+import { addEdge } from "./edge.ts";
 import { addFleet } from "./fleet.ts";
 import { addGrants } from "./grants.ts";
 import { addGroups } from "./groups.ts";
@@ -29,6 +30,7 @@ function buildProgram(): Command {
   addDb(program);
   addHome(program);
   addServing(program);
+  addEdge(program);
   addFleet(program);
   return examples(program, [
     "muster run --protocol all --devices 1000 --home-rtt 100",

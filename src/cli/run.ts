@@ -3,11 +3,11 @@ import { finished } from "node:stream/promises";
 import type { Command } from "commander";
 import { MusterError, messageOf } from "../core/errors.ts";
 import type { Arrival } from "../device/fleet.ts";
+import { type Contender, contenderNamed, contenders, DEFAULT_PREFETCH } from "../lab/contenders.ts";
 import { Meter } from "../lab/meter.ts";
 import { type Result, runProtocol, type Scenario } from "../lab/run.ts";
 import { describeSettings } from "../protocols/policy.ts";
-import type { Protocol } from "../protocols/protocol.ts";
-import { protocolNamed, protocolNames, protocols } from "../protocols/registry.ts";
+import { MAX_PREFETCH } from "../protocols/stock.ts";
 import { PcapWriter } from "../wire/pcap.ts";
 import { withArrival } from "./fleet.ts";
 import { decimal, examples, integer, list } from "./options.ts";
@@ -34,6 +34,7 @@ interface RunOptions {
   simulate?: boolean;
   seed: number;
   asPublished?: boolean;
+  prefetch?: number;
   set?: string[];
   pcap?: string;
   json?: boolean;
@@ -48,6 +49,7 @@ function scenarioOf(options: RunOptions): Scenario {
     radioRttMs: options.radioRtt ?? (simulate ? SIMULATED_RADIO_RTT_MS : 0),
     windowMs: options.window * 1000,
     retransmitMs: options.retransmit,
+    prefetch: options.prefetch,
     settings: options.set ?? [],
   };
 }
@@ -69,7 +71,7 @@ function openCapture(path: string): { pcap: PcapWriter; close(): Promise<void> }
   }
 }
 
-async function runShowingProgress(protocol: Protocol, scenario: Scenario, meter: Meter): Promise<Result> {
+async function runShowingProgress(protocol: Contender, scenario: Scenario, meter: Meter): Promise<Result> {
   let shown: (Progress & { phase: string }) | undefined;
   try {
     return await runProtocol(protocol, scenario, {
@@ -111,7 +113,7 @@ function describe(scenario: Scenario, results: readonly Result[]): string {
   return [
     heading.filter(Boolean).join(", "),
     table(head, rows, ["left", "right", "right", "right", "right", "right", "right"]),
-    ...results.map(({ protocol }) => protocol.padEnd(width) + protocolNamed(protocol).summary),
+    ...results.map(({ protocol }) => protocol.padEnd(width) + contenderNamed(protocol).summary),
     "",
     "Home: Diameter between the serving network and the home network. Radio: NAS to and from devices.",
     scenario.simulate
@@ -122,7 +124,7 @@ function describe(scenario: Scenario, results: readonly Result[]): string {
 
 async function run(options: RunOptions): Promise<void> {
   const chosen =
-    !options.protocol || options.protocol.includes("all") ? protocols : options.protocol.map(protocolNamed);
+    !options.protocol || options.protocol.includes("all") ? contenders : options.protocol.map(contenderNamed);
   const scenario = scenarioOf(options);
   const capture = options.pcap === undefined ? undefined : openCapture(options.pcap);
   const results: Result[] = [];
@@ -140,7 +142,7 @@ export function addRun(program: Command): void {
   const command = program
     .command("run")
     .description("provision a fleet, authenticate it with each protocol, and compare the cost")
-    .option("--protocol <a,b|all>", `of ${protocolNames.join(", ")} (default: all)`, list)
+    .option("--protocol <a,b|all>", `of ${contenders.map(({ name }) => name).join(", ")} (default: all)`, list)
     .option("--devices <n>", "the size of the fleet", integer(1, MAX_DEVICES), 1000)
     .option("--group-size <n>", "devices in each group", integer(1, MAX_GROUP_SIZE), 1000)
     .option("--home-rtt <ms>", "round trip between the serving node and home", decimal(0, 10_000), 50)
@@ -151,6 +153,11 @@ export function addRun(program: Command): void {
     .option("--simulate", "run in simulated time, without sockets")
     .option("--seed <n>", "the same seed repeats a simulated run", integer(0), 1)
     .option("--as-published", "turn Muster's repairs to the papers' protocols off")
+    .option(
+      "--prefetch <n>",
+      `vectors a device, for eps-aka-edge (default: ${DEFAULT_PREFETCH})`,
+      integer(1, MAX_PREFETCH),
+    )
     .option("--set <protocol.setting=value...>", "change the groups' policy; see below")
     .option("--pcap <file>", "capture both links, for Wireshark")
     .option("--json", "print the results as JSON")

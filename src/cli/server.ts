@@ -67,6 +67,12 @@ export function withHomeOptions(command: Command): Command {
     .option("--home-tls-name <name>", "the name in home's certificate (default: the host in --home)");
 }
 
+export function withStateOptions(command: Command, what: string): Command {
+  return command
+    .option("--state <file>", `keep ${what} here, encrypted, across a restart (default: in memory only)`)
+    .option("--key-file <file>", "its master key (default: MUSTER_MASTER_KEY, then MUSTER_KEY_FILE, then <state>.key)");
+}
+
 /** Reads the three or four options that start with `prefix`. */
 export function tlsFiles(options: object, prefix: "tls" | "homeTls"): TlsFiles | undefined {
   const [cert, key, ca, serverName] = ["Cert", "Key", "Ca", "Name"].map(

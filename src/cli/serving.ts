@@ -1,9 +1,19 @@
 import type { Command } from "commander";
+import { DEFAULT_UNPROVEN_RATE } from "../serving/flood-guard.ts";
+import { DEFAULT_MAX_HALF_OPEN } from "../serving/procedures.ts";
 import { startServing } from "../serving/server.ts";
 import { DEFAULT_TAC } from "../wire/nas/location.ts";
 import { configured } from "./config.ts";
 import { examples, integer } from "./options.ts";
-import { type Running, type ServerOptions, serve, tlsFiles, withHomeOptions, withServerOptions } from "./server.ts";
+import {
+  type Running,
+  type ServerOptions,
+  serve,
+  tlsFiles,
+  withHomeOptions,
+  withServerOptions,
+  withStateOptions,
+} from "./server.ts";
 
 interface ServingCommandOptions extends ServerOptions {
   home: string;
@@ -12,11 +22,13 @@ interface ServingCommandOptions extends ServerOptions {
   state?: string;
   keyFile?: string;
   retransmit?: number;
+  maxHalfOpen: number;
+  unprovenRate: number;
 }
 
 async function serving(_: unknown, command: Command): Promise<void> {
   const options = await configured<ServingCommandOptions>(command);
-  await serve(options, async (log): Promise<Running> => {
+  await serve(options, async (log, metrics): Promise<Running> => {
     const node = await startServing({
       ...options,
       retransmitMs: options.retransmit,
@@ -26,9 +38,11 @@ async function serving(_: unknown, command: Command): Promise<void> {
       onRefuse: ({ error, ...refusal }): void =>
         log.info({ ...refusal, code: error.code, cause: error.message }, "refused"),
     });
+    metrics?.add((await import("../ops/readings.ts")).servingReadings(node));
     return {
       listening: { address: node.address, plmn: options.plmn },
-      trouble: async (): Promise<undefined> => undefined,
+      trouble: async (): Promise<string | undefined> =>
+        node.stats().stateWritable ? undefined : "the state file cannot be written",
       totals: node.stats,
       close: node.close,
     };
@@ -39,11 +53,21 @@ export function addServing(program: Command): void {
   const command = withHomeOptions(program.command("serving").description("run the serving network's authenticator"))
     .option("--listen <host:port>", "where devices send NAS in GSMTAP over UDP", "127.0.0.1:4729")
     .option("--tac <code>", "tracking area code", integer(0, 0xffff), DEFAULT_TAC)
-    .option("--state <file>", "keep grants here, encrypted, across a restart (default: in memory only)")
-    .option("--key-file <file>", "its master key (default: MUSTER_MASTER_KEY, then MUSTER_KEY_FILE, then <state>.key)")
     .option("--retransmit <ms>", "the wait before the first retransmission (default: T3460, 6000)", integer(10, 6000))
+    .option(
+      "--max-half-open <n>",
+      "attaches in progress; past it the oldest gives way",
+      integer(1),
+      DEFAULT_MAX_HALF_OPEN,
+    )
+    .option(
+      "--unproven-rate <n>",
+      "home requests a second that failing attaches may cause",
+      integer(1),
+      DEFAULT_UNPROVEN_RATE,
+    )
     .action(serving);
-  examples(withServerOptions(command, "mme"), [
+  examples(withServerOptions(withStateOptions(command, "grants"), "mme"), [
     "muster serving --home 127.0.0.1:3868 --listen 127.0.0.1:4729 --state serving.db",
   ]);
 }

@@ -14,6 +14,21 @@ const S6A_INDICATOR = 1;
 
 type Waiting = Cancellation & { until: number };
 
+export function cancelLocation(
+  writer: RequestWriter,
+  imsi: string,
+  mme: { host: string; realm: string },
+  cause: Cancellation["cause"],
+): Buffer {
+  return writer.encode(Command.cancelLocation, {
+    destinationHost: mme.host,
+    destinationRealm: mme.realm,
+    userName: imsi,
+    cancellationType: CancellationType[cause],
+    clrFlags: S6A_INDICATOR,
+  });
+}
+
 /** Sends CLRs. Every home process hears of each, and those that have the MME's peer connected send it. */
 export class Cancellations {
   sent = 0;
@@ -53,13 +68,7 @@ export class Cancellations {
     const { imsi, from, cause, until } = cancellation;
     // The subscriber may have come back since.
     if (sameHost((await store.location(imsi))?.host ?? "", from.host)) return;
-    const request = writer.encode(Command.cancelLocation, {
-      destinationHost: from.host,
-      destinationRealm: from.realm,
-      userName: imsi,
-      cancellationType: CancellationType[cause],
-      clrFlags: S6A_INDICATOR,
-    });
+    const request = cancelLocation(writer, imsi, from, cause);
     this.sent++;
     peer.request(request, (error): void => {
       if (!error) return;

@@ -1,32 +1,41 @@
 import type { Env } from "../core/env.ts";
 import type { EpsVector } from "../crypto/vector.ts";
-import type { GroupIo, Handler, HomeIo, Protocol, Resync } from "../protocols/protocol.ts";
-import { protocols, repairSwitch, type Unrepaired } from "../protocols/registry.ts";
+import type { GroupIo, HomeIo, Protocol, Resync } from "../protocols/protocol.ts";
+import { protocols, repairSwitch, standardProtocol, type Unrepaired } from "../protocols/registry.ts";
+import { Watch } from "../protocols/roster.ts";
+import { Discover, Restock } from "../protocols/stock.ts";
 import type { Store } from "../store/store.ts";
 import { type Avps, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
-import { operationOf } from "../wire/diameter/exchange.ts";
-import { required } from "../wire/diameter/failures.ts";
-import { networkIn } from "../wire/diameter/s6a.ts";
+import { type Exchange, operationOf } from "../wire/diameter/exchange.ts";
+import { hostIn, networkIn } from "../wire/diameter/s6a.ts";
 import { type Caller, requireNetwork } from "./caller.ts";
 import { GroupViews, requireAllowed, requireGroup } from "./groups.ts";
+import { Stockroom } from "./stock.ts";
 import { type Auc, unknownSubscriber } from "./vectors.ts";
+import type { Watcher, Watchers } from "./watchers.ts";
 
 interface Parts {
   store: Store;
   env: Env;
   auc: Auc;
+  watchers: Watchers;
   enterprise: number;
   unrepaired: Unrepaired | undefined;
 }
 
 /** Who asks, and what the role turned out to be asked about. */
-interface Asking {
+interface Asking extends Watcher {
   snId: Buffer;
-  plmn: string;
-  originHost: string;
   gid?: number;
   imsi?: string;
+}
+
+interface Route {
+  /** For the log of grants. */
+  protocol: string;
+  exchange: Exchange;
+  answer(request: object, asking: Asking): Promise<object>;
 }
 
 /** A request's plain fields, and the lengths of its lists. Octets may be secret, so they are left out. */
@@ -39,11 +48,11 @@ function scopeOf(request: object): string {
     .join(" ");
 }
 
-/** Runs the protocols' home roles. */
+/** Answers Muster's own exchanges: the protocols' home roles, and what edges and watchers ask. */
 export class Exchanges {
   /** Grants made, by protocol. */
   readonly granted = new Map<string, number>();
-  private readonly handlers = new Map<number, [Protocol, Handler<unknown>]>();
+  private readonly routes = new Map<number, Route>();
   private readonly parts: Parts;
   private readonly views: GroupViews;
 
@@ -52,28 +61,35 @@ export class Exchanges {
     this.views = new GroupViews(parts.store, parts.env, parts.unrepaired);
     for (const protocol of protocols) {
       for (const handler of protocol.home?.handlers ?? []) {
-        this.handlers.set(handler.exchange.operation, [protocol, handler]);
+        this.route(protocol, handler.exchange, (request, asking) =>
+          handler.answer(this.homeIo(protocol, asking), request),
+        );
       }
     }
+    const stockroom = new Stockroom(parts.store, parts.auc, parts.watchers);
+    this.route(standardProtocol, Watch, ({ gid }, asking) => parts.watchers.watch(gid, asking));
+    this.route(standardProtocol, Discover, (request, asking) => stockroom.discover(request, asking));
+    this.route(standardProtocol, Restock, (request, asking) => stockroom.restock(request, asking));
   }
 
   /** A grant is in the log before it leaves. */
   async answer(avps: Avps, caller: Caller): Promise<Avps> {
     const { store, env, enterprise } = this.parts;
-    const [protocol, handler] = this.handlers.get(operationOf(avps.other, enterprise) ?? 0) ?? [];
-    if (!protocol || !handler) {
+    const route = this.routes.get(operationOf(avps.other, enterprise) ?? 0);
+    if (!route) {
       throw new DiameterError(ResultCode.commandUnsupported, `no such exchange under enterprise number ${enterprise}`);
     }
-    const { exchange } = handler;
-    const asking: Asking = { ...networkIn(avps), originHost: required(avps, "originHost") };
+    const { protocol, exchange } = route;
+    const origin = { originHost: hostIn(avps, "originHost"), originRealm: hostIn(avps, "originRealm") };
+    const asking: Asking = { ...networkIn(avps), ...origin, via: caller.originHost };
     requireNetwork(caller, asking.plmn);
     const request = exchange.request.decode(avps.other, enterprise);
-    const answer = await handler.answer(this.homeIo(protocol, asking), request);
+    const answer = await route.answer(request, asking);
     const { gid, imsi, originHost, plmn } = asking;
     if (exchange.kind === "grant" && gid !== undefined) {
-      const what = { protocol: protocol.name, exchange: exchange.name, scope: scopeOf({ imsi, ...request }) };
+      const what = { protocol, exchange: exchange.name, scope: scopeOf({ imsi, ...request }) };
       await store.logGrant({ at: env.now(), gid, originHost, peer: caller.originHost, plmn, ...what });
-      this.granted.set(protocol.name, (this.granted.get(protocol.name) ?? 0) + 1);
+      this.granted.set(protocol, (this.granted.get(protocol) ?? 0) + 1);
     }
     return { other: exchange.answer.encode(answer, enterprise) };
   }
@@ -83,6 +99,14 @@ export class Exchanges {
     this.views.forget(gid);
   }
 
+  private route<Q, A>(
+    { name }: Protocol,
+    exchange: Exchange<Q, A>,
+    answer: (request: Q, asking: Asking) => Promise<A>,
+  ): void {
+    this.routes.set(exchange.operation, { protocol: name, exchange, answer } as unknown as Route);
+  }
+
   private homeIo(protocol: Protocol, asking: Asking): HomeIo<unknown> {
     const { store, env, auc, unrepaired } = this.parts;
     const { snId, plmn, originHost } = asking;
@@ -90,6 +114,7 @@ export class Exchanges {
       const found = await requireGroup(store, gid);
       requireAllowed(found, protocol, plmn);
       asking.gid = gid;
+      this.parts.watchers.add(gid, asking);
       return this.views.of(found, protocol);
     };
     return {

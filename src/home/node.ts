@@ -17,6 +17,7 @@ import { Exchanges } from "./exchanges.ts";
 import { requireAllowed, requireGroup } from "./groups.ts";
 import { LocationRegister } from "./location.ts";
 import { Auc } from "./vectors.ts";
+import { Watchers } from "./watchers.ts";
 
 /** Realms that are named in the log, once each. */
 const MAX_REALMS = 64;
@@ -53,10 +54,13 @@ export class HomeNode {
   private readonly log: Logger;
   private readonly auc: Auc;
   private readonly exchanges: Exchanges;
+  private readonly watchers: Watchers;
   private readonly cancellations: Cancellations;
   private readonly routes = new Map<number, Route>();
   private readonly refusals = new Map<string, HomeStats["answers"][number]>();
   private readonly otherRealms = new Set<string>();
+  /** The groups whose watchers are still to be told, and whether keys were replaced. */
+  private readonly changed = new Map<number, boolean>();
   private lastNotice: number | undefined;
 
   constructor(options: HomeNodeOptions) {
@@ -64,8 +68,10 @@ export class HomeNode {
     this.options = options;
     this.log = log;
     this.auc = new Auc(store, env);
-    this.exchanges = new Exchanges({ store, env, auc: this.auc, enterprise, unrepaired });
-    this.cancellations = new Cancellations({ store, env, log, writer: new RequestWriter(identity, env.now()) });
+    const writer = new RequestWriter(identity, env.now());
+    this.watchers = new Watchers({ store, writer, enterprise, log });
+    this.exchanges = new Exchanges({ store, env, auc: this.auc, watchers: this.watchers, enterprise, unrepaired });
+    this.cancellations = new Cancellations({ store, env, log, writer });
     const register = new LocationRegister(store, env);
     const route = (command: number, name: string, service: Service, answer: Route["answer"]): void =>
       void this.routes.set(command, { name, service, answer, successes: 0 });
@@ -108,11 +114,21 @@ export class HomeNode {
   async follow(peers: readonly Peer[]): Promise<void> {
     const { store } = this.options;
     this.lastNotice ??= await store.lastNoticeId();
-    for (const { id, gid, cancelled = [] } of await store.notices(this.lastNotice)) {
-      if (id !== this.lastNotice + 1) this.exchanges.forget();
-      else if (gid !== undefined) this.exchanges.forget(gid);
+    const { changed } = this;
+    for (const { id, gid, rekeyed = false, cancelled = [] } of await store.notices(this.lastNotice)) {
+      if (id !== this.lastNotice + 1) {
+        this.exchanges.forget();
+        for (const watched of this.watchers.groups) changed.set(watched, true);
+      } else if (gid !== undefined) {
+        this.exchanges.forget(gid);
+        changed.set(gid, changed.get(gid) || rekeyed);
+      }
       for (const cancellation of cancelled) this.cancellations.add(cancellation);
       this.lastNotice = id;
+    }
+    for (const [gid, rekeyed] of changed) {
+      await this.watchers.push(gid, rekeyed, peers);
+      changed.delete(gid);
     }
     await this.cancellations.deliver(peers);
   }

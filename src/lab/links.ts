@@ -48,6 +48,10 @@ export function shapeHome(link: HomeLink, env: Env, backhaul: Backhaul, meter: M
     get realm(): string | undefined {
       return link.realm;
     },
+    get mayBeMuster(): boolean | undefined {
+      return link.mayBeMuster;
+    },
+    listen: link.listen?.bind(link),
     request(message, done): void {
       if (up.queuedMs + down.queuedMs > MAX_QUEUE_MS) {
         env.setTimer(0, (): void => done(new MusterError("busy", "the link to home is full")));

@@ -1,10 +1,12 @@
 import { systemEnv } from "../core/env.ts";
+import { startEdge } from "../edge/server.ts";
 import { listenHome } from "../home/server.ts";
 import type { Unrepaired } from "../protocols/registry.ts";
 import { ServingNode } from "../serving/node.ts";
 import { servingIdentity } from "../serving/server.ts";
 import { openStore } from "../store/open.ts";
 import { connectDiameter } from "../wire/diameter/client.ts";
+import type { HomeLink } from "../wire/link.ts";
 import { locationOf } from "../wire/nas/location.ts";
 import { connectUdp, listenUdp } from "../wire/udp.ts";
 import { type Backhaul, shapeHome } from "./links.ts";
@@ -15,6 +17,7 @@ const ANY_PORT = { host: "127.0.0.1", port: 0 };
 
 export interface LoopbackOptions extends Backhaul {
   meter: Meter;
+  edge?: boolean | undefined;
   retransmitMs?: number | undefined;
   unrepaired?: Unrepaired | undefined;
 }
@@ -26,7 +29,9 @@ export async function openLoopback(options: LoopbackOptions): Promise<Testbed> {
   const store = await openStore({ db: ":memory:" });
   const server = await listenHome({ store, address: ANY_PORT, unrepaired });
   const identity = servingIdentity({});
-  const client = connectDiameter({ address: server.address, identity });
+  const shape = (link: HomeLink): HomeLink => shapeHome(link, env, options, meter);
+  const edge = options.edge ? await startEdge({ address: ANY_PORT, home: server.address, shape }) : undefined;
+  const client = connectDiameter({ address: (edge ?? server).address, identity });
   await client.ready(10_000);
   const servingRadio = await listenUdp(ANY_PORT);
   const radio = await connectUdp(servingRadio.address);
@@ -35,7 +40,7 @@ export async function openLoopback(options: LoopbackOptions): Promise<Testbed> {
     identity,
     location: locationOf(),
     radio: servingRadio,
-    home: shapeHome(client, env, options, meter),
+    home: edge ? client : shape(client),
     retransmitMs,
     unrepaired,
   });
@@ -48,6 +53,7 @@ export async function openLoopback(options: LoopbackOptions): Promise<Testbed> {
     async close(): Promise<void> {
       serving.stop();
       await Promise.all([radio.close(), servingRadio.close(), client.close()]);
+      await edge?.close();
       await server.close();
       await store.close();
     },

@@ -7,6 +7,7 @@ import type { Protocol } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
 import { locationOf } from "../wire/nas/location.ts";
 import { seededRandom } from "./clock.ts";
+import { type Contender, DEFAULT_PREFETCH } from "./contenders.ts";
 import { type Backhaul, LOCAL_DELAY_MS, type RadioConditions, shapeRadio } from "./links.ts";
 import { openLoopback } from "./loopback.ts";
 import { Meter, type Traffic } from "./meter.ts";
@@ -33,6 +34,8 @@ export interface Scenario extends Backhaul, RadioConditions {
   /** Such as `tree-aka.depth=3`. */
   settings: readonly string[];
   retransmitMs?: number | undefined;
+  /** The vectors that an edge holds for each device. */
+  prefetch?: number | undefined;
 }
 
 export interface Result extends Summary {
@@ -69,13 +72,18 @@ async function settle(bed: Testbed): Promise<void> {
 }
 
 /** Provisions a fleet and authenticates it with one protocol. */
-export async function runProtocol(protocol: Protocol, scenario: Scenario, watchers: Watchers = {}): Promise<Result> {
+export async function runProtocol(
+  { name, protocol, edge }: Contender,
+  scenario: Scenario,
+  watchers: Watchers = {},
+): Promise<Result> {
   const { devices, rounds, simulate } = scenario;
   const { meter = new Meter(), onProgress } = watchers;
-  const policy = withSettings({ ...defaultPolicy(), protocols: [protocol.name] }, scenario.settings);
+  const prefetch = edge ? (scenario.prefetch ?? DEFAULT_PREFETCH) : undefined;
+  const policy = withSettings({ ...defaultPolicy(), protocols: [protocol.name], prefetch }, scenario.settings);
   const unrepaired = scenario.asPublished ? allRepairs(protocol) : undefined;
   const retransmitMs = scenario.retransmitMs ?? (scenario.loss > 0 && !simulate ? LOSSY_RETRANSMIT_MS : undefined);
-  const bed = await (simulate ? openSimulated : openLoopback)({ ...scenario, meter, unrepaired, retransmitMs });
+  const bed = await (simulate ? openSimulated : openLoopback)({ ...scenario, meter, unrepaired, retransmitMs, edge });
   try {
     const { env } = bed;
     const members: Credentials[] = [];
@@ -112,7 +120,7 @@ export async function runProtocol(protocol: Protocol, scenario: Scenario, watche
     const { authenticated, failed, latencyMs, failures } = tally.summary();
     const { homeRequests, home, aka, confirmation, local } = meter;
     return {
-      ...{ protocol: protocol.name, devices, rounds, authenticated, failed, homeRequests, homeBytes: home.bytes },
+      ...{ protocol: name, devices, rounds, authenticated, failed, homeRequests, homeBytes: home.bytes },
       ...{ radioMessages: aka.messages + confirmation.messages, radioBytes: aka.bytes + confirmation.bytes },
       ...{ aka: { ...aka }, confirmation: { ...confirmation }, localMessages: local.messages, localBytes: local.bytes },
       ...{ latencyMs, wallMs, failures },

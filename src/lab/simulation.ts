@@ -1,5 +1,8 @@
 import { MusterError } from "../core/errors.ts";
 import { parseStored, stringifyStored } from "../core/stored.ts";
+import { Task } from "../core/task.ts";
+import { EdgeNode } from "../edge/node.ts";
+import { edgeIdentity } from "../edge/server.ts";
 import { HomeNode } from "../home/node.ts";
 import { homeIdentity } from "../home/server.ts";
 import type { Unrepaired } from "../protocols/registry.ts";
@@ -8,6 +11,8 @@ import { servingIdentity } from "../serving/server.ts";
 import { openStore } from "../store/open.ts";
 import type { StateEntry, StateFile } from "../store/state-file.ts";
 import type { Store } from "../store/store.ts";
+import type { Identity } from "../wire/diameter/answer.ts";
+import type { Peer } from "../wire/diameter/peer.ts";
 import type { HomeLink, LinkAddress, RadioLink } from "../wire/link.ts";
 import { DEFAULT_PLMN, type Location, locationOf } from "../wire/nas/location.ts";
 import { SimulatedClock } from "./clock.ts";
@@ -25,6 +30,8 @@ export type SiteOptions = Partial<Omit<ServingNodeOptions, "env" | "radio" | "ho
   plmn?: string;
   tac?: number;
   name?: string;
+  /** Puts an edge between the node and home. */
+  edge?: boolean | undefined;
 };
 
 /** A state file in memory. Values pass through their stored form, so one that would not survive a restart shows. */
@@ -53,7 +60,7 @@ export class Site {
   private toDevice: (device: number, pdu: Buffer) => void = (): void => {};
   private readonly nodeOptions: ServingNodeOptions;
 
-  constructor(simulation: Simulation, { plmn = DEFAULT_PLMN, tac, name, ...options }: SiteOptions) {
+  constructor(simulation: Simulation, { plmn = DEFAULT_PLMN, tac, name, edge, ...options }: SiteOptions) {
     const { env } = simulation;
     this.location = locationOf(plmn, tac);
     // Timers keep a reply from overtaking the code that sent the question.
@@ -63,13 +70,14 @@ export class Site {
         this.toDevice = receive;
       },
     };
+    const identity = servingIdentity({ plmn, originHost: name });
     this.nodeOptions = {
       unrepaired: simulation.options.unrepaired,
       ...options,
       env,
       location: this.location,
-      identity: servingIdentity({ plmn, originHost: name }),
-      home: simulation.connect(),
+      identity,
+      home: edge ? simulation.edge(plmn) : simulation.connect(identity),
       radio: {
         send: (device, pdu): void => void env.setTimer(0, (): void => this.toDevice(device as number, pdu)),
         listen: (receive): void => {
@@ -94,8 +102,8 @@ export class Simulation {
   readonly store: Store;
   readonly meter: Meter;
   readonly options: SimulationOptions;
-  /** While false, requests to home fail as they do over a broken link. */
-  homeUp = true;
+  private up = true;
+  private readonly ends: { peer: Peer; onOpen(): void }[] = [];
   private home: HomeNode;
 
   private constructor(env: SimulatedClock, store: Store, options: SimulationOptions) {
@@ -108,13 +116,33 @@ export class Simulation {
 
   static async open(options: SimulationOptions): Promise<Simulation> {
     const env = new SimulatedClock(options.seed);
-    return new Simulation(env, await openStore({ db: ":memory:", env }), options);
+    const simulation = new Simulation(env, await openStore({ db: ":memory:", env }), options);
+    await env.advance(0);
+    return simulation;
+  }
+
+  /** While false, requests to home fail as they do over a broken link. */
+  get homeUp(): boolean {
+    return this.up;
+  }
+
+  set homeUp(up: boolean) {
+    const reopens = up && !this.up;
+    this.up = up;
+    if (reopens) for (const { onOpen } of this.ends) onOpen();
+  }
+
+  /** Home acts on what has changed in its store, as the real server does ten times a second. */
+  pushChanges(): Promise<void> {
+    return this.home.follow(this.up ? this.ends.map(({ peer }) => peer) : []);
   }
 
   /** Home forgets all but its store, and the answers that it owed are lost. */
   restartHome(): HomeNode {
     const { env, store, options } = this;
     this.home = new HomeNode({ env, store, identity: homeIdentity({}), unrepaired: options.unrepaired });
+    env.hold(this.pushChanges());
+    for (const { onOpen } of this.ends) env.setTimer(0, onOpen);
     return this.home;
   }
 
@@ -122,11 +150,26 @@ export class Simulation {
     return new Site(this, options);
   }
 
-  /** A serving node's link to home. */
-  connect(): HomeLink {
+  /** An edge beside a serving node, and the node's link to it. */
+  edge(plmn: string): HomeLink {
+    const { env } = this;
+    const identity = edgeIdentity({ plmn });
+    const node = new EdgeNode({ env, identity, home: this.connect(identity), peers: () => [] });
+    return {
+      realm: identity.originRealm,
+      request(message, done): void {
+        const task = new Task(node.handle(message), (_, answer): void => done(undefined, answer));
+        env.setTimer(0, (): void => task.start());
+      },
+    };
+  }
+
+  /** A node's link to home. */
+  connect(identity: Identity): HomeLink {
     const { env } = this;
     const down = (done: (error: MusterError) => void): void =>
       void env.setTimer(0, (): void => done(new MusterError("home-unreachable", "the link to home is down")));
+    let place: number | undefined;
     const shaped = shapeHome(
       {
         realm: homeIdentity({}).originRealm,
@@ -146,6 +189,14 @@ export class Simulation {
     );
     return {
       realm: shaped.realm,
+      listen: (answer, onOpen): void => {
+        const request: Peer["request"] = (message, done): void =>
+          void env.setTimer(this.options.homeRttMs / 2, async () => done(undefined, await answer(message)));
+        const end = { peer: { ...identity, remoteAddress: "simulated", request }, onOpen };
+        // A node that restarts takes its own place.
+        place ??= this.ends.length;
+        this.ends[place] = end;
+      },
       request: (message, done): void => (this.homeUp ? shaped.request(message, done) : down(done)),
     };
   }
@@ -156,10 +207,10 @@ export class Simulation {
 }
 
 export async function openSimulated(
-  options: SimulationOptions & { retransmitMs?: number | undefined },
+  options: SimulationOptions & Pick<SiteOptions, "retransmitMs" | "edge">,
 ): Promise<Testbed> {
   const simulation = await Simulation.open(options);
   const { env, store } = simulation;
-  const { node, radio } = simulation.site({ retransmitMs: options.retransmitMs });
+  const { node, radio } = simulation.site({ retransmitMs: options.retransmitMs, edge: options.edge });
   return { env, store, serving: node, radio, until: (goal) => env.until(goal), close: () => simulation.close() };
 }

@@ -1,4 +1,6 @@
+import type { EdgeServer } from "../edge/server.ts";
 import type { HomeServer } from "../home/server.ts";
+import type { Serving } from "../serving/server.ts";
 import type { DiameterServer } from "../wire/diameter/server.ts";
 import { byLabel, diameterReading, type Reading } from "./metrics.ts";
 
@@ -28,5 +30,34 @@ export function homeReadings(home: HomeServer): Reading[] {
       labels: ["protocol"],
       read: () => byLabel("protocol", home.stats().grants),
     },
+  ];
+}
+
+const homeConnected = (read: () => boolean): Reading => ({
+  name: "home_connected",
+  help: "1 while the link to home is up",
+  read: () => Number(read()),
+});
+
+export function servingReadings(serving: Serving): Reading[] {
+  function events(): ReturnType<Reading["read"]> {
+    const { attached, refused, malformed, unexpected, evicted, turnedAway } = serving.stats();
+    return byLabel("event", { attached, refused, malformed, unexpected, evicted, turnedAway });
+  }
+  return [
+    homeConnected(() => serving.stats().homeConnected),
+    { name: "attach_events_total", help: "Attaches, and what was dropped", labels: ["event"], read: events },
+    { name: "sessions", help: "Devices that are attached", read: () => serving.stats().sessions },
+    { name: "half_open", help: "Attaches in progress", read: () => serving.stats().halfOpen },
+  ];
+}
+
+export function edgeReadings(edge: EdgeServer): Reading[] {
+  const help = "Requests that were answered from stock, relayed or refused";
+  return [
+    ...listenerReadings(edge),
+    homeConnected(() => edge.homeConnected()),
+    { name: "edge_requests_total", help, labels: ["outcome"], read: () => byLabel("outcome", edge.node.counters) },
+    { name: "edge_unreported", help: "Location updates that home has yet to get", read: () => edge.node.unreported },
   ];
 }

@@ -12,6 +12,8 @@ export interface Policy {
   grantSeconds: number;
   /** Each protocol's own settings, by protocol name. What is left out has its default. */
   settings: Record<string, Record<string, Setting>>;
+  /** The vectors that an edge may hold for each member. Without it, edges hold none. */
+  prefetch?: number | undefined;
   /** The members' subscription, where it is not the default. */
   profile?: Profile | undefined;
 }
@@ -40,6 +42,7 @@ export interface Seat {
 export interface Member extends Seat {
   key: SubscriberKey;
   sqn: number;
+  profile?: Profile | undefined;
 }
 
 /** One step of a group's history, from which each protocol derives its rekeying. Disabling a member is a leave. */

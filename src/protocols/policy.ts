@@ -2,7 +2,8 @@ import { MusterError } from "../core/errors.ts";
 import type { Policy, Setting } from "./group.ts";
 import { checkProfile } from "./profile.ts";
 import type { Protocol } from "./protocol.ts";
-import { protocolNamed, protocolNames, protocols } from "./registry.ts";
+import { protocolNamed, protocolNames, protocols, standardProtocol } from "./registry.ts";
+import { MAX_PREFETCH } from "./stock.ts";
 
 const DAY = 86_400;
 const MAX_GRANT_SECONDS = 366 * DAY;
@@ -31,6 +32,13 @@ export function checkPolicy(policy: Policy): Policy {
   const seconds = policy.grantSeconds;
   if (!Number.isInteger(seconds) || seconds < 1 || seconds > MAX_GRANT_SECONDS) {
     throw new MusterError("invalid-argument", `a grant lasts from 1 to ${MAX_GRANT_SECONDS} seconds`);
+  }
+  const { prefetch = 0 } = policy;
+  if (!Number.isInteger(prefetch) || prefetch < 0 || prefetch > MAX_PREFETCH) {
+    throw new MusterError("invalid-argument", `an edge may prefetch from 0 to ${MAX_PREFETCH} vectors a device`);
+  }
+  if (prefetch > 0 && !names.includes(standardProtocol.name)) {
+    throw new MusterError("invalid-argument", `prefetching needs ${standardProtocol.name} among the protocols`);
   }
   if (policy.profile) checkProfile(policy.profile);
   return { ...policy, protocols: [...new Set(names)] };

@@ -2,6 +2,7 @@ import { MusterError } from "../core/errors.ts";
 import { crtAka } from "./crt-aka/index.ts";
 import { epsAka } from "./eps-aka/index.ts";
 import { gslAka } from "./gsl-aka/index.ts";
+import { leaseAka } from "./lease-aka/index.ts";
 import type { Protocol } from "./protocol.ts";
 import { rbAka } from "./rb-aka/index.ts";
 import { seAka } from "./se-aka/index.ts";
@@ -14,6 +15,7 @@ export const protocols: readonly Protocol[] = [
   seAka,
   gslAka,
   rbAka,
+  leaseAka,
 ];
 
 /** What a stock MME's AIR counts as in a group's policy. */

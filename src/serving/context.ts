@@ -1,12 +1,15 @@
 import type { Env, Random } from "../core/env.ts";
-import { type Role, Task, wait } from "../core/task.ts";
+import { Flights } from "../core/flights.ts";
+import type { Role } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
 import type { Identity, Protocol, Resync, ServingContext, ServingState } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
 import type { Exchange } from "../wire/diameter/exchange.ts";
 import type { Location } from "../wire/nas/location.ts";
+import type { FloodGuard } from "./flood-guard.ts";
 import type { HomeClient } from "./home-client.ts";
 import type { Admissions } from "./relay.ts";
+import type { Rosters } from "./rosters.ts";
 import type { StateTable } from "./state.ts";
 
 export interface NodeParts {
@@ -15,11 +18,11 @@ export interface NodeParts {
   home: HomeClient;
   table: StateTable;
   admissions: Admissions;
+  guard: FloodGuard;
+  rosters: Rosters;
   unrepaired: Unrepaired | undefined;
   refused(context: ProtocolContext, identity: Identity | undefined, error: unknown): void;
 }
-
-type Waiter = (error: unknown, value: unknown) => void;
 
 /** What one protocol's serving role has, apart from any one device. */
 export class ProtocolContext implements ServingContext {
@@ -29,7 +32,7 @@ export class ProtocolContext implements ServingContext {
   readonly state: ServingState;
   readonly random: Random;
   readonly repaired: (repair: string) => boolean;
-  private readonly flights = new Map<string, Set<Waiter>>();
+  private readonly flights = new Flights();
   readonly parts: NodeParts;
 
   constructor(protocol: Protocol, parts: NodeParts) {
@@ -46,8 +49,11 @@ export class ProtocolContext implements ServingContext {
     return this.parts.env.now();
   }
 
-  askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
-    return this.parts.home.exchange(exchange, request);
+  *askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
+    const answer = yield* this.parts.home.exchange(exchange, request);
+    const { gid } = request as { gid?: number };
+    if (exchange.kind === "grant" && gid !== undefined) this.parts.rosters.watch(gid);
+    return answer;
   }
 
   vector(imsi: string, resync?: Resync): Role<EpsVector> {
@@ -55,18 +61,6 @@ export class ProtocolContext implements ServingContext {
   }
 
   shared<T>(key: string, start: () => Role<T>): Role<T> {
-    return wait<T>((resume, fail) => {
-      const waiter: Waiter = (error, value): void => (error ? fail(error) : resume(value as T));
-      const running = this.flights.get(key);
-      const waiters = (running ?? new Set<Waiter>()).add(waiter);
-      if (!running) {
-        this.flights.set(key, waiters);
-        new Task(start(), (error, value): void => {
-          this.flights.delete(key);
-          for (const each of waiters) each(error, value);
-        }).start();
-      }
-      return (): void => void waiters.delete(waiter);
-    });
+    return this.flights.share(key, start);
   }
 }

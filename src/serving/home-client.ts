@@ -17,6 +17,8 @@ export interface HomeClientOptions {
   identity: Identity;
   snId: Buffer;
   enterprise: number;
+  /** For a node with several clients, whose Session-Ids must differ. */
+  writer?: RequestWriter;
 }
 
 /** Puts the serving roles' questions to home as Diameter requests. */
@@ -26,7 +28,7 @@ export class HomeClient {
 
   constructor(options: HomeClientOptions) {
     this.options = options;
-    this.writer = new RequestWriter(options.identity, options.env.now());
+    this.writer = options.writer ?? new RequestWriter(options.identity, options.env.now());
   }
 
   *vector(imsi: string, resync?: Resync): Role<EpsVector> {

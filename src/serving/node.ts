@@ -1,9 +1,11 @@
-import type { Env, Timer } from "../core/env.ts";
+import type { Env } from "../core/env.ts";
 import { hasCode, MusterError, messageOf } from "../core/errors.ts";
+import { background } from "../core/flights.ts";
 import { type Logger, silent } from "../core/log.ts";
 import { all, type Role, sleep, Task, toPromise } from "../core/task.ts";
 import type { Identity as DeviceIdentity, ServingOutcome } from "../protocols/protocol.ts";
-import { protocols, type Unrepaired } from "../protocols/registry.ts";
+import { protocolNamed, protocols, type Unrepaired } from "../protocols/registry.ts";
+import type { Roster } from "../protocols/roster.ts";
 import type { StateFile } from "../store/state-file.ts";
 import type { Identity } from "../wire/diameter/answer.ts";
 import { DEFAULT_ENTERPRISE } from "../wire/diameter/exchange.ts";
@@ -14,11 +16,15 @@ import type { Location } from "../wire/nas/location.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
 import { Batch, ConfirmRequest, Direct } from "../wire/nas/relay.ts";
 import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
+import { Chores } from "./chores.ts";
 import { ProtocolContext } from "./context.ts";
+import { FloodGuard } from "./flood-guard.ts";
 import { HomeClient } from "./home-client.ts";
 import { Procedure } from "./procedure.ts";
+import { ProcedureTable } from "./procedures.ts";
 import { rejectionFor } from "./rejection.ts";
 import { Admissions, DownlinkRelay, isRelayed, relayedAddress } from "./relay.ts";
+import { REWATCH_MS, Rosters } from "./rosters.ts";
 import { DeviceSession, type Session, type SessionOwner } from "./session.ts";
 import { SessionTable } from "./sessions.ts";
 import { StateTable } from "./state.ts";
@@ -28,7 +34,6 @@ const MAINTAIN_MS = 10_000;
 /** As long as a device repeats its last message. */
 const LINGER_MS = 3 * T3410;
 const SWEEP_ENTRIES = 500;
-const DEFAULT_MAX_HALF_OPEN = 100_000;
 const MAX_HELD_SEGMENTS = 32_768;
 
 export interface Refusal {
@@ -58,6 +63,7 @@ export interface ServingNodeOptions extends ServingEvents {
   /** The wait before the first retransmission; it doubles up to T3460. */
   retransmitMs?: number | undefined;
   maxHalfOpen?: number | undefined;
+  unprovenRate?: number | undefined;
   log?: Logger | undefined;
   unrepaired?: Unrepaired | undefined;
   /** For the lab, which checks that both ends hold the same key. */
@@ -73,6 +79,8 @@ export class ServingCounters {
   unexpected = 0;
   /** Attaches given up to make room for newer ones. */
   evicted = 0;
+  /** Attaches told to come back later, because too many others had asked home in vain. */
+  turnedAway = 0;
 }
 
 /** The serving network's authenticator, without sockets or a clock of its own. */
@@ -80,7 +88,9 @@ export class ServingNode implements SessionOwner {
   readonly counters = new ServingCounters();
   readonly sessions = new SessionTable();
   readonly table: StateTable;
-  private readonly procedures = new Map<LinkAddress, Procedure>();
+  private readonly procedures: ProcedureTable;
+  private readonly rosters: Rosters;
+  private readonly chores: Chores;
   private readonly openers = new Map<number, [ProtocolContext, NasMessage]>();
   private readonly contexts: ProtocolContext[];
   private readonly reassembler = new Reassembler(MAX_HELD_SEGMENTS);
@@ -90,7 +100,6 @@ export class ServingNode implements SessionOwner {
   private readonly patience: Patience;
   private readonly taiList: Buffer;
   private readonly log: Logger;
-  private readonly timers: Timer[] = [];
   private accepting = true;
   private stopped = false;
 
@@ -102,21 +111,48 @@ export class ServingNode implements SessionOwner {
     this.taiList = taiList(location.snId, location.tac);
     this.table = new StateTable(env, options.stateFile);
     const home = new HomeClient({ link: options.home, env, identity, snId: location.snId, enterprise });
-    const { table, admissions } = this;
-    const parts = { env, location, home, table, admissions, unrepaired, refused: this.refused.bind(this) };
+    const { table, admissions, counters } = this;
+    this.chores = new Chores(env, this.log);
+    this.procedures = new ProcedureTable(counters, options.maxHalfOpen);
+    this.rosters = new Rosters({
+      env,
+      home,
+      identity,
+      enterprise,
+      state: table.scope("roster"),
+      onChange: this.expel.bind(this),
+    });
+    const guard = new FloodGuard(env, counters, options.unprovenRate);
+    const parts = {
+      env,
+      location,
+      home,
+      table,
+      admissions,
+      guard,
+      rosters: this.rosters,
+      unrepaired,
+      refused: this.refused.bind(this),
+    };
     this.relay = new DownlinkRelay(env, (leader, batch): void => this.transmit(leader, batch));
     this.contexts = protocols.map((protocol) => new ProtocolContext(protocol, parts));
     for (const context of this.contexts) {
       for (const message of context.protocol.serving.opens) this.openers.set(message.key, [context, message]);
     }
-    this.every(FLUSH_MS, (): void => {
+    this.chores.every(FLUSH_MS, (): void => {
       for (const { context, outcome } of admissions.expire(env.now())) {
         this.refused(context, outcome.identity, new MusterError("timeout", "the member never confirmed its key"));
       }
       this.table.sweep(SWEEP_ENTRIES);
       this.table.flush();
     });
-    this.every(MAINTAIN_MS, (): void => void this.maintain());
+    this.chores.every(MAINTAIN_MS, (): void => void this.maintain());
+    this.chores.every(REWATCH_MS, (): void => this.reconnected());
+    options.home.listen?.(
+      (request): Buffer => this.rosters.answer(request),
+      (): void => this.reconnected(),
+    );
+    this.reconnected();
     options.radio.listen((address, pdu): void => this.receive(address, pdu));
   }
 
@@ -128,6 +164,7 @@ export class ServingNode implements SessionOwner {
   /** Does each protocol's background work once. */
   async maintain(): Promise<void> {
     const { log } = this;
+    background(this.rosters.catchUp());
     await toPromise(
       all(
         this.contexts.map(function* (context: ProtocolContext): Role<void> {
@@ -149,8 +186,7 @@ export class ServingNode implements SessionOwner {
 
   stop(): void {
     this.stopped = true;
-    for (const timer of this.timers) timer.cancel();
-    for (const procedure of this.procedures.values()) procedure.task?.cancel();
+    this.chores.stop();
     this.procedures.clear();
   }
 
@@ -161,13 +197,25 @@ export class ServingNode implements SessionOwner {
   }
 
   received(session: Session, data: Buffer): void {
-    this.guarded((): void => this.options.onMessage?.(session, data));
+    this.chores.guarded((): void => this.options.onMessage?.(session, data));
   }
 
   ended(session: DeviceSession): void {
     session.open = false;
     this.sessions.remove(session);
-    this.guarded((): void => this.options.onDetach?.(session));
+    this.chores.guarded((): void => this.options.onDetach?.(session));
+  }
+
+  private reconnected(): void {
+    if (this.stopped) return;
+    this.rosters.doubt();
+    background(this.rosters.catchUp());
+  }
+
+  private expel({ gid }: Roster): void {
+    for (const session of this.sessions.ofGroup(gid)) {
+      if (this.rosters.bars(protocolNamed(session.protocol), session.identity)) session.detach();
+    }
   }
 
   private receive(address: LinkAddress, pdu: Buffer): void {
@@ -188,7 +236,7 @@ export class ServingNode implements SessionOwner {
       return true;
     }
     if (key === Direct.key) return this.direct(address, Direct.decode(pdu));
-    const procedure = this.procedures.get(address);
+    const procedure = this.procedures.at(address);
     if (procedure?.opener?.equals(pdu) || (procedure?.lingering && procedure.conversation.repeats(pdu))) {
       procedure.conversation.replyAgain();
       return true;
@@ -217,7 +265,7 @@ export class ServingNode implements SessionOwner {
     const session = this.sessions.holding(ticket.toString("latin1"));
     const move = (): void => {
       if (!session || session.address === address) return;
-      this.abandon(session.address);
+      this.procedures.end(session.address);
       this.sessions.remove(session);
       const former = this.sessions.at(address);
       if (former) this.ended(former);
@@ -234,11 +282,6 @@ export class ServingNode implements SessionOwner {
     opener: Buffer,
     role: (io: Procedure) => Role<void>,
   ): void {
-    this.abandon(address);
-    if (this.procedures.size >= (this.options.maxHalfOpen ?? DEFAULT_MAX_HALF_OPEN)) {
-      this.abandon(this.procedures.keys().next().value as LinkAddress);
-      this.counters.evicted++;
-    }
     const conversation = new Conversation(
       this.options.env,
       this.patience,
@@ -246,20 +289,15 @@ export class ServingNode implements SessionOwner {
       opener,
     );
     const procedure = new Procedure(context, conversation, opener);
-    this.procedures.set(address, procedure);
+    this.procedures.add(address, procedure);
     procedure.task = new Task(role(procedure), (error): void => {
-      this.procedures.delete(address);
+      this.procedures.end(address);
       if (!error || !procedure.opener) return;
       const rejection = rejectionFor(error);
       if (rejection) this.transmit(address, rejection);
       this.refused(context, procedure.claimed, error);
     });
     procedure.task.start();
-  }
-
-  private abandon(address: LinkAddress): void {
-    this.procedures.get(address)?.task?.cancel();
-    this.procedures.delete(address);
   }
 
   private *attach(address: LinkAddress, procedure: Procedure, first: object): Role<void> {
@@ -272,7 +310,11 @@ export class ServingNode implements SessionOwner {
 
   private *establish(address: LinkAddress, procedure: Procedure, outcome: ServingOutcome, ticket?: string): Role<void> {
     procedure.claims(outcome.identity);
+    const { protocol } = procedure.context;
+    this.rosters.requireMember(protocol, outcome.identity);
     const security = yield* procedure.confirm(outcome);
+    // Its removal may have come in the meantime.
+    this.rosters.requireMember(protocol, outcome.identity);
     if (ticket && !this.admissions.use(ticket)) throw new MusterError("rejected", "the admission has been used");
     for (const rival of this.sessions.rivals(address, outcome.identity)) if (rival?.open) this.ended(rival);
     const session = new DeviceSession(this, procedure.context, address, outcome.identity, security);
@@ -281,7 +323,7 @@ export class ServingNode implements SessionOwner {
     this.sessions.add(session);
     this.counters.attached++;
     this.options.observeKey?.(session, outcome.kasme);
-    this.guarded((): void => this.options.onAttach?.(session));
+    this.chores.guarded((): void => this.options.onAttach?.(session));
     // Attach Accept is repeated until anything genuine comes back.
     yield* procedure.conversation.await((pdu) => session.receive(pdu) || undefined);
   }
@@ -289,30 +331,7 @@ export class ServingNode implements SessionOwner {
   private refused({ protocol: { name } }: ProtocolContext, identity: DeviceIdentity | undefined, error: unknown): void {
     this.counters.refused++;
     if (error instanceof MusterError)
-      this.guarded((): void => this.options.onRefuse?.({ protocol: name, identity, error }));
+      this.chores.guarded((): void => this.options.onRefuse?.({ protocol: name, identity, error }));
     else this.log.error({ protocol: name, cause: messageOf(error) }, "an attach failed unexpectedly");
-  }
-
-  /** A fault in the host program, or a full disk, must not take the other devices down. */
-  private guarded(action: () => unknown): void {
-    const report = (error: unknown): void =>
-      this.log.error({ cause: messageOf(error) }, "the serving node carries on after an error");
-    try {
-      const result = action();
-      if (result instanceof Promise) result.catch(report);
-    } catch (error) {
-      report(error);
-    }
-  }
-
-  private every(ms: number, action: () => void): void {
-    const index = this.timers.length;
-    const arm = (): void => {
-      this.timers[index] = this.options.env.setTimer(ms, (): void => {
-        arm();
-        this.guarded(action);
-      });
-    };
-    arm();
   }
 }

@@ -12,10 +12,14 @@ import { ESM_DUMMY } from "../wire/nas/esm.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
 import { NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
 import type { ProtocolContext } from "./context.ts";
+import type { Pass } from "./flood-guard.ts";
 
 const EPS_ONLY = 1;
 /** Periodic tracking area updates are off (TS 24.008 clause 10.5.7.3). */
 const T3412_OFF = 0xe0;
+
+/** The fields of a request to home that say whom it is about. */
+type Claim = { imsi?: string; gid?: number };
 
 /** One attach in progress: what its serving role talks through. */
 export class Procedure implements ServingIo {
@@ -25,6 +29,9 @@ export class Procedure implements ServingIo {
   claimed: Identity | undefined;
   /** Whether there is nothing left to do but answer a repeated message again. */
   lingering = false;
+  /** How it was let through to home, and how many requests it has caused. */
+  private pass: Pass | undefined;
+  private requests = 0;
   readonly context: ProtocolContext;
   readonly conversation: Conversation;
   readonly snId: Buffer;
@@ -49,10 +56,12 @@ export class Procedure implements ServingIo {
   }
 
   askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
+    this.charge(request as Claim);
     return this.context.askHome(exchange, request);
   }
 
   vector(imsi: string, resync?: Resync): Role<EpsVector> {
+    this.charge({ imsi });
     return this.context.vector(imsi, resync);
   }
 
@@ -65,6 +74,7 @@ export class Procedure implements ServingIo {
   }
 
   admit(outcome: ServingOutcome): void {
+    this.settle(true);
     this.context.parts.admissions.add(this.context, outcome);
   }
 
@@ -78,6 +88,26 @@ export class Procedure implements ServingIo {
 
   receive<M extends readonly NasMessage[]>(...expected: M): Role<OneOf<M>> {
     return this.conversation.await((pdu) => decodeOneOf(expected, pdu));
+  }
+
+  /** Abandons the attach wherever it stands. */
+  end(): void {
+    this.task?.cancel();
+    this.settle(false);
+  }
+
+  /** Tells the flood guard whether the requests to home were for a genuine device. */
+  settle(proved: boolean): void {
+    if (this.pass) this.context.parts.guard.settle(this.pass, this.requests, proved);
+    this.pass = undefined;
+    this.requests = 0;
+  }
+
+  private charge({ imsi, gid }: Claim): void {
+    const claim = (): string => JSON.stringify([this.context.protocol.name, this.claimed, imsi, gid]);
+    this.pass ??= this.context.parts.guard.admit(claim);
+    if (!this.pass) throw new MusterError("busy", "too many attaches are failing to ask home about this one yet");
+    this.requests++;
   }
 
   /** Security mode control (TS 24.301 clause 5.4.3): both ends show that they hold the new key. */
@@ -104,6 +134,7 @@ export class Procedure implements ServingIo {
 
   /** Muster has no user plane, so this is an attach without PDN connectivity. */
   accept(security: NasSecurity, outcome: ServingOutcome, taiList: Buffer): void {
+    this.settle(true);
     const assignment = outcome.confirmed?.();
     const accept = { attachResult: EPS_ONLY, t3412: T3412_OFF, taiList, esm: ESM_DUMMY, ...assignment };
     this.opener = undefined;

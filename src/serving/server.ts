@@ -37,13 +37,17 @@ export interface ServingOptions extends ServingEvents {
   enterprise?: number | undefined;
   /** The wait before the first retransmission; it doubles up to T3460. Default 6,000. */
   retransmitMs?: number | undefined;
+  /** Attaches in progress, past which the oldest gives way. Default 100,000. */
+  maxHalfOpen?: number | undefined;
+  /** Home requests a second that attaches may cause without then proving themselves. Default 1,000. */
+  unprovenRate?: number | undefined;
   log?: Logger | undefined;
 }
 
 export interface Serving {
   /** Where it listens, as `HOST:PORT`; undefined on a link of your own. */
   readonly address: string | undefined;
-  stats(): ServingCounters & { sessions: number; halfOpen: number };
+  stats(): ServingCounters & { sessions: number; halfOpen: number; homeConnected: boolean; stateWritable: boolean };
   /** Lets attaches in progress end, sends home what is due, and stores the state. */
   close(): Promise<void>;
 }
@@ -71,9 +75,9 @@ export async function startServing(options: ServingOptions): Promise<Serving> {
   }
   const home = connectDiameter({ address: homeAddress, identity, log, tls });
   await home.ready(CONNECT_MS).catch((error) => log?.warn({ cause: messageOf(error) }, "home is out of reach for now"));
-  const { onAttach, onMessage, onDetach, onRefuse, enterprise, retransmitMs } = options;
+  const { onAttach, onMessage, onDetach, onRefuse, enterprise, retransmitMs, maxHalfOpen, unprovenRate } = options;
   const node = new ServingNode({
-    ...{ onAttach, onMessage, onDetach, onRefuse, enterprise, retransmitMs, log },
+    ...{ onAttach, onMessage, onDetach, onRefuse, enterprise, retransmitMs, maxHalfOpen, unprovenRate, log },
     ...{ env: systemEnv, radio: udp ?? (listen as RadioLink), home, identity, location, stateFile },
   });
 
@@ -99,6 +103,8 @@ export async function startServing(options: ServingOptions): Promise<Serving> {
       malformed: node.counters.malformed + (udp?.malformed ?? 0),
       sessions: node.sessions.size,
       halfOpen: node.halfOpen,
+      homeConnected: home.connected,
+      stateWritable: !node.table.trouble,
     }),
     close: (): Promise<void> => (closing ??= close()),
   };

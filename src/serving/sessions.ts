@@ -30,6 +30,13 @@ export class SessionTable {
     return [this.byAddress.get(address), this.byDevice.get(deviceKey(identity))];
   }
 
+  /** It walks the whole table, which a change of group is rare enough for. */
+  ofGroup(gid: number): DeviceSession[] {
+    const members: DeviceSession[] = [];
+    for (const session of this.byDevice.values()) if (session.identity.group?.gid === gid) members.push(session);
+    return members;
+  }
+
   add(session: DeviceSession): void {
     this.byAddress.set(session.address, session);
     this.byDevice.set(deviceKey(session.identity), session);

@@ -4,6 +4,8 @@ import type { StateEntry, StateFile } from "../store/state-file.ts";
 
 /** The roles' memory. It is read from memory alone, and written behind to the state file if there is one. */
 export class StateTable {
+  /** Why the last write failed, until one succeeds. */
+  trouble: string | undefined;
   private readonly entries = new Map<string, StateEntry>();
   private readonly dirty = new Set<string>();
   private sweeper: Iterator<StateEntry> | undefined;
@@ -18,6 +20,19 @@ export class StateTable {
 
   get size(): number {
     return this.entries.size;
+  }
+
+  get durable(): boolean {
+    return this.file !== undefined;
+  }
+
+  /** A scope's live entries. It walks the whole table. */
+  *within<T>(name: string): Iterable<[key: string, value: T]> {
+    const prefix = `${name}/`;
+    const now = this.env.now();
+    for (const { key, value, expiresAt } of this.entries.values()) {
+      if (expiresAt > now && key.startsWith(prefix)) yield [key.slice(prefix.length), value as T];
+    }
   }
 
   scope(name: string): ServingState {
@@ -54,10 +69,16 @@ export class StateTable {
   flush(): void {
     if (this.dirty.size === 0) return;
     const keys = [...this.dirty];
-    this.file?.write(
-      keys.flatMap((key) => this.entries.get(key) ?? []),
-      keys.filter((key) => !this.entries.has(key)),
-    );
+    try {
+      this.file?.write(
+        keys.flatMap((key) => this.entries.get(key) ?? []),
+        keys.filter((key) => !this.entries.has(key)),
+      );
+    } catch (error) {
+      this.trouble = "the state file cannot be written";
+      throw error;
+    }
+    this.trouble = undefined;
     this.dirty.clear();
   }
 

@@ -90,9 +90,13 @@ export async function removeMembers(tx: Transaction, gid: number, selection: Sel
 }
 
 export async function readMembers(db: Reader, vault: Vault, gid: number, from: number, to: number): Promise<Member[]> {
-  const rows = await db.all<[number, string, Buffer, number]>(
-    "SELECT slot, imsi, sealed_key, sqn FROM subscribers WHERE gid = ? AND slot >= ? AND slot < ? AND enabled = 1 ORDER BY slot",
+  const rows = await db.all<[number, string, Buffer, number, string | null]>(
+    "SELECT slot, imsi, sealed_key, sqn, profile FROM subscribers WHERE gid = ? AND slot >= ? AND slot < ? AND enabled = 1 ORDER BY slot",
     [gid, from, to],
   );
-  return rows.map(([slot, imsi, sealed, sqn]) => ({ slot, imsi, sqn, key: vault.unsealKey(imsi, sealed) }));
+  return rows.map(([slot, imsi, sealed, sqn, profile]): Member => {
+    const member: Member = { slot, imsi, sqn, key: vault.unsealKey(imsi, sealed) };
+    if (profile !== null) member.profile = JSON.parse(profile);
+    return member;
+  });
 }

@@ -66,7 +66,7 @@ function takeLock(path: string): Connection {
     return lock;
   } catch (error) {
     lock?.abandon();
-    if (isBusy(error)) throw new MusterError("busy", `state file ${path} is in use by another serving node`);
+    if (isBusy(error)) throw new MusterError("busy", `state file ${path} is in use by another node`);
     throw new MusterError("store-unavailable", `cannot lock ${lockPath}: ${messageOf(error)}`, { cause: error });
   }
 }

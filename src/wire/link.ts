@@ -15,4 +15,8 @@ export interface HomeLink {
   /** Home's realm, once known. */
   readonly realm?: string | undefined;
   request(message: Buffer, done: (error: MusterError | undefined, answer?: Buffer) => void): void;
+  /** Takes home's own requests from now on, and hears of each reconnection. */
+  listen?(answer: (request: Buffer) => Buffer | Promise<Buffer>, onOpen: () => void): void;
+  /** Whether the other end is Muster or a relay, so that Muster's own exchanges are worth trying. */
+  readonly mayBeMuster?: boolean | undefined;
 }

@@ -35,7 +35,11 @@ async function plant(world, site, grant) {
 function homeClient(world, plmn = "00101") {
   const { env, simulation } = world;
   const options = { env, identity: servingIdentity({ plmn }), enterprise: DEFAULT_ENTERPRISE };
-  const client = new HomeClient({ ...options, link: simulation.connect(), snId: locationOf(plmn).snId });
+  const client = new HomeClient({
+    ...options,
+    link: simulation.connect(options.identity),
+    snId: locationOf(plmn).snId,
+  });
   return (exchange, request) => env.until(toPromise(client.exchange(exchange, request)));
 }
 

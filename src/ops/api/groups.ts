@@ -10,6 +10,7 @@ const policy = z.strictObject({
   protocols: z.array(z.string()),
   servingNetworks: z.array(z.string()).describe("PLMNs; empty for any"),
   grantSeconds: z.int(),
+  prefetch: z.int().optional().describe("The vectors that an edge may hold for each member"),
   settings: z.record(z.string(), z.record(z.string(), z.union([z.number(), z.boolean(), z.string()]))),
   profile: profileSchema.optional(),
 });

@@ -1,14 +1,17 @@
 import { all, type Role } from "../../core/task.ts";
 import { Reader } from "../../wire/fields.ts";
 import type { ServingContext } from "../protocol.ts";
-import { type DataAnswer, type Entry, entry, ListPage, type Terms } from "./messages.ts";
+import { leadMs, renewDue, scheduleRenewal } from "../renewal.ts";
+import { type Entry, entry, type Granted, ListPage, Renew, type Terms } from "./messages.ts";
 
 /** AUTH_HSS and the member list, as the serving node keeps them. */
 export interface Grant {
   terms: Terms;
   gtk: Buffer;
   tidKey: Buffer;
+  ticket: Buffer;
   expiresAt: number;
+  renewAt: number;
   /** The entries, packed in slot order. */
   list: Buffer;
 }
@@ -27,7 +30,7 @@ export function heldGrant(context: ServingContext, gid: number): Grant | undefin
 export function* completeGrant(
   context: ServingContext,
   gid: number,
-  { terms, gtk, tidKey, lifetimeSeconds, pages, ticket, entries }: NonNullable<DataAnswer["grant"]>,
+  { terms, gtk, tidKey, lifetimeSeconds, pages, ticket, entries }: Granted,
 ): Role<Grant> {
   const rest = yield* all(
     Array.from({ length: pages - 1 }, (_, at) => context.askHome(ListPage, { gid, terms, ticket, page: at + 1 })),
@@ -40,6 +43,8 @@ export function* completeGrant(
     gtk: Buffer.from(gtk),
     tidKey: Buffer.from(tidKey),
     expiresAt: context.repaired("bound-grants") ? context.now() + lifetimeSeconds * 1000 : NEVER,
+    renewAt: context.now() + lifetimeSeconds * 1000 - leadMs(lifetimeSeconds * 1000),
+    ticket: Buffer.from(ticket),
     list,
   };
 }
@@ -57,4 +62,19 @@ export function entryOf({ list }: Grant, slot: number): Entry | undefined {
     else high = middle;
   }
   return undefined;
+}
+
+/** Only a grant that has let a device in is renewed, so an idle group's runs out. */
+export function noteUse(context: ServingContext, gid: number, grant: Grant): void {
+  if (grant === heldGrant(context, gid) && grant.expiresAt !== NEVER) scheduleRenewal(context, `${gid}`, grant.renewAt);
+}
+
+export function maintain(context: ServingContext): Role<void> {
+  return renewDue(context, function* (key: string): Role<void> {
+    const gid = Number(key);
+    const held = heldGrant(context, gid);
+    if (!held || held.renewAt > context.now()) return;
+    const { grant } = yield* context.askHome(Renew, { gid, terms: held.terms, ticket: held.ticket });
+    keepGrant(context, gid, yield* completeGrant(context, gid, grant));
+  });
 }

@@ -7,16 +7,19 @@ import { SuciKey, type SuciProfile } from "../../crypto/suci.ts";
 import { decodeTbcd, isImsi } from "../../wire/identity.ts";
 import type { Member } from "../group.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
+import { makeTid, slotOfTid, TID_SALT_BYTES } from "../temporary-id.ts";
 import { verify } from "../verified.ts";
 import type { SeState } from "./device.ts";
-import { groupKey, gtkOf, macG, makeTid, seconds, slotOfTid, svOf, TID_SALT_BYTES, wrapGk } from "./keys.ts";
+import { groupKey, gtkOf, macG, seconds, svOf, wrapGk } from "./keys.ts";
 import {
   AuthenticationData,
   type DataAnswer,
   type DataRequest,
   type Entry,
+  type Granted,
   ImsiLookup,
   ListPage,
+  Renew,
   SCHEMES,
   type Suci,
   type Terms,
@@ -48,6 +51,13 @@ function suciKey(io: Io, profile: SuciProfile): Promise<SuciKey> {
 /** Shows that home chose these terms for this network, so that no one gets a page under terms of their own. */
 function ticketOf(home: Home, io: Io, { rHss, amf, version, notAfter }: Terms): Buffer {
   return prf128(io.group.secret, "se-aka page ticket", home.snId, rHss, amf, version, notAfter);
+}
+
+function requireLive(home: Home, io: Io, terms: Terms, ticket: Buffer): void {
+  verify("the ticket of the grant", ticket, ticketOf(home, io, terms));
+  if (boundTo(home) && seconds(io.now()) > terms.notAfter) {
+    throw new MusterError("authentication-failed", "the grant has run out");
+  }
 }
 
 function entriesOf(home: Home, io: Io, terms: Terms, members: readonly Member[]): Entry[] {
@@ -97,24 +107,28 @@ async function authenticationData(home: Home, request: DataRequest): Promise<Dat
   const { skewSeconds } = io.settings;
   if (Math.abs(request.tG - now) > skewSeconds) return { verdict: Verdict.wrongTime, slot };
 
+  return { verdict: Verdict.granted, slot, grant: await grantOf(home, io, request.suci && member) };
+}
+
+/** For the whole group, or for one member alone. */
+async function grantOf(home: Home, io: Io, alone?: Member): Promise<Granted> {
   const { secret, version, slots, policy } = io.group;
   const snId = boundTo(home);
   const terms = {
     rHss: io.random(16),
     amf: AMF,
     version,
-    notAfter: snId ? now + policy.grantSeconds + skewSeconds : 0,
+    notAfter: snId ? seconds(io.now()) + policy.grantSeconds + io.settings.skewSeconds : 0,
   };
-  const grant = {
+  return {
     terms,
     gtk: gtkOf(groupKey(secret, version), terms, snId),
     tidKey: tidKeyOf(io),
     lifetimeSeconds: policy.grantSeconds,
-    pages: request.suci ? 1 : Math.ceil(slots / PAGE_SLOTS),
+    pages: alone ? 1 : Math.ceil(slots / PAGE_SLOTS),
     ticket: ticketOf(home, io, terms),
-    entries: request.suci ? entriesOf(home, io, terms, [member]) : await pageOf(home, io, terms, 0),
+    entries: alone ? entriesOf(home, io, terms, [alone]) : await pageOf(home, io, terms, 0),
   };
-  return { verdict: Verdict.granted, slot, grant };
 }
 
 async function pageOf(home: Home, io: Io, terms: Terms, page: number): Promise<Entry[]> {
@@ -131,11 +145,13 @@ export const handlers: Handler<SeSettings>[] = [
   handle(AuthenticationData, authenticationData),
   handle(ListPage, async (home: Home, { gid, terms, ticket, page }): Promise<{ entries: Entry[] }> => {
     const io = await home.group(gid);
-    verify("the ticket of the member list", ticket, ticketOf(home, io, terms));
-    if (boundTo(home) && seconds(io.now()) > terms.notAfter) {
-      throw new MusterError("authentication-failed", "the grant has run out");
-    }
+    requireLive(home, io, terms, ticket);
     return { entries: page * PAGE_SLOTS < io.group.slots ? await pageOf(home, io, terms, page) : [] };
+  }),
+  handle(Renew, async (home: Home, { gid, terms, ticket }): Promise<{ grant: Granted }> => {
+    const io = await home.group(gid);
+    requireLive(home, io, terms, ticket);
+    return { grant: await grantOf(home, io) };
   }),
   handle(ImsiLookup, async (home: Home, { gid, slot }): Promise<{ imsi: string }> => {
     const { imsi } = await (await home.group(gid)).member(slot);

@@ -1,5 +1,6 @@
 import type { Protocol } from "../protocol.ts";
 import { attach, type SeState } from "./device.ts";
+import { maintain } from "./grants.ts";
 import { handlers, provision, type SeSettings, settings } from "./home.ts";
 import { AccessRequest, vocabulary } from "./messages.ts";
 import { authenticate, lookupImsi } from "./serving.ts";
@@ -15,6 +16,6 @@ export const seAka: Protocol<SeState, SeSettings> = {
   },
   settings,
   device: { attach },
-  serving: { opens: [AccessRequest], authenticate, lookupImsi },
+  serving: { opens: [AccessRequest], authenticate, maintain, lookupImsi },
   home: { handlers, provision },
 };

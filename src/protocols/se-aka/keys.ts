@@ -1,5 +1,4 @@
-import { createCipheriv, createDecipheriv } from "node:crypto";
-import { equal, xor } from "../../crypto/bytes.ts";
+import { xor } from "../../crypto/bytes.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import type { DataRequest, Terms } from "./messages.ts";
 
@@ -68,23 +67,4 @@ export function maskI({ sv, rMme, rG }: Pick<Run, "sv" | "rMme" | "rG">, i: numb
 
 export function maskGk({ sv, rMme, rG }: Pick<Run, "sv" | "rMme" | "rG">, wrappedGk: Buffer): Buffer {
   return xor(prf128(sv, "se-aka GK mask", rMme, rG), wrappedGk);
-}
-
-export const TID_SALT_BYTES = 7;
-const TID_CHECK = Buffer.alloc(5);
-
-/**
- * A TID is one AES block: slot ‖ five zero bytes ‖ salt. The key comes with every grant and no device has it, so any
- * granted node can read a TID that another assigned, with no table to keep in step.
- */
-export function makeTid(tidKey: Buffer, slot: number, salt: Buffer): Buffer {
-  const block = Buffer.alloc(16);
-  block.writeUInt32BE(slot);
-  block.set(salt, 16 - TID_SALT_BYTES);
-  return createCipheriv("aes-128-ecb", tidKey, null).update(block);
-}
-
-export function slotOfTid(tidKey: Buffer, tid: Buffer): number | undefined {
-  const block = createDecipheriv("aes-128-ecb", tidKey, null).setAutoPadding(false).update(tid);
-  return equal(block.subarray(4, -TID_SALT_BYTES), TID_CHECK) ? block.readUInt32BE(0) : undefined;
 }

@@ -53,6 +53,17 @@ export type Entry = ValueOf<typeof entry>;
  */
 export const Verdict = { granted: 0, unknownIdentity: 1, notMember: 2, wrongMac: 3, wrongTime: 4 } as const;
 
+const grant = struct({
+  terms,
+  gtk: octets(16),
+  tidKey: octets(16),
+  lifetimeSeconds: u32,
+  pages: u32,
+  ticket: octets(16),
+  entries: list(entry),
+});
+export type Granted = ValueOf<typeof grant>;
+
 /** (a4) and (a5). A TID gets the first page of the list; a SUCI gets that member's row alone. */
 export const AuthenticationData = vocabulary.exchange(
   1,
@@ -62,17 +73,7 @@ export const AuthenticationData = vocabulary.exchange(
   {
     verdict: u8,
     slot: optional(u32),
-    grant: optional(
-      struct({
-        terms,
-        gtk: octets(16),
-        tidKey: octets(16),
-        lifetimeSeconds: u32,
-        pages: u32,
-        ticket: octets(16),
-        entries: list(entry),
-      }),
-    ),
+    grant: optional(grant),
   },
 );
 export type DataRequest = ReturnType<typeof AuthenticationData.request.decode>;
@@ -87,3 +88,6 @@ export const ListPage = vocabulary.exchange(
 );
 
 export const ImsiLookup = vocabulary.exchange(3, "IMSI-Lookup", "lookup", { gid: u32, slot: u32 }, { imsi });
+
+/** The next grant, for a network whose present one has not run out. */
+export const Renew = vocabulary.exchange(4, "Renew", "grant", { gid: u32, terms, ticket: octets(16) }, { grant });

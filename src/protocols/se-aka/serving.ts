@@ -3,9 +3,10 @@ import { MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import { X25519 } from "../../crypto/x25519.ts";
 import type { Assignment, Membership, ServingContext, ServingIo, ServingOutcome } from "../protocol.ts";
+import { makeTid, slotOfTid, TID_SALT_BYTES } from "../temporary-id.ts";
 import { verify } from "../verified.ts";
-import { completeGrant, entryOf, type Grant, grantKey, heldGrant, keepGrant, NEVER } from "./grants.ts";
-import { kgkOf, macMe, macMme, makeTid, maskGk, maskI, type Run, slotOfTid, TID_SALT_BYTES } from "./keys.ts";
+import { completeGrant, entryOf, type Grant, grantKey, heldGrant, keepGrant, NEVER, noteUse } from "./grants.ts";
+import { kgkOf, macMe, macMme, maskGk, maskI, type Run } from "./keys.ts";
 import {
   type AccessRequest,
   AuthenticationData,
@@ -120,6 +121,7 @@ function* challenge(
     kasme: kgk,
     verified: verify("MAC_ME", reply.macMe, macMe(kgk, run, io.lai, reply.bP, abP)),
     confirmed(): Assignment | undefined {
+      noteUse(io, gid, grant);
       io.state.set(counter, (i + 1) >>> 0, recovers ? grant.expiresAt : NEVER);
       if (!io.repaired("fresh-tids")) return undefined;
       return { container: makeTid(grant.tidKey, slot, io.random(TID_SALT_BYTES)) };

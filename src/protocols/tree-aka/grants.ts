@@ -1,4 +1,5 @@
 import type { ServingContext } from "../protocol.ts";
+import { leadMs, scheduleRenewal } from "../renewal.ts";
 import { BLOCK, span } from "./keys.ts";
 import type { SubRoot } from "./messages.ts";
 
@@ -7,6 +8,7 @@ export interface Grant extends Omit<SubRoot, "lifetimeSeconds"> {
   gid: number;
   first: number;
   expiresAt: number;
+  renewAt: number;
   /** One past the highest n that any member has used. */
   next: number;
 }
@@ -35,7 +37,14 @@ export function grantFor(context: ServingContext, gid: number, path: number): Gr
 export function keepGrant(context: ServingContext, gid: number, path: number, subRoot: SubRoot): void {
   const { lifetimeSeconds, ...granted } = subRoot;
   const expiresAt = context.repaired("fresh-blocks") ? context.now() + lifetimeSeconds * 1000 : NEVER;
-  const grant: Grant = { ...granted, gid, first: span(path, granted.depth).first, expiresAt, next: granted.n };
+  const grant: Grant = {
+    ...granted,
+    gid,
+    first: span(path, granted.depth).first,
+    expiresAt,
+    renewAt: expiresAt - leadMs(lifetimeSeconds * 1000),
+    next: granted.n,
+  };
   context.state.set(grantKey(gid, path, grant.depth), grant, expiresAt);
   const until = Math.max(expiresAt, context.state.get<{ until: number }>(`depths/${gid}`)?.until ?? 0);
   context.state.set(`depths/${gid}`, { depths: [...new Set([grant.depth, ...depthsOf(context, gid)])], until }, until);
@@ -56,6 +65,8 @@ export function advance(context: ServingContext, grant: Grant, path: number, n: 
   grant.next = n + 1;
   context.state.set(key, grant, grant.expiresAt);
   setReported(context, key, false);
+  // Only a grant that has been used is renewed, so an idle group's runs out.
+  if (grant.expiresAt !== NEVER) scheduleRenewal(context, key, grant.renewAt);
 }
 
 export function unreported(context: ServingContext): string[] {

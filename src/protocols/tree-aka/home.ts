@@ -7,7 +7,7 @@ import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts"
 import type { TreeState } from "./device.ts";
 import { BLOCK, blockStart, HEIGHT, hchOf, hgkOf, mirror, obfuscate, refillMac, span, traverse } from "./keys.ts";
 import { highest, type Ledger, raise } from "./ledger.ts";
-import { AuthenticationData, ImsiLookup, SequenceReport, type SubRoot } from "./messages.ts";
+import { AuthenticationData, ImsiLookup, Renew, SequenceReport, type SubRoot } from "./messages.ts";
 
 export const settings = z.object({
   depth: z
@@ -101,6 +101,10 @@ export const handlers: Handler<TreeSettings>[] = [
       return raise(old, first, end, Math.min(blockStart(next + BLOCK - 1), highest(old, first, end) + BLOCK));
     });
     return {};
+  }),
+  handle(Renew, async (home: HomeIo<TreeSettings>, { gid, path, held }): Promise<{ subRoot?: SubRoot }> => {
+    const io = await home.group(gid);
+    return held < currentBlock((await io.record<Ledger>(LEDGER)) ?? [], path) ? {} : { subRoot: await grant(io, path) };
   }),
   handle(ImsiLookup, async (home: HomeIo<TreeSettings>, { gid, path }): Promise<{ imsi: string }> => {
     const { imsi } = await (await home.group(gid)).member(mirror(path));

@@ -62,3 +62,12 @@ export const SequenceReport = vocabulary.exchange(
 );
 
 export const ImsiLookup = vocabulary.exchange(3, "IMSI-Lookup", "lookup", { gid: u32, path: u32 }, { imsi });
+
+/** The next block, ahead of time. Home gives none if another node has had a later one than `held`. */
+export const Renew = vocabulary.exchange(
+  4,
+  "Renew",
+  "grant",
+  { gid: u32, path: u32, held: u48 },
+  { subRoot: optional(subRoot) },
+);

@@ -5,6 +5,7 @@ import { pack } from "../../wire/fields.ts";
 import { AuthenticationFailure } from "../../wire/nas/emm.ts";
 import { challenge } from "../eps-aka/challenge.ts";
 import type { Assignment, Membership, Resync, ServingContext, ServingIo, ServingOutcome } from "../protocol.ts";
+import { renewDue } from "../renewal.ts";
 import { verify } from "../verified.ts";
 import {
   advance,
@@ -21,6 +22,7 @@ import { deriveCaseB, HEIGHT, hchOf, hgkOf, mirror, traverse } from "./keys.ts";
 import {
   AuthenticationData,
   ImsiLookup,
+  Renew,
   RequestDerivable,
   ResponseDerivable,
   refill,
@@ -109,9 +111,15 @@ function* report(context: ServingContext, key: string): Role<void> {
   setReported(context, key, true);
 }
 
-/** Tells home how far n has come. What home does not get stays marked for the next time. */
+/** Tells home how far n has come, and renews grants. What home does not get stays marked for the next time. */
 export function* maintain(context: ServingContext): Role<void> {
   yield* all(unreported(context).map((key) => report(context, key)));
+  yield* renewDue(context, function* (key: string): Role<void> {
+    const grant = context.state.get<Grant>(key);
+    if (!grant || grant.renewAt > context.now()) return;
+    const { subRoot } = yield* context.askHome(Renew, { gid: grant.gid, path: grant.first, held: grant.n });
+    if (subRoot) keepGrant(context, grant.gid, grant.first, subRoot);
+  });
 }
 
 export function* lookupImsi(context: ServingContext, { gid, slot }: Membership): Role<string> {

@@ -2,6 +2,7 @@ import type { Identity } from "./answer.ts";
 import { type Avps, DICTIONARY, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
 import { DiameterError } from "./error.ts";
 
+const PRODUCT_NAME = "Muster";
 const RELAY = 0xffffffff;
 const NO_INBAND_SECURITY = 0;
 /** A DiameterIdentity is a domain name. */
@@ -12,7 +13,7 @@ export function ownCapabilities(localAddress = "127.0.0.1"): Avps {
   return {
     hostIpAddress: [localAddress.replace(/^::ffff:(?=\d+\.)/, "")],
     vendorId: 0,
-    productName: "Muster",
+    productName: PRODUCT_NAME,
     supportedVendorId: [VENDOR_3GPP],
     vendorSpecificApplicationId: [{ vendorId: VENDOR_3GPP, authApplicationId: S6A }],
   };
@@ -48,4 +49,9 @@ export function acceptCapabilities(avps: Avps): Identity {
     throw new DiameterError(ResultCode.noCommonSecurity, `${originHost} insists on in-band TLS, which is not offered`);
   }
   return { originHost, originRealm };
+}
+
+/** Whether the sender of a CER or CEA is Muster, or a relay behind which Muster may be. */
+export function mayBeMuster(avps: Avps): boolean {
+  return avps.productName === PRODUCT_NAME || applicationsIn(avps).includes(RELAY);
 }

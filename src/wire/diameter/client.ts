@@ -3,7 +3,9 @@ import { checkServerIdentity, connect as connectTls, type SecureContextOptions }
 import { type Address, formatAddress } from "../../core/address.ts";
 import { MusterError, messageOf } from "../../core/errors.ts";
 import { Connection } from "./connection.ts";
-import { DiameterCounters, MAX_PENDING_REQUESTS, type PeerOptions } from "./peer.ts";
+import { ResultCode } from "./dictionary.ts";
+import { DiameterError } from "./error.ts";
+import { DiameterCounters, MAX_PENDING_REQUESTS, type PeerOptions, type RequestHandler } from "./peer.ts";
 import type { Done } from "./pending.ts";
 import { DEFAULT_MAX_IN_FLIGHT } from "./server.ts";
 import { loadTls, type TlsFiles } from "./tls.ts";
@@ -26,6 +28,8 @@ export class DiameterClient {
   readonly #tls: SecureContextOptions | undefined;
   readonly #waiters = new Set<(error?: MusterError) => void>();
   #connection: Connection;
+  #listener: { answer: RequestHandler; onOpen(): void } | undefined;
+  #mayBeMuster: boolean | undefined;
   #realm: string | undefined;
   /** Requests that wait for the first attempt to connect; undefined once that has ended. */
   #early: [Buffer, Done][] | undefined = [];
@@ -44,6 +48,16 @@ export class DiameterClient {
   /** The peer's Origin-Realm, as of the latest capabilities exchange. */
   get realm(): string | undefined {
     return this.#realm;
+  }
+
+  /** As of the latest capabilities exchange. */
+  get mayBeMuster(): boolean | undefined {
+    return this.#mayBeMuster;
+  }
+
+  /** Takes the place of the options `onRequest` and `onOpen`. */
+  listen(answer: RequestHandler, onOpen: () => void): void {
+    this.#listener = { answer, onOpen };
   }
 
   get connected(): boolean {
@@ -100,6 +114,11 @@ export class DiameterClient {
     const socket = this.#dial().setNoDelay();
     const connection = new Connection(socket, {
       ...this.#options,
+      onRequest: (request, peer): Buffer | Promise<Buffer> => {
+        const answer = this.#listener?.answer ?? this.#options.onRequest;
+        if (answer) return answer(request, peer);
+        throw new DiameterError(ResultCode.commandUnsupported, "this node takes no requests");
+      },
       initiator: true,
       remoteAddress: this.#address,
       counters: this.counters,
@@ -113,12 +132,13 @@ export class DiameterClient {
 
   #opened(): void {
     this.#realm = this.#connection.originRealm;
+    this.#mayBeMuster = this.#connection.mayBeMuster;
     this.#retryMs = FIRST_RETRY_MS;
     this.#cause = "the connection is closing";
     this.#releaseEarly();
     for (const settle of this.#waiters) settle();
     try {
-      this.#options.onOpen?.();
+      (this.#listener ?? this.#options).onOpen?.();
     } catch (error) {
       this.counters.handlerErrors++;
       this.#options.log?.error({ peer: this.#address, cause: messageOf(error) }, "a Diameter open handler failed");

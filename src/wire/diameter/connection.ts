@@ -3,7 +3,7 @@ import type { Duplex } from "node:stream";
 import { hasCode, MusterError, messageOf } from "../../core/errors.ts";
 import { type Logger, silent } from "../../core/log.ts";
 import { answerTo, errorAnswer, resultOf } from "./answer.ts";
-import { acceptCapabilities, ownCapabilities } from "./capabilities.ts";
+import { acceptCapabilities, mayBeMuster, ownCapabilities } from "./capabilities.ts";
 import {
   DiameterError,
   type DiameterHeader,
@@ -42,6 +42,7 @@ type State = "handshake" | "open" | "draining" | "leaving" | "closed";
 export class Connection implements Peer {
   originHost = "";
   originRealm = "";
+  mayBeMuster = false;
   readonly remoteAddress: string;
   readonly #stream: Duplex & { localAddress?: string; remoteAddress?: string };
   readonly #options: ConnectionOptions;
@@ -167,7 +168,7 @@ export class Connection implements Peer {
         this.#options.admit?.({ ...peer, ip: this.#stream.remoteAddress ?? "", certified: certified ?? false }, this);
         this.#outbox.add(answerTo(message, identity, own), true);
       }
-      Object.assign(this, peer);
+      Object.assign(this, peer, { mayBeMuster: mayBeMuster(message.avps) });
     } catch (error) {
       this.#counters.refused++;
       this.#log.warn({ peer: this.remoteAddress, cause: messageOf(error) }, "Diameter capabilities exchange failed");

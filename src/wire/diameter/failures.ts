@@ -25,15 +25,23 @@ export function toDiameterError(error: unknown): DiameterError {
   return new DiameterError(result ?? ResultCode.unableToComply, message, { experimental });
 }
 
+/** A failure that came as an answer. */
+export class HomeRefusal extends MusterError {
+  /** Whether asking again later may help (RFC 6733 clause 7.1). */
+  readonly transient: boolean;
+
+  constructor(code: ErrorCode, result: number, cause: string) {
+    super(code, `home answered ${result}: ${cause}`);
+    this.transient = result < 5000 && result !== ResultCode.commandUnsupported;
+  }
+}
+
 /** The failure that an answer reports, if any. */
-export function failureIn(avps: Avps): MusterError | undefined {
+export function failureIn(avps: Avps): HomeRefusal | undefined {
   const { code: result, experimental } = resultOf(avps);
   if (result === ResultCode.success && !experimental) return undefined;
   const [code] = RESULTS.find((entry) => entry[1] === result && entry[2] === experimental) ?? [];
-  return new MusterError(
-    code ?? "home-unreachable",
-    `home answered ${result}: ${avps.errorMessage ?? "no cause given"}`,
-  );
+  return new HomeRefusal(code ?? "home-unreachable", result, avps.errorMessage ?? "no cause given");
 }
 
 export function required<K extends keyof typeof DICTIONARY>(avps: Avps, key: K): NonNullable<Avps[K]> {

@@ -1,0 +1,58 @@
+import type { Command } from "commander";
+import { z } from "zod";
+import { type Address, formatAddress, parseAddress } from "../core/address.ts";
+import { edgeIdentity, startEdge } from "../edge/server.ts";
+import { type PeerRule, peerSchema } from "../home/access.ts";
+import { configured } from "./config.ts";
+import { address, examples } from "./options.ts";
+import {
+  type Running,
+  type ServerOptions,
+  serve,
+  tlsFiles,
+  withHomeOptions,
+  withListenerOptions,
+  withServerOptions,
+  withStateOptions,
+} from "./server.ts";
+
+interface EdgeCommandOptions extends ServerOptions {
+  home: string;
+  listen?: Address;
+  peers?: PeerRule[];
+  state?: string;
+  keyFile?: string;
+}
+
+async function edge(_: unknown, command: Command): Promise<void> {
+  const options = await configured<EdgeCommandOptions>(command, { peers: z.array(peerSchema) });
+  await serve(options, async (log, metrics): Promise<Running> => {
+    const server = await startEdge({
+      ...options,
+      log,
+      home: parseAddress(options.home),
+      address: options.listen ?? address("3868"),
+      tls: tlsFiles(options, "tls"),
+      homeTls: tlsFiles(options, "homeTls"),
+    });
+    metrics?.add((await import("../ops/readings.ts")).edgeReadings(server));
+    return {
+      listening: { address: formatAddress(server.address), ...edgeIdentity(options) },
+      trouble: async (): Promise<string | undefined> => server.node.table.trouble,
+      totals: (): object => ({ ...server.node.counters, unreported: server.node.unreported }),
+      close: (): Promise<void> => server.close(),
+    };
+  });
+}
+
+export function addEdge(program: Command): void {
+  const command = program
+    .command("edge")
+    .description("answer stock MMEs from prefetched vectors, near them")
+    .action(edge);
+  withServerOptions(withStateOptions(withListenerOptions(withHomeOptions(command)), "the stock"), "edge");
+  examples(command, [
+    "muster groups create meters --db home.db --imsi-prefix 00101 --protocol eps-aka --prefetch 4",
+    "muster edge --home 127.0.0.1:3868 --listen 127.0.0.1:3869 --state edge.db",
+  ]);
+}

@@ -1,0 +1,246 @@
+import type { Env } from "../core/env.ts";
+import { MusterError, messageOf } from "../core/errors.ts";
+import { background, Flights } from "../core/flights.ts";
+import { type Logger, silent } from "../core/log.ts";
+import { type Role, toPromise } from "../core/task.ts";
+import type { EpsVector } from "../crypto/vector.ts";
+import { type Caller, requireNetwork, requireService, type Service } from "../home/caller.ts";
+import { cancelLocation } from "../home/cancellations.ts";
+import { subscriptionData } from "../home/subscription.ts";
+import { Chores } from "../serving/chores.ts";
+import { HomeClient } from "../serving/home-client.ts";
+import { REWATCH_MS, takePush } from "../serving/rosters.ts";
+import { StateTable } from "../serving/state.ts";
+import { sameHost } from "../store/locations.ts";
+import type { StateFile } from "../store/state-file.ts";
+import type { Cancellation } from "../store/store.ts";
+import { answerTo, errorAnswer, type Identity } from "../wire/diameter/answer.ts";
+import { decodeMessage } from "../wire/diameter/codec.ts";
+import { type Avps, Command, ExperimentalResult, ResultCode } from "../wire/diameter/dictionary.ts";
+import { DiameterError } from "../wire/diameter/error.ts";
+import { DEFAULT_ENTERPRISE, GROUP_COMMAND } from "../wire/diameter/exchange.ts";
+import { toDiameterError } from "../wire/diameter/failures.ts";
+import type { Peer } from "../wire/diameter/peer.ts";
+import { errorExtras, hostIn, networkIn, RequestWriter, ULA_FLAGS } from "../wire/diameter/s6a.ts";
+import { encodePlmn, isImsi } from "../wire/identity.ts";
+import type { HomeLink } from "../wire/link.ts";
+import { forwarded, relay } from "./relay.ts";
+import { type Report, Reports } from "./reports.ts";
+import { Shelves } from "./shelves.ts";
+import { Supply } from "./supply.ts";
+
+const FLUSH_MS = 200;
+const MAINTAIN_MS = 10_000;
+const SWEEP_ENTRIES = 500;
+/** MMEs choose these, so only so many of each are remembered. */
+const MAX_NETWORKS = 64;
+const MAX_MMES = 4096;
+const SERVICE_OF: Record<number, Service> = {
+  [Command.authenticationInformation]: "vectors",
+  [GROUP_COMMAND]: "grants",
+};
+
+export interface EdgeNodeOptions {
+  env: Env;
+  home: HomeLink;
+  identity: Identity;
+  /** The MMEs, or relays in front of them, that are connected. */
+  peers(): readonly Peer[];
+  stateFile?: StateFile | undefined;
+  enterprise?: number | undefined;
+  log?: Logger | undefined;
+}
+
+/** The proxy between stock MMEs and home, without sockets or a clock of its own. */
+export class EdgeNode {
+  readonly counters = { vectors: 0, locations: 0, relayed: 0, refused: 0 };
+  readonly table: StateTable;
+  private readonly options: EdgeNodeOptions;
+  private readonly enterprise: number;
+  private readonly log: Logger;
+  private readonly chores: Chores;
+  private readonly shelves: Shelves;
+  private readonly reports: Reports;
+  private readonly writer: RequestWriter;
+  private readonly flights = new Flights();
+  private readonly supplies = new Map<string, Supply>();
+  /** For an MME behind a relay, that relay. */
+  private readonly routes = new Map<string, string>();
+
+  constructor(options: EdgeNodeOptions) {
+    const { env, home, identity, stateFile } = options;
+    this.options = options;
+    this.enterprise = options.enterprise ?? DEFAULT_ENTERPRISE;
+    this.log = options.log ?? silent;
+    this.table = new StateTable(env, stateFile);
+    this.shelves = new Shelves(env, this.table);
+    this.reports = new Reports({ env, home, table: this.table, cancel: this.cancel.bind(this) });
+    this.writer = new RequestWriter(identity, env.now());
+    this.chores = new Chores(env, this.log);
+    this.chores.every(FLUSH_MS, (): void => {
+      this.table.sweep(SWEEP_ENTRIES);
+      this.table.flush();
+    });
+    this.chores.every(MAINTAIN_MS, () => this.maintain());
+    this.chores.every(REWATCH_MS, (): void => this.reconnected());
+    home.listen?.((request) => toPromise(this.answering(request, this.fromHome(request))), this.reconnected.bind(this));
+    this.reconnected();
+  }
+
+  get unreported(): number {
+    return this.reports.size;
+  }
+
+  /** An MME's request. It never throws: every failure becomes an error answer. */
+  handle(request: Buffer, caller?: Caller): Role<Buffer> {
+    return this.answering(request, this.fromMme(request, caller));
+  }
+
+  async maintain(): Promise<void> {
+    const { reports, shelves } = this;
+    const supplyOf = this.supplyOf.bind(this);
+    function* work(): Role<void> {
+      yield* reports.deliverAll();
+      for (const group of shelves.groups) yield* supplyOf(group.plmn)?.maintain(group) ?? [];
+    }
+    await toPromise(this.flights.share("maintain", work)).catch((error: unknown): void =>
+      this.log.warn({ cause: messageOf(error) }, "background work is put off"),
+    );
+  }
+
+  stop(): void {
+    this.chores.stop();
+  }
+
+  private reconnected(): void {
+    for (const { plmn, gid } of this.shelves.groups) this.supplyOf(plmn)?.doubt(gid);
+    if (this.reports.size > 0) background(this.reports.deliverAll());
+  }
+
+  private *answering(request: Buffer, role: Role<Buffer>): Role<Buffer> {
+    try {
+      return yield* role;
+    } catch (error) {
+      this.counters.refused++;
+      this.log[error instanceof MusterError ? "warn" : "error"]({ cause: messageOf(error) }, "request refused");
+      return errorAnswer(request, this.options.identity, toDiameterError(error), errorExtras(request));
+    }
+  }
+
+  private *fromMme(bytes: Buffer, peer: Caller | undefined): Role<Buffer> {
+    const { identity, home } = this.options;
+    const request = decodeMessage(bytes);
+    const { avps, command } = request;
+    const sender = hostIn(avps, "originHost");
+    const caller = peer ?? { originHost: sender, relay: false };
+    requireService(caller, SERVICE_OF[command] ?? "location", sender);
+    const plmn = avps.visitedPlmnId && networkIn(avps).plmn;
+    if (plmn) requireNetwork(caller, plmn);
+    if (this.routes.size >= MAX_MMES) this.routes.clear();
+    if (!sameHost(sender, caller.originHost)) this.routes.set(sender.toLowerCase(), caller.originHost);
+
+    const onward = (): Buffer => forwarded(bytes, avps, identity, caller.originHost, home.realm);
+    const imsi = avps.userName;
+    if (plmn && imsi && isImsi(imsi) && avps.sessionId !== undefined) {
+      let local: Avps | undefined;
+      if (command === Command.authenticationInformation) local = yield* this.vectors(plmn, imsi, avps);
+      else if (command === Command.updateLocation) local = yield* this.location(plmn, imsi, avps, onward);
+      if (local) return answerTo(request, identity, local);
+    }
+    if (imsi && command !== Command.authenticationInformation) yield* this.reports.deliver(imsi);
+    const answer = yield* relay(home, onward());
+    this.counters.relayed++;
+    return answer;
+  }
+
+  /** Undefined where home must answer. */
+  private *vectors(plmn: string, imsi: string, avps: Avps): Role<Avps | undefined> {
+    const { shelves } = this;
+    const { requestedEutranAuthenticationInfo: eutran, requestedUtranGeranAuthenticationInfo: utran } = avps;
+    if (eutran?.reSynchronizationInfo || utran?.reSynchronizationInfo) {
+      shelves.empty(imsi);
+      yield* shelves.commit();
+      return undefined;
+    }
+    const supply = this.supplyOf(plmn);
+    if (!supply || !eutran || utran || this.options.home.mayBeMuster === false) return undefined;
+    let shelf = yield* supply.shelfOf(imsi);
+    if (shelf?.vectors.length === 0) {
+      try {
+        yield* supply.refill(shelf);
+      } catch (error) {
+        const message = `the edge has used up its vectors for IMSI ${imsi}, and can get no more: ${messageOf(error)}`;
+        throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, message, { experimental: true });
+      }
+      shelf = shelves.of(plmn, imsi);
+    }
+    if (!shelf?.vectors.length) return undefined;
+    // One, however many were asked for (TS 29.272 clause 5.2.3.1.3 allows fewer): the stock then lasts longest.
+    const vector = shelf.vectors.shift() as EpsVector;
+    shelves.set(plmn, imsi, shelf);
+    supply.took(shelf);
+    yield* shelves.commit();
+    this.counters.vectors++;
+    return { authenticationInfo: { eutranVector: [{ itemNumber: 1, ...vector }] } };
+  }
+
+  private *location(plmn: string, imsi: string, avps: Avps, onward: () => Buffer): Role<Avps | undefined> {
+    const shelf = this.shelves.of(plmn, imsi);
+    const group = shelf && this.shelves.group(plmn, shelf.gid);
+    if (!group) return undefined;
+    this.reports.add(imsi, { request: onward(), host: hostIn(avps, "originHost"), realm: hostIn(avps, "originRealm") });
+    yield* this.shelves.commit();
+    this.counters.locations++;
+    return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(group.profile, shelf.profile) };
+  }
+
+  private *fromHome(bytes: Buffer): Role<Buffer> {
+    const { identity } = this.options;
+    const { avps } = decodeMessage(bytes);
+    const { destinationHost = identity.originHost } = avps;
+    if (sameHost(destinationHost, identity.originHost)) {
+      return takePush(bytes, identity, this.enterprise, (roster): void => {
+        for (const [plmn, supply] of this.supplies) {
+          // A roster is for one network, and does not say which. With several, each asks for its own.
+          if (!this.shelves.group(plmn, roster.gid)) continue;
+          if (this.supplies.size === 1 || roster.protocols.length > 0) supply.apply(roster);
+          else supply.doubt(roster.gid);
+        }
+      });
+    }
+    const answer = yield* relay(
+      this.peerFor(destinationHost),
+      forwarded(bytes, avps, identity, hostIn(avps, "originHost")),
+    );
+    this.counters.relayed++;
+    return answer;
+  }
+
+  private peerFor(host: string): Peer {
+    const names = [host, this.routes.get(host.toLowerCase()) ?? host];
+    const peer = this.options.peers().find(({ originHost }) => names.some((name) => sameHost(name, originHost)));
+    if (!peer) throw new DiameterError(ResultCode.unableToDeliver, `${host} is not connected to the edge`);
+    return peer;
+  }
+
+  private cancel(imsi: string, mme: Report, cause: Cancellation["cause"]): void {
+    if (cause === "withdrawn") this.shelves.drop(imsi);
+    const failed = (error: unknown): void =>
+      this.log.warn({ imsi, mme: mme.host, cause: messageOf(error) }, "a CLR was not answered");
+    try {
+      this.peerFor(mme.host).request(cancelLocation(this.writer, imsi, mme, cause), (error) => error && failed(error));
+    } catch (error) {
+      failed(error);
+    }
+  }
+
+  private supplyOf(plmn: string): Supply | undefined {
+    if (!this.supplies.has(plmn) && this.supplies.size < MAX_NETWORKS && /^\d{5,6}$/.test(plmn)) {
+      const { env, identity, home: link } = this.options;
+      const { enterprise, writer, shelves } = this;
+      const home = new HomeClient({ link, env, identity, enterprise, writer, snId: encodePlmn(plmn) });
+      this.supplies.set(plmn, new Supply({ env, plmn, home, shelves }));
+    }
+    return this.supplies.get(plmn);
+  }
+}

@@ -1,0 +1,86 @@
+import { setTimeout as delay } from "node:timers/promises";
+import type { Address } from "../core/address.ts";
+import { systemEnv } from "../core/env.ts";
+import { messageOf } from "../core/errors.ts";
+import { toPromise } from "../core/task.ts";
+import { type ListenerOptions, listenS6a } from "../home/server.ts";
+import { openStateFile } from "../store/state-file.ts";
+import type { Identity } from "../wire/diameter/answer.ts";
+import { connectDiameter } from "../wire/diameter/client.ts";
+import type { Peer } from "../wire/diameter/peer.ts";
+import type { DiameterServer } from "../wire/diameter/server.ts";
+import { loadTls, type TlsFiles } from "../wire/diameter/tls.ts";
+import { realmOf } from "../wire/identity.ts";
+import type { HomeLink } from "../wire/link.ts";
+import { DEFAULT_PLMN } from "../wire/nas/location.ts";
+import { EdgeNode, type EdgeNodeOptions } from "./node.ts";
+
+const CONNECT_MS = 1000;
+const DRAIN_MS = 3000;
+
+export interface EdgeOptions extends ListenerOptions, Pick<EdgeNodeOptions, "enterprise" | "log"> {
+  home: Address;
+  homeTls?: TlsFiles | undefined;
+  plmn?: string | undefined;
+  originHost?: string | undefined;
+  originRealm?: string | undefined;
+  state?: string | undefined;
+  keyFile?: string | undefined;
+  /** For the lab, which gives the link to home a distance. */
+  shape?: ((link: HomeLink) => HomeLink) | undefined;
+}
+
+export interface EdgeServer extends DiameterServer {
+  readonly node: EdgeNode;
+  homeConnected(): boolean;
+}
+
+export function edgeIdentity(options: Pick<EdgeOptions, "plmn" | "originHost" | "originRealm">): Identity {
+  const originRealm = options.originRealm ?? realmOf(options.plmn ?? DEFAULT_PLMN);
+  return { originHost: options.originHost ?? `edge.${originRealm}`, originRealm };
+}
+
+/** Starts an edge. It starts while home is out of reach too, and keeps trying to connect. */
+export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
+  const { homeTls: tls, state, keyFile, enterprise, log } = options;
+  if (tls) loadTls(tls);
+  const identity = edgeIdentity(options);
+  const stateFile = state === undefined ? undefined : openStateFile({ path: state, keyFile });
+  const client = connectDiameter({ address: options.home, identity, log, tls });
+  let server: DiameterServer | undefined;
+  let node: EdgeNode | undefined;
+
+  async function release(): Promise<void> {
+    node?.stop();
+    await client.close();
+    try {
+      node?.table.flush();
+    } finally {
+      stateFile?.close();
+    }
+  }
+
+  try {
+    await client
+      .ready(CONNECT_MS)
+      .catch((error) => log?.warn({ cause: messageOf(error) }, "home is out of reach for now"));
+    const home = options.shape?.(client) ?? client;
+    const peers = (): Peer[] => server?.peers() ?? [];
+    const edge = new EdgeNode({ env: systemEnv, home, identity, stateFile, enterprise, log, peers });
+    node = edge;
+    server = await listenS6a(options, identity, (request, caller) => toPromise(edge.handle(request, caller)));
+    return {
+      ...server,
+      node: edge,
+      homeConnected: (): boolean => client.connected,
+      async close(): Promise<void> {
+        await server?.close();
+        await Promise.race([edge.maintain(), delay(DRAIN_MS, undefined, { ref: false })]);
+        await release();
+      },
+    };
+  } catch (error) {
+    await release();
+    throw error;
+  }
+}

@@ -1,0 +1,97 @@
+import { z } from "zod";
+import { MusterError } from "../../core/errors.ts";
+import { rootKey } from "../../crypto/algorithm.ts";
+import { equal } from "../../crypto/bytes.ts";
+import { prf, prf128 } from "../../crypto/hash.ts";
+import { seal, unseal } from "../../crypto/seal.ts";
+import { pack, u32, unpack } from "../../wire/fields.ts";
+import type { Member } from "../group.ts";
+import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
+import { leadMs } from "../renewal.ts";
+import { epochAt, isCurrent, leaseKey, pidOf, recoveryKey, recoveryMac } from "./keys.ts";
+import { Changes, type DeviceTerms, deviceTerms, Lease, PAGE_SLOTS, Recovery, type Term } from "./messages.ts";
+import { runsOf } from "./page.ts";
+
+export const settings = z.object({
+  x25519: z.boolean().default(false).describe("forward secrecy, for two X25519 operations at each end"),
+  clock: z.boolean().default(true).describe("whether devices know the time when they attach"),
+  maxJump: z
+    .int()
+    .min(1)
+    .max(2 ** 20)
+    .default(400)
+    .describe("the epochs that a device without a clock skips unless home confirms"),
+});
+export type LeaseSettings = z.infer<typeof settings>;
+
+type Home = HomeIo<LeaseSettings>;
+type Io = GroupIo<LeaseSettings>;
+
+const HANDLE = "lease handle";
+
+const pagesOf = (io: Io): number => Math.max(1, Math.ceil(io.group.slots / PAGE_SLOTS));
+const handleKey = (io: Io): Buffer => prf(io.group.secret, HANDLE);
+
+function presentTerm(io: Io): Term {
+  const seconds = io.group.policy.grantSeconds;
+  return { epoch: epochAt(io.now(), seconds), seconds, x25519: io.settings.x25519 };
+}
+
+/** The next epoch is granted shortly before it begins, and no later one. */
+function grantedTerm(io: Io, epoch: number): Term {
+  const present = presentTerm(io);
+  const asked = { ...present, epoch };
+  const soon = io.now() + leadMs(present.seconds * 1000);
+  return isCurrent(asked, io.now()) || isCurrent(asked, soon) ? asked : present;
+}
+
+export async function provision(io: Io, members: readonly Member[]): Promise<DeviceTerms[]> {
+  const key = handleKey(io);
+  const { clock, maxJump } = io.settings;
+  const [term, pages] = [presentTerm(io), Math.min(pagesOf(io), 255)];
+  return members.map(({ slot }) => ({
+    term,
+    pages,
+    clock,
+    maxJump,
+    handle: seal(key, io.random(12), pack(u32, slot), HANDLE),
+  }));
+}
+
+export const handlers: Handler<LeaseSettings>[] = [
+  handle(Lease, async (home: Home, { gid, epoch, page }) => {
+    const io = await home.group(gid);
+    const { snId } = home;
+    const term = grantedTerm(io, epoch);
+    const members = page < pagesOf(io) ? await io.members(page * PAGE_SLOTS, (page + 1) * PAGE_SLOTS) : [];
+    return {
+      term,
+      version: io.group.version,
+      pages: pagesOf(io),
+      idKey: prf128(io.group.secret, "lease identities", snId, term.epoch, term.seconds),
+      runs: runsOf(members),
+      keys: Buffer.concat(members.map(({ key }) => leaseKey(rootKey(key), gid, snId, term))),
+    };
+  }),
+
+  handle(Changes, async (home: Home, { gid, version }) => {
+    const io = await home.group(gid);
+    const steps = version < io.group.version ? (await io.history()).slice(version) : [];
+    const joined = steps.flatMap(({ kind, seats }) => (kind === "join" ? seats : []));
+    const changed = new Set(joined.map(({ slot }) => Math.floor(slot / PAGE_SLOTS)));
+    return { term: presentTerm(io), version: io.group.version, pages: pagesOf(io), changed: [...changed] };
+  }),
+
+  handle(Recovery, async (home: Home, { gid, handle: sealedSlot, nonce, mac }) => {
+    const io = await home.group(gid);
+    const opened = unseal(handleKey(io), sealedSlot, HANDLE);
+    if (!opened) throw new MusterError("unknown-subscriber", "the recovery handle is not one of this group's");
+    const member = await io.member(unpack(u32, opened));
+    const { slot } = member;
+    const root = rootKey(member.key);
+    if (!equal(mac, recoveryMac(root, gid, home.snId, nonce))) return { slot };
+    const [terms] = (await provision(io, [member])) as [DeviceTerms];
+    const sealed = seal(recoveryKey(root, nonce), io.random(12), pack(deviceTerms, terms), "lease recovery");
+    return { slot, accepted: { term: terms.term, pid: pidOf(leaseKey(root, gid, home.snId, terms.term)), sealed } };
+  }),
+];

@@ -1,0 +1,17 @@
+import type { Protocol } from "../protocol.ts";
+import { attach, type LeaseState } from "./device.ts";
+import { handlers, type LeaseSettings, provision, settings } from "./home.ts";
+import { maintain } from "./leases.ts";
+import { LeaseRequest, RecoveryRequest, vocabulary } from "./messages.ts";
+import { authenticate } from "./serving.ts";
+
+export const leaseAka: Protocol<LeaseState, LeaseSettings> = {
+  name: "lease-aka",
+  summary: "Recommended: one exchange leases a key for each member, bound to a network and an epoch",
+  vocabulary,
+  repairs: {},
+  settings,
+  device: { attach },
+  serving: { opens: [LeaseRequest, RecoveryRequest], authenticate, maintain },
+  home: { handlers, provision },
+};

@@ -1,0 +1,38 @@
+import { prf, prf128 } from "../../crypto/hash.ts";
+import { LeaseRequest, type Request, type Term } from "./messages.ts";
+
+export const PID_BYTES = 8;
+const NONE = Buffer.alloc(0);
+
+export const epochAt = (ms: number, seconds: number): number => Math.floor(ms / 1000 / seconds);
+export const startOf = ({ epoch, seconds }: Term): number => epoch * seconds * 1000;
+export const endOf = ({ epoch, seconds }: Term): number => (epoch + 1) * seconds * 1000;
+/** How far two clocks may differ at the edge of an epoch. */
+export const skewMs = (seconds: number): number => Math.min(300, seconds / 4) * 1000;
+export const sameTerm = (a: Term, b: Term): boolean =>
+  a.epoch === b.epoch && a.seconds === b.seconds && a.x25519 === b.x25519;
+
+export function isCurrent(term: Term, now: number): boolean {
+  return now >= startOf(term) - skewMs(term.seconds) && now < endOf(term) + skewMs(term.seconds);
+}
+
+/** L. */
+export function leaseKey(root: Buffer, gid: number, snId: Buffer, { epoch, seconds, x25519 }: Term): Buffer {
+  return prf128(root, "lease", gid, snId, epoch, seconds, Number(x25519));
+}
+
+export const pidOf = (lease: Buffer): Buffer => prf(lease, "id").subarray(0, PID_BYTES);
+
+/** Every field of both messages, and the serving network with its tracking area. */
+export function transcriptOf(request: Request, nonce: Buffer, share: Buffer | undefined, lai: Buffer): Buffer {
+  return Buffer.concat([lai, nonce, LeaseRequest.encode(request), share ?? NONE]);
+}
+
+export const servingMac = (lease: Buffer, transcript: Buffer): Buffer => prf128(lease, "serving", transcript);
+export const deviceMac = (lease: Buffer, transcript: Buffer): Buffer => prf128(lease, "device", transcript);
+export const kasmeOf = (lease: Buffer, transcript: Buffer, shared: Buffer = NONE): Buffer =>
+  prf(lease, "key", transcript, shared);
+
+export const recoveryMac = (root: Buffer, gid: number, snId: Buffer, nonce: Buffer): Buffer =>
+  prf128(root, "lease recovery request", gid, snId, nonce);
+export const recoveryKey = (root: Buffer, nonce: Buffer): Buffer => prf(root, "lease recovery answer", nonce);

@@ -1,0 +1,67 @@
+import { bytes, flag, imsi, list, octets, optional, struct, u8, u16, u32, type ValueOf } from "../../wire/fields.ts";
+import { Vocabulary } from "../../wire/vocabulary.ts";
+
+export const vocabulary: Vocabulary = new Vocabulary(6, "lease-aka");
+
+/** 16 bytes a member. */
+export const PAGE_SLOTS = 4096;
+export const HANDLE_BYTES = 32;
+
+/** An epoch, and what the policy says of it. A lease key depends on all three. */
+const term = struct({ epoch: u32, seconds: u32, x25519: flag });
+export type Term = ValueOf<typeof term>;
+
+const nonce = octets(16);
+const mac = octets(16);
+const share = optional(octets(32));
+
+/** `id` is the pid, of 8 octets, or an assigned identity of 16. `pages` lets the first request fetch them all at once. */
+export const LeaseRequest = vocabulary.message(1, "LeaseRequest", {
+  gid: u32,
+  epoch: u32,
+  pages: u8,
+  id: bytes,
+  nonce,
+  share,
+});
+export type Request = Parameters<typeof LeaseRequest.encode>[0];
+export const LeaseChallenge = vocabulary.message(2, "LeaseChallenge", { nonce, share, mac });
+export const LeaseProof = vocabulary.message(3, "LeaseProof", { mac });
+/** The node has no lease for that identity, and this is its present term. `nonce` is the request's. */
+export const LeaseMiss = vocabulary.message(4, "LeaseMiss", { nonce, term });
+
+const recovery = { gid: u32, handle: octets(HANDLE_BYTES), nonce, mac };
+export const RecoveryRequest = vocabulary.message(5, "LeaseRecoveryRequest", recovery);
+export const RecoveryAnswer = vocabulary.message(6, "LeaseRecoveryAnswer", { sealed: bytes });
+
+/** What home tells a device, when it is provisioned and when it recovers. */
+export const deviceTerms = struct({ term, pages: u8, clock: flag, maxJump: u32, handle: octets(HANDLE_BYTES) });
+export type DeviceTerms = ValueOf<typeof deviceTerms>;
+
+/** Members with consecutive slots and consecutive IMSIs. `offset` is the first one's slot within the page. */
+const run = struct({ offset: u16, count: u16, imsi });
+export type Run = ValueOf<typeof run>;
+
+/** Home answers for the present epoch if it does not grant the one that was asked for. */
+export const Lease = vocabulary.exchange(
+  1,
+  "Lease",
+  "grant",
+  { gid: u32, epoch: u32, page: u16 },
+  { term, version: u32, pages: u16, idKey: octets(16), runs: list(run), keys: bytes },
+);
+
+/** Which pages have gained members since that version of the group. */
+export const Changes = vocabulary.exchange(
+  2,
+  "Changes",
+  "lookup",
+  { gid: u32, version: u32 },
+  { term, version: u32, pages: u16, changed: list(u16) },
+);
+
+/** Without `accepted`, the member's MAC was wrong. */
+export const Recovery = vocabulary.exchange(3, "Recovery", "grant", recovery, {
+  slot: u32,
+  accepted: optional(struct({ term, pid: octets(8), sealed: bytes })),
+});

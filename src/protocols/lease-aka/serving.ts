@@ -1,0 +1,73 @@
+import { hasCode, MusterError } from "../../core/errors.ts";
+import type { Role } from "../../core/task.ts";
+import { X25519 } from "../../crypto/x25519.ts";
+import type { Assignment, ServingIo, ServingOutcome } from "../protocol.ts";
+import { makeTid, TID_SALT_BYTES } from "../temporary-id.ts";
+import { verify } from "../verified.ts";
+import { deviceMac, kasmeOf, servingMac, transcriptOf } from "./keys.ts";
+import { Leases } from "./leases.ts";
+import {
+  LeaseChallenge,
+  LeaseMiss,
+  LeaseProof,
+  type LeaseRequest,
+  Recovery,
+  RecoveryAnswer,
+  type RecoveryRequest,
+  type Request,
+  type Term,
+} from "./messages.ts";
+import type { Leased } from "./page.ts";
+
+type Recovering = ReturnType<typeof RecoveryRequest.decode>;
+
+function* challenge(io: ServingIo, request: Request, term: Term, member: Leased, leases: Leases): Role<ServingOutcome> {
+  const { lease, slot, imsi, page } = member;
+  const identity = { imsi, group: { gid: request.gid, slot } };
+  io.claims(identity);
+  const nonce = io.random(16);
+  const own = term.x25519 ? new X25519(io.random(32)) : undefined;
+  const transcript = transcriptOf(request, nonce, own?.publicKey, io.lai);
+  io.send(LeaseChallenge, { nonce, share: own?.publicKey, mac: servingMac(lease, transcript) });
+  const verified = verify("the device's MAC", (yield* io.receive(LeaseProof)).mac, deviceMac(lease, transcript));
+  return {
+    identity,
+    verified,
+    // The costly half of X25519 waits for the proof.
+    kasme: kasmeOf(lease, transcript, own?.sharedSecret(request.share as Buffer)),
+    confirmed(): Assignment {
+      leases.used(term);
+      return { container: makeTid(page.idKey, slot, io.random(TID_SALT_BYTES)) };
+    },
+  };
+}
+
+function* recover(io: ServingIo, request: Recovering, leases: Leases): Role<undefined> {
+  const { slot, accepted } = yield* io.askHome(Recovery, request);
+  io.claims({ group: { gid: request.gid, slot } });
+  if (!accepted) throw new MusterError("authentication-failed", "the device's key is not the one that home has");
+  yield* leases.repair(accepted.term, slot, accepted.pid);
+  io.send(RecoveryAnswer, accepted);
+  return undefined;
+}
+
+export function* authenticate(
+  io: ServingIo,
+  request: ReturnType<typeof LeaseRequest.decode> | Recovering,
+): Role<ServingOutcome | undefined> {
+  const leases = new Leases(io, request.gid);
+  if (request.type === "LeaseRecoveryRequest") return yield* recover(io, request, leases);
+  const { epoch, pages, id, nonce, share } = request;
+  const term = yield* leases.termFor(epoch, pages);
+  let member: Leased | undefined;
+  try {
+    // The policy says whether there is a share, and the wire cannot change that.
+    member = term.epoch === epoch && term.x25519 === !!share ? yield* leases.find(term, id) : undefined;
+  } catch (error) {
+    // The device may yet be covered, under its pid or another length of epoch. If not, it will ask for home itself.
+    if (!hasCode(error, "home-unreachable")) throw error;
+  }
+  if (member) return yield* challenge(io, request, term, member, leases);
+  io.send(LeaseMiss, { nonce, term: yield* leases.termFor(epoch, pages) });
+  return undefined;
+}
