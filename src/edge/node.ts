@@ -24,7 +24,7 @@ import type { Peer } from "../wire/diameter/peer.ts";
 import { errorExtras, hostIn, networkIn, RequestWriter, ULA_FLAGS } from "../wire/diameter/s6a.ts";
 import { encodePlmn, isImsi } from "../wire/identity.ts";
 import type { HomeLink } from "../wire/link.ts";
-import { forwarded, relay } from "./relay.ts";
+import { asOwn, changesRealm, forwarded, relay } from "./relay.ts";
 import { type Report, Reports } from "./reports.ts";
 import { Shelves } from "./shelves.ts";
 import { Supply } from "./supply.ts";
@@ -150,7 +150,7 @@ export class EdgeNode {
     if (imsi && command !== Command.authenticationInformation) yield* this.reports.deliver(imsi);
     const answer = yield* relay(home, onward());
     this.counters.relayed++;
-    return answer;
+    return changesRealm(avps, identity, home.realm) ? asOwn(answer, identity) : answer;
   }
 
   /** Undefined where home must answer. */

@@ -2,12 +2,12 @@ import { MusterError } from "../core/errors.ts";
 import { type Role, wait } from "../core/task.ts";
 import { sameHost } from "../store/locations.ts";
 import type { Identity } from "../wire/diameter/answer.ts";
-import { HEADER_BYTES, MAX_MESSAGE_BYTES } from "../wire/diameter/codec.ts";
+import { decodeMessage, HEADER_BYTES, MAX_MESSAGE_BYTES } from "../wire/diameter/codec.ts";
 import { type Avps, DICTIONARY, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
 
-const { destinationHost, destinationRealm, routeRecord } = DICTIONARY;
+const { destinationHost, destinationRealm, originHost, originRealm, routeRecord } = DICTIONARY;
 
 /** Where a request goes next: home, or an MME. */
 export type NextHop = Pick<Peer, "request">;
@@ -27,29 +27,49 @@ function textAvp(code: number, text: string): Buffer {
   return avp;
 }
 
-/**
- * A decodable request as the next hop gets it (RFC 6733 clause 6.1.9). To an MME the edge is the HSS, so what names the
- * edge is replaced. Every other AVP passes byte for byte.
- */
+/** A decodable message with some of its AVPs replaced, or left out. Every other passes byte for byte. */
+function edited(message: Buffer, changes: Map<number, string | undefined>, ...added: Buffer[]): Buffer {
+  const parts = [message.subarray(0, HEADER_BYTES)];
+  for (let at = HEADER_BYTES; at < message.length; ) {
+    const length = ((message.readUInt32BE(at + 4) & 0xffffff) + 3) & ~3;
+    const code = (message[at + 4] as number) & 0x80 ? 0 : message.readUInt32BE(at);
+    const text = changes.get(code);
+    if (text !== undefined) parts.push(textAvp(code, text));
+    else if (!changes.has(code)) parts.push(Buffer.concat([message.subarray(at, at + length)], length));
+    at += length;
+  }
+  const whole = Buffer.concat([...parts, ...added]);
+  if (whole.length > MAX_MESSAGE_BYTES) throw new MusterError("limit-exceeded", "the message is too long to relay");
+  whole.writeUIntBE(whole.length, 1, 3);
+  return whole;
+}
+
+/** Whether a request for the edge's realm must be given home's. */
+export function changesRealm(avps: Avps, own: Identity, nextRealm: string | undefined): boolean {
+  return !!nextRealm && !sameHost(nextRealm, own.originRealm) && sameHost(avps.destinationRealm ?? "", own.originRealm);
+}
+
+/** A request as the next hop gets it (RFC 6733 clause 6.1.9). To an MME the edge is the HSS, so its name is taken out. */
 export function forwarded(request: Buffer, avps: Avps, own: Identity, from: string, nextRealm?: string): Buffer {
   if (avps.routeRecord?.some((host) => sameHost(host, own.originHost))) {
     throw new DiameterError(ResultCode.loopDetected, `the request has been through ${own.originHost} before`);
   }
-  const parts = [request.subarray(0, HEADER_BYTES)];
-  for (let at = HEADER_BYTES; at < request.length; ) {
-    const length = ((request.readUInt32BE(at + 4) & 0xffffff) + 3) & ~3;
-    const code = (request[at + 4] as number) & 0x80 ? 0 : request.readUInt32BE(at);
-    if (code === destinationRealm.code && nextRealm && sameHost(avps.destinationRealm ?? "", own.originRealm)) {
-      parts.push(textAvp(code, nextRealm));
-    } else if (code !== destinationHost.code || !sameHost(avps.destinationHost ?? "", own.originHost)) {
-      parts.push(Buffer.concat([request.subarray(at, at + length)], length));
-    }
-    at += length;
-  }
-  const message = Buffer.concat([...parts, textAvp(routeRecord.code, from)]);
-  if (message.length > MAX_MESSAGE_BYTES) throw new MusterError("limit-exceeded", "the request is too long to relay");
-  message.writeUIntBE(message.length, 1, 3);
-  return message;
+  const changes = new Map<number, string | undefined>();
+  if (changesRealm(avps, own, nextRealm)) changes.set(destinationRealm.code, nextRealm);
+  if (sameHost(avps.destinationHost ?? "", own.originHost)) changes.set(destinationHost.code, undefined);
+  return edited(request, changes, textAvp(routeRecord.code, from));
+}
+
+/** An Open5GS MME sends its ULR to the realm that answered its AIR, and may have no route to home's. */
+export function asOwn(answer: Buffer, own: Identity): Buffer {
+  decodeMessage(answer);
+  return edited(
+    answer,
+    new Map([
+      [originHost.code, own.originHost],
+      [originRealm.code, own.originRealm],
+    ]),
+  );
 }
 
 /** The answer, under the hop-by-hop id that the request came with. */

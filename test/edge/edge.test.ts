@@ -161,8 +161,9 @@ test("in front of another vendor's HSS it is a plain relay", async (t) => {
   t.after(() => edge.close().then(() => hss.close()));
   const mme = await connectMme(t, edge.address);
   const other = [{ code: 7777, vendor: 9, mandatory: true, data: Buffer.from("odd") }];
-  assert.equal((await mme.air("001010000000001", {}, { other })).originHost, identity.originHost);
-  await mme.ulr("001010000000001");
+  // The MME must go on addressing the realm that it has a route to.
+  assert.equal((await mme.air("001010000000001", {}, { other })).originRealm, edgeIdentity({}).originRealm);
+  assert.equal((await mme.ulr("001010000000001", { destinationRealm: "vendor.test" })).originHost, identity.originHost);
   assert.deepEqual(
     seen.map(({ command }) => command),
     [Command.authenticationInformation, Command.updateLocation],
