@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { hasCode, messageOf } from "../core/errors.ts";
+import { addAudit } from "./audit.ts";
 import { addDb } from "./db.ts";
 import { addEdge } from "./edge.ts";
 import { addFleet } from "./fleet.ts";
@@ -12,6 +13,7 @@ import { examples } from "./options.ts";
 import { addRun } from "./run.ts";
 import { addServing } from "./serving.ts";
 import { addSubscribers } from "./subscribers.ts";
+import { addWireshark } from "./wireshark.ts";
 
 const FAILURE = 1;
 const WRONG_CALL = 2;
@@ -24,6 +26,8 @@ function buildProgram(): Command {
     .version(version)
     .exitOverride();
   addRun(program);
+  addAudit(program);
+  addWireshark(program);
   addSubscribers(program);
   addGroups(program);
   addGrants(program);

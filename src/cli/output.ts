@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { lstat, rename, rm, writeFile } from "node:fs/promises";
+import { lstat, mkdir, rename, rm, writeFile } from "node:fs/promises";
+import { dirname } from "node:path";
 import Table from "cli-table3";
 import { MusterError, messageOf } from "../core/errors.ts";
 
@@ -72,5 +73,15 @@ export async function writePrivateFile(path: string, pieces: Text): Promise<void
     await rm(draft, { force: true });
     if (error instanceof MusterError) throw error;
     throw new MusterError("store-unavailable", `cannot write ${path}: ${messageOf(error).replace(draft, path)}`);
+  }
+}
+
+/** Makes the file's folder if need be. */
+export async function writeTextFile(path: string, text: string): Promise<void> {
+  try {
+    await mkdir(dirname(path), { recursive: true });
+    await writeFile(path, text);
+  } catch (error) {
+    throw new MusterError("invalid-input", `cannot write ${path}: ${messageOf(error)}`);
   }
 }

@@ -1,20 +1,11 @@
-import { protocols } from "../protocols/registry.ts";
 import { decodeHeader, decodeMessage } from "../wire/diameter/codec.ts";
 import { Command } from "../wire/diameter/dictionary.ts";
-import { DEFAULT_ENTERPRISE, operationOf } from "../wire/diameter/exchange.ts";
 import { encodeGsmtap } from "../wire/gsmtap.ts";
 import { messageKey } from "../wire/nas/message.ts";
 import { Batch, ConfirmRequest } from "../wire/nas/relay.ts";
 import { isProtected } from "../wire/nas/security.ts";
 import type { PcapWriter } from "../wire/pcap.ts";
-import { common } from "../wire/vocabulary.ts";
-
-const GRANTS = new Set(
-  [common, ...protocols.map(({ vocabulary }) => vocabulary)]
-    .flatMap(({ exchanges }) => exchanges)
-    .filter(({ kind }) => kind === "grant")
-    .map(({ operation }) => operation),
-);
+import { exchangeOf } from "./decode.ts";
 
 const CONFIRMING = new Set([ConfirmRequest.key, Batch.key]);
 
@@ -30,7 +21,7 @@ export class Traffic {
 
 function asksForKeys(request: Buffer): boolean {
   if (decodeHeader(request).command === Command.authenticationInformation) return true;
-  return GRANTS.has(operationOf(decodeMessage(request).avps.other, DEFAULT_ENTERPRISE) ?? 0);
+  return exchangeOf(decodeMessage(request))?.kind === "grant";
 }
 
 /** Counts what is put on each link, whether or not it arrives. It sees bytes only, never a role. */

@@ -26,7 +26,7 @@ export interface SimulationOptions extends Backhaul {
   unrepaired?: Unrepaired | undefined;
 }
 
-export type SiteOptions = Partial<Omit<ServingNodeOptions, "env" | "radio" | "home" | "identity" | "location">> & {
+export type SiteOptions = Partial<Omit<ServingNodeOptions, "radio" | "identity" | "location">> & {
   plmn?: string;
   tac?: number;
   name?: string;
@@ -73,11 +73,11 @@ export class Site {
     const identity = servingIdentity({ plmn, originHost: name });
     this.nodeOptions = {
       unrepaired: simulation.options.unrepaired,
-      ...options,
       env,
+      home: edge ? simulation.edge(plmn) : simulation.connect(identity),
+      ...options,
       location: this.location,
       identity,
-      home: edge ? simulation.edge(plmn) : simulation.connect(identity),
       radio: {
         send: (device, pdu): void => void env.setTimer(0, (): void => this.toDevice(device as number, pdu)),
         listen: (receive): void => {
@@ -86,6 +86,10 @@ export class Site {
       },
     };
     this.node = new ServingNode(this.nodeOptions);
+  }
+
+  get stateFile(): StateFile | undefined {
+    return this.nodeOptions.stateFile;
   }
 
   /** A crash loses what was not yet written to the state file. */

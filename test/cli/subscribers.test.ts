@@ -33,7 +33,10 @@ describe("muster subscribers", { concurrency: 2 }, () => {
     await fails("import bad.csv", 1, /bad.csv, line 3: OPc must be 32 hex digits/);
     const exported = JSON.parse(await ok("export --format json --with-keys"));
     assert.deepEqual(exported, [{ imsi: IMSI, k: K, opc: OPC, amf: "9001", sqn: 4660 }]);
-    assert.equal(await ok("export --format csv"), `imsi,amf,sqn\n${IMSI},9001,4660\n`);
+    assert.equal(
+      await ok("export --format csv"),
+      `imsi,amf,sqn,algorithm,resBits,iterations\n${IMSI},9001,4660,milenage,,\n`,
+    );
   });
 
   it("disables, shows and removes, printing no key", async () => {

@@ -270,6 +270,7 @@ for (const repaired of [true, false]) {
     const world = await open(t, 1, { ...without("bound-grants"), policy: { grantSeconds: 60 } });
     await assertAllIn(world);
     await plant(world, world.site, await grantAt(world, world.site));
+    world.simulation.homeUp = false;
     await world.env.advance(400_000);
     assert.deepEqual(codes(await world.attach()), [repaired ? "authentication-failed" : undefined]);
   });

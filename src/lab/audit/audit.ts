@@ -1,0 +1,97 @@
+import { MusterError } from "../../core/errors.ts";
+import type { Protocol } from "../../protocols/protocol.ts";
+import type { Unrepaired } from "../../protocols/registry.ts";
+import { allRepairs } from "../run.ts";
+import { World } from "../world.ts";
+import type { Attack, Finding, Playbook } from "./attack.ts";
+import { generalAttacks } from "./general.ts";
+import { crtPlaybook } from "./playbooks/crt-aka.ts";
+import { epsPlaybook } from "./playbooks/eps-aka.ts";
+import { gslPlaybook } from "./playbooks/gsl-aka.ts";
+import { leasePlaybook } from "./playbooks/lease-aka.ts";
+import { rbPlaybook } from "./playbooks/rb-aka.ts";
+import { sePlaybook } from "./playbooks/se-aka.ts";
+import { treePlaybook } from "./playbooks/tree-aka.ts";
+import { type Line, Stage } from "./stage.ts";
+
+const PLAYBOOKS: Record<string, Playbook> = {
+  "eps-aka": epsPlaybook,
+  "tree-aka": treePlaybook,
+  "crt-aka": crtPlaybook,
+  "se-aka": sePlaybook,
+  "gsl-aka": gslPlaybook,
+  "rb-aka": rbPlaybook,
+  "lease-aka": leasePlaybook,
+};
+
+type Verdict = "broken" | "holds";
+
+export interface AuditRow extends Omit<Attack, "tactics"> {
+  protocol: string;
+  asPublished: Verdict;
+  repaired: Verdict;
+  evidence: { asPublished: string; repaired: string };
+}
+
+export interface Outcome extends Finding {
+  /** One for each tactic, or only for the one that succeeded. */
+  accounts: Line[][];
+}
+
+export function attacksOn({ name }: Protocol): Attack[] {
+  const playbook = PLAYBOOKS[name];
+  if (!playbook) throw new MusterError("not-found", `the audit has no playbook for ${name}`);
+  return [...generalAttacks(playbook), ...(playbook.attacks ?? [])];
+}
+
+export async function runAttack(
+  protocol: Protocol,
+  attack: Attack,
+  unrepaired: Unrepaired,
+  seed: number,
+): Promise<Outcome> {
+  const evidence = new Set<string>();
+  const accounts: Line[][] = [];
+  for (const { run, ...options } of attack.tactics) {
+    const world = await World.open({ ...options, protocol, unrepaired, seed });
+    try {
+      const stage = new Stage(world, unrepaired);
+      const finding = await run(stage);
+      if (finding.broken) return { ...finding, accounts: [stage.account] };
+      evidence.add(finding.evidence);
+      accounts.push(stage.account);
+    } finally {
+      await world.close();
+    }
+  }
+  return { broken: false, evidence: [...evidence].join(" "), accounts };
+}
+
+export async function audit(
+  chosen: readonly Protocol[],
+  seed: number,
+  onProgress?: (done: number, total: number) => void,
+): Promise<AuditRow[]> {
+  const jobs = chosen.flatMap((protocol) => attacksOn(protocol).map((attack) => ({ protocol, attack })));
+  const verdict = (finding: Finding): Verdict => (finding.broken ? "broken" : "holds");
+  const rows: AuditRow[] = [];
+  for (const { protocol, attack } of jobs) {
+    const repairs = allRepairs(protocol);
+    const repaired = await runAttack(protocol, attack, new Set(), seed);
+    const published = repairs.size > 0 ? await runAttack(protocol, attack, repairs, seed) : repaired;
+    const { weakness, title, adversary } = attack;
+    rows.push({
+      ...{
+        protocol: protocol.name,
+        weakness,
+        asPublished: verdict(published),
+        repaired: verdict(repaired),
+        title,
+        adversary,
+      },
+      evidence: { asPublished: published.evidence, repaired: repaired.evidence },
+    });
+    onProgress?.(rows.length, jobs.length);
+  }
+  return rows;
+}

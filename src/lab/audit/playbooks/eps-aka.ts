@@ -1,0 +1,18 @@
+import { akaFunctions } from "../../../crypto/algorithm.ts";
+import { deriveKasme } from "../../../crypto/kdf.ts";
+import { AuthenticationRequest, IdentityRequest } from "../../../wire/nas/emm.ts";
+import type { Playbook } from "../attack.ts";
+import { among } from "../stage.ts";
+
+const IMSI = 1;
+
+export const epsPlaybook: Playbook = {
+  keys: ({ site }, stolen, heard) =>
+    among(heard, AuthenticationRequest).flatMap(({ rand, autn }) =>
+      stolen.map(({ key }): Buffer => {
+        const { ck, ik } = akaFunctions(key).f2345(rand);
+        return deriveKasme(ck, ik, site.location.snId, autn.subarray(0, 6));
+      }),
+    ),
+  probe: (): Buffer => IdentityRequest.encode({ identityType: IMSI }),
+};

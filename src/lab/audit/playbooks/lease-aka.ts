@@ -1,0 +1,65 @@
+import { rootKey } from "../../../crypto/algorithm.ts";
+import type { LeaseState } from "../../../protocols/lease-aka/device.ts";
+import { kasmeOf, leaseKey, transcriptOf } from "../../../protocols/lease-aka/keys.ts";
+import { LeaseChallenge, LeaseMiss, LeaseRequest } from "../../../protocols/lease-aka/messages.ts";
+import { defaultPolicy } from "../../../protocols/policy.ts";
+import { broken, FORMER_NETWORK, holds, NOTHING, type Playbook, stateOf, type Tactic } from "../attack.ts";
+import { formerNetwork, keyLeak } from "../general.ts";
+import { among, is, lastOf } from "../stage.ts";
+
+const groupInClear: Tactic = {
+  devices: 1,
+  async run(stage) {
+    const { gid } = lastOf(await stage.attachHonestly(), LeaseRequest);
+    return gid === stage.nameOf(0).group.gid
+      ? broken("A listener read the device's group from its first message.")
+      : holds("The group did not show.");
+  },
+};
+
+const guesses: Playbook = {
+  // With X25519 on, a share stands in for the secret that the adversary lacks.
+  keys: (stage, stolen, heard) =>
+    among(heard, LeaseRequest).flatMap((request) =>
+      among(heard, LeaseChallenge).flatMap(({ nonce, share }) =>
+        stolen.map((credentials): Buffer => {
+          const { snId, lai } = stage.site.location;
+          const term = { ...stateOf<LeaseState>(credentials, stage).term, epoch: request.epoch };
+          return kasmeOf(
+            leaseKey(rootKey(credentials.key), request.gid, snId, term),
+            transcriptOf(request, nonce, share, lai),
+            share,
+          );
+        }),
+      ),
+    ),
+  probe(packet): Buffer | undefined {
+    if (!is(packet, LeaseRequest)) return undefined;
+    const { nonce, epoch, share } = LeaseRequest.decode(packet.pdu);
+    return LeaseMiss.encode({ nonce, term: { epoch, seconds: defaultPolicy().grantSeconds, x25519: !!share } });
+  },
+};
+
+export const leasePlaybook: Playbook = {
+  ...guesses,
+  attacks: [
+    {
+      weakness: "key-leak-x25519",
+      title: "With X25519 on, long-term keys that leak later open recorded sessions",
+      adversary: "The device's long-term secrets, afterwards",
+      tactics: [keyLeak(guesses, ["lease-aka.x25519=true"])],
+    },
+    {
+      weakness: "stale-epoch",
+      title: "A device without a clock is held to a stale epoch",
+      adversary: FORMER_NETWORK,
+      tactics: [formerNetwork({ movedOn: false, settings: ["lease-aka.clock=false"] })],
+    },
+    {
+      weakness: "group-in-clear",
+      title: "A listener learns a device's group",
+      adversary: NOTHING,
+      tactics: [groupInClear],
+    },
+  ],
+};
