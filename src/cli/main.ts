@@ -9,6 +9,7 @@ import { addFleet } from "./fleet.ts";
 import { addGrants } from "./grants.ts";
 import { addGroups } from "./groups.ts";
 import { addHome } from "./home.ts";
+import { addModel } from "./model.ts";
 import { examples } from "./options.ts";
 import { addRun } from "./run.ts";
 import { addServing } from "./serving.ts";
@@ -27,6 +28,7 @@ function buildProgram(): Command {
     .exitOverride();
   addRun(program);
   addAudit(program);
+  addModel(program);
   addWireshark(program);
   addSubscribers(program);
   addGroups(program);

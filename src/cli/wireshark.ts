@@ -1,7 +1,7 @@
 import { join } from "node:path";
+import type { Command } from "commander";
 import { diameterDictionary } from "../lab/wireshark/dictionary.ts";
 import { luaDissector } from "../lab/wireshark/dissector.ts";
-import type { Command } from "../wire/diameter/dictionary.ts";
 import { DEFAULT_ENTERPRISE } from "../wire/diameter/exchange.ts";
 import { examples, integer } from "./options.ts";
 import { print, writeTextFile } from "./output.ts";
