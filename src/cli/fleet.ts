@@ -5,6 +5,7 @@ import { systemEnv } from "../core/env.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
 import { ARRIVALS, type Arrival, Fleet } from "../device/fleet.ts";
 import { type Summary, Tally } from "../device/tally.ts";
+import { count, duration } from "../lab/units.ts";
 import { type Credentials, formatCredentials, parseCredentials } from "../protocols/credentials.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import { protocolNamed, protocols, repairSwitch, standardProtocol } from "../protocols/registry.ts";
@@ -14,7 +15,7 @@ import { address, decimal, examples, integer, list, plmn } from "./options.ts";
 import { print, printJson, table, writePrivateFile } from "./output.ts";
 import { progress } from "./progress.ts";
 import { stopSignal } from "./server.ts";
-import { count, duration, reportFailures } from "./summary.ts";
+import { reportFailures } from "./summary.ts";
 
 interface FleetOptions {
   serving?: Address;

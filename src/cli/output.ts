@@ -77,10 +77,10 @@ export async function writePrivateFile(path: string, pieces: Text): Promise<void
 }
 
 /** Makes the file's folder if need be. */
-export async function writeTextFile(path: string, text: string): Promise<void> {
+export async function writeTextFile(path: string, text: string, flag: "w" | "a" = "w"): Promise<void> {
   try {
     await mkdir(dirname(path), { recursive: true });
-    await writeFile(path, text);
+    await writeFile(path, text, { flag });
   } catch (error) {
     throw new MusterError("invalid-input", `cannot write ${path}: ${messageOf(error)}`);
   }

@@ -1,6 +1,7 @@
 import { type Random, randomFraction, type Timer } from "../core/env.ts";
 import type { Credentials } from "../protocols/credentials.ts";
 import type { RadioLink } from "../wire/link.ts";
+import type { Location } from "../wire/nas/location.ts";
 import { Hub } from "./hub.ts";
 import { DeviceNode, type DeviceNodeSetting } from "./node.ts";
 
@@ -72,6 +73,10 @@ export class Fleet {
       };
       wake();
     });
+  }
+
+  moveTo(location: Location): void {
+    this.setting.location = location;
   }
 
   stop(): void {

@@ -24,6 +24,20 @@ function asksForKeys(request: Buffer): boolean {
   return exchangeOf(decodeMessage(request))?.kind === "grant";
 }
 
+/** Watches what a meter counts. */
+export interface Tap {
+  diameter?(now: number, toHome: boolean, message: Buffer): void;
+  radio?(now: number, uplink: boolean, device: number, pdu: Buffer): void;
+  local?(pdu: Buffer): void;
+}
+
+export function pcapTap(pcap: PcapWriter, connection: number): Tap {
+  return {
+    diameter: (now, toHome, message): void => pcap.diameter(now, toHome, message, connection),
+    radio: (now, uplink, device, pdu): void => pcap.radio(now, uplink, encodeGsmtap({ device, uplink, pdu })),
+  };
+}
+
 /** Counts what is put on each link, whether or not it arrives. It sees bytes only, never a role. */
 export class Meter {
   homeRequests = 0;
@@ -33,20 +47,25 @@ export class Meter {
   /** Radio PDUs from the Security Mode Command on. */
   readonly confirmation = new Traffic();
   readonly local = new Traffic();
-  private readonly capture: { pcap: PcapWriter; connection: number } | undefined;
+  private readonly taps: readonly Tap[];
 
-  constructor(capture?: { pcap: PcapWriter; connection: number }) {
-    this.capture = capture;
+  constructor(taps: readonly Tap[] = []) {
+    this.taps = taps;
   }
 
   diameter(now: number, toHome: boolean, message: Buffer): void {
     this.home.add(message);
     if (toHome && asksForKeys(message)) this.homeRequests++;
-    this.capture?.pcap.diameter(now, toHome, message, this.capture.connection);
+    for (const tap of this.taps) tap.diameter?.(now, toHome, message);
   }
 
   radio(now: number, uplink: boolean, device: number, pdu: Buffer): void {
     (isProtected(pdu) || CONFIRMING.has(messageKey(pdu)) ? this.confirmation : this.aka).add(pdu);
-    this.capture?.pcap.radio(now, uplink, encodeGsmtap({ device, uplink, pdu }));
+    for (const tap of this.taps) tap.radio?.(now, uplink, device, pdu);
+  }
+
+  between(pdu: Buffer): void {
+    this.local.add(pdu);
+    for (const tap of this.taps) tap.local?.(pdu);
   }
 }

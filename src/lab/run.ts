@@ -1,5 +1,5 @@
 import { sleep, toPromise } from "../core/task.ts";
-import { type Arrival, Fleet } from "../device/fleet.ts";
+import { Fleet } from "../device/fleet.ts";
 import { type Summary, Tally } from "../device/tally.ts";
 import type { Credentials } from "../protocols/credentials.ts";
 import { defaultPolicy, withSettings } from "../protocols/policy.ts";
@@ -8,12 +8,14 @@ import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
 import { locationOf } from "../wire/nas/location.ts";
 import { seededRandom } from "./clock.ts";
 import { type Contender, DEFAULT_PREFETCH } from "./contenders.ts";
-import { type Backhaul, LOCAL_DELAY_MS, type RadioConditions, shapeRadio } from "./links.ts";
+import { LOCAL_DELAY_MS, shapeRadio } from "./links.ts";
 import { openLoopback } from "./loopback.ts";
-import { Meter, type Traffic } from "./meter.ts";
+import { Meter, type Tap, type Traffic } from "./meter.ts";
 import { populate } from "./population.ts";
-import { openSimulated } from "./simulation.ts";
+import type { Scenario } from "./scenario.ts";
+import { openSimulated } from "./simulated-bed.ts";
 import type { Testbed } from "./testbed.ts";
+import type { Timeline } from "./timeline.ts";
 
 /** Meters go on trying for far longer than the five attempts of one attach procedure. */
 const ATTEMPTS = 20;
@@ -21,22 +23,6 @@ const ATTEMPTS = 20;
 const LOSSY_RETRANSMIT_MS = 200;
 const SETTLE_STEP_MS = 10;
 const SETTLE_STEPS = 100;
-
-export interface Scenario extends Backhaul, RadioConditions {
-  devices: number;
-  groupSize: number;
-  rounds: number;
-  arrival: Arrival;
-  windowMs: number;
-  simulate: boolean;
-  seed: number;
-  asPublished: boolean;
-  /** Such as `tree-aka.depth=3`. */
-  settings: readonly string[];
-  retransmitMs?: number | undefined;
-  /** The vectors that an edge holds for each device. */
-  prefetch?: number | undefined;
-}
 
 export interface Result extends Summary {
   protocol: string;
@@ -56,7 +42,8 @@ export interface Result extends Summary {
 }
 
 export interface Watchers {
-  meter?: Meter;
+  taps?: readonly Tap[];
+  timeline?: Timeline | undefined;
   onProgress?(phase: "provisioning" | "attaching", done: number, total: number): void;
 }
 
@@ -78,7 +65,8 @@ export async function runProtocol(
   watchers: Watchers = {},
 ): Promise<Result> {
   const { devices, rounds, simulate } = scenario;
-  const { meter = new Meter(), onProgress } = watchers;
+  const { taps = [], timeline, onProgress } = watchers;
+  const meter = new Meter(timeline ? [...taps, timeline] : taps);
   const prefetch = edge ? (scenario.prefetch ?? DEFAULT_PREFETCH) : undefined;
   const policy = withSettings({ ...defaultPolicy(), protocols: [protocol.name], prefetch }, scenario.settings);
   const unrepaired = scenario.asPublished ? allRepairs(protocol) : undefined;
@@ -95,19 +83,26 @@ export async function runProtocol(
     const repaired = repairSwitch(protocol, unrepaired);
     const setting = { env, protocol, location: locationOf(), repaired, retransmitMs, attempts: ATTEMPTS };
     const carryLocal = (pdu: Buffer, deliver: () => void): void => {
-      meter.local.add(pdu);
+      meter.between(pdu);
       if (simulate) env.setTimer(LOCAL_DELAY_MS, deliver);
       else deliver();
     };
     const fleet = new Fleet({ ...setting, carryLocal }, radio, members);
     const tally = new Tally();
     const startedAt = performance.now();
+    const start = env.now();
+    timeline?.start(start);
+    bed.begin?.();
     for (let round = 0; round < rounds; round++) {
+      const early = start + round * scenario.intervalMs - env.now();
+      if (early > 0) await bed.until(toPromise(sleep(env, early)));
+      if (bed.visit) fleet.moveTo(bed.visit(round));
       await bed.until(
         fleet.round({
           ...scenario,
           onResult(device, latencyMs, error): void {
             tally.add(device.credentials.imsi, latencyMs, error);
+            if (!error) timeline?.attached(env.now());
             onProgress?.("attaching", tally.count, devices * rounds);
           },
         }),

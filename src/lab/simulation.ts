@@ -18,7 +18,6 @@ import { DEFAULT_PLMN, type Location, locationOf } from "../wire/nas/location.ts
 import { SimulatedClock } from "./clock.ts";
 import { type Backhaul, shapeHome } from "./links.ts";
 import { Meter } from "./meter.ts";
-import type { Testbed } from "./testbed.ts";
 
 export interface SimulationOptions extends Backhaul {
   seed: number;
@@ -208,13 +207,4 @@ export class Simulation {
   close(): Promise<void> {
     return this.store.close();
   }
-}
-
-export async function openSimulated(
-  options: SimulationOptions & Pick<SiteOptions, "retransmitMs" | "edge">,
-): Promise<Testbed> {
-  const simulation = await Simulation.open(options);
-  const { env, store } = simulation;
-  const { node, radio } = simulation.site({ retransmitMs: options.retransmitMs, edge: options.edge });
-  return { env, store, serving: node, radio, until: (goal) => env.until(goal), close: () => simulation.close() };
 }

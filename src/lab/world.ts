@@ -9,6 +9,7 @@ import type { Refusal } from "../serving/node.ts";
 import type { Session } from "../serving/session.ts";
 import type { SimulatedClock } from "./clock.ts";
 import { LOCAL_DELAY_MS } from "./links.ts";
+import type { Meter } from "./meter.ts";
 import { labSubscribers } from "./population.ts";
 import { MemoryStateFile, Simulation, type Site, type SiteOptions } from "./simulation.ts";
 
@@ -35,6 +36,7 @@ export interface WorldOptions {
   policy?: Partial<Policy>;
   settings?: readonly string[];
   unrepaired?: Unrepaired;
+  meter?: Meter;
 }
 
 /** One group in a simulation whose radio and local links can be watched and tampered with, PDU by PDU. */
@@ -70,8 +72,8 @@ export class World {
   }
 
   static async open(options: WorldOptions): Promise<World> {
-    const { protocol, seed = 1, homeRttMs = 100, unrepaired, settings = [] } = options;
-    const world = new World(await Simulation.open({ seed, homeRttMs, unrepaired }), options);
+    const { protocol, seed = 1, homeRttMs = 100, unrepaired, meter, settings = [] } = options;
+    const world = new World(await Simulation.open({ seed, homeRttMs, unrepaired, meter }), options);
     const policy = withSettings({ ...defaultPolicy(), protocols: [protocol.name], ...options.policy }, settings);
     await world.simulation.store.createGroup(GROUP, policy);
     await world.join(options.devices);
@@ -172,7 +174,7 @@ export class World {
   private carry(link: Packet["link"], site: Site, device: number, pdu: Buffer, to?: number): void {
     const packet = { at: this.env.now(), link, site, device, to, pdu };
     this.log.push(packet);
-    if (link === "local") this.simulation.meter.local.add(pdu);
+    if (link === "local") this.simulation.meter.between(pdu);
     else this.simulation.meter.radio(packet.at, link === "uplink", device, pdu);
     for (const arriving of this.tamper?.(packet) ?? [pdu]) this.inject({ ...packet, pdu: arriving });
   }

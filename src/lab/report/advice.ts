@@ -1,0 +1,108 @@
+import { standardProtocol } from "../../protocols/registry.ts";
+import type { AuditRow } from "../audit/audit.ts";
+import { contenderNamed } from "../contenders.ts";
+import type { Result } from "../run.ts";
+import { count, duration, size } from "../units.ts";
+
+/** A protocol is light on home if its bytes lie within this share of the way from the lightest to the heaviest. */
+const LIGHT = 0.1;
+
+export interface Advice {
+  /** Absent if no device got in. */
+  protocol?: string;
+  /** How the field narrowed, a sentence a step. */
+  reasons: string[];
+  alternatives: { need: string; protocol: string; because: string }[];
+}
+
+const names = (results: readonly Result[]): string =>
+  new Intl.ListFormat("en-GB").format(results.map(({ protocol }) => protocol));
+
+const airBytes = (result: Result): number => (result.radioBytes + result.localBytes) / (result.devices * result.rounds);
+
+const least = (results: readonly Result[], cost: (result: Result) => number): Result | undefined =>
+  results.toSorted((a, b) => cost(a) - cost(b))[0];
+
+/** Chooses from this run's figures and the audit's verdicts, by a rule that the reasons spell out. */
+export function advise(results: readonly Result[], rows: readonly AuditRow[], asPublished: boolean): Advice {
+  const holds = ({ protocol }: Result, weakness: string): boolean =>
+    rows.some(
+      (row) =>
+        row.protocol === contenderNamed(protocol).protocol.name &&
+        row.weakness === weakness &&
+        row[asPublished ? "asPublished" : "repaired"] === "holds",
+    );
+  const most = Math.max(...results.map(({ authenticated }) => authenticated));
+  if (most === 0) return { reasons: ["No device got in with any of these protocols."], alternatives: [] };
+
+  const reasons: string[] = [];
+  let field = results;
+  function narrow(keep: (result: Result) => boolean, explain: (dropped: Result[]) => string): void {
+    const dropped = field.filter((result) => !keep(result));
+    if (dropped.length === 0 || dropped.length === field.length) return;
+    field = field.filter(keep);
+    reasons.push(explain(dropped));
+  }
+
+  narrow(
+    ({ authenticated }) => authenticated === most,
+    (dropped) => `Ruled out for letting fewer devices in: ${names(dropped)}.`,
+  );
+  const complete = field;
+  const loads = field.map(({ homeBytes }) => homeBytes);
+  const limit = (1 - LIGHT) * Math.min(...loads) + LIGHT * Math.max(...loads);
+  narrow(
+    ({ homeBytes }) => homeBytes <= limit,
+    (dropped) => `Ruled out for putting over ${size(limit)} on the home link: ${names(dropped)}.`,
+  );
+  narrow(
+    (result) => holds(result, "replay"),
+    (dropped) => `Ruled out for accepting a recorded run: ${names(dropped)}.`,
+  );
+  narrow(
+    (result) => holds(result, "tracking"),
+    (dropped) => `Ruled out for letting a listener follow a device: ${names(dropped)}.`,
+  );
+  const best = least(field, airBytes) as Result;
+  const others = field.filter((result) => result !== best);
+  if (others.length > 0) {
+    const figures = others.map((result) => `${size(airBytes(result))} with ${result.protocol}`).join(" and ");
+    reasons.push(
+      `Of the rest, it asks least of a device: ${size(airBytes(best))} on the air for each attach, against ${figures}.`,
+    );
+  }
+  reasons.unshift(
+    `It completed ${count(best.authenticated)} of ${count(best.authenticated + best.failed)} attaches, with ${size(best.homeBytes)} on the home link, and 99% within ${duration(best.latencyMs.p99)}.`,
+  );
+
+  const homeBytes = (result: Result): number => result.homeBytes;
+  const stock = complete.filter(({ protocol }) => contenderNamed(protocol).protocol === standardProtocol);
+  const needs: [string, Result | undefined][] = [
+    ["Stock devices and SIMs", least(stock, ({ homeRequests }) => homeRequests)],
+    ["The fewest bytes to home", least(complete, homeBytes)],
+    [
+      "Forward secrecy by default",
+      least(
+        complete.filter((result) => holds(result, "key-leak")),
+        homeBytes,
+      ),
+    ],
+    [
+      "No tracking, even by a false cell",
+      least(
+        complete.filter((result) => holds(result, "active-tracking")),
+        airBytes,
+      ),
+    ],
+  ];
+  const alternatives = needs.flatMap(([need, result]) =>
+    result
+      ? {
+          need,
+          protocol: result.protocol,
+          because: `${size(result.homeBytes)} to home; ${size(airBytes(result))} on the air`,
+        }
+      : [],
+  );
+  return { protocol: best.protocol, reasons, alternatives };
+}

@@ -1,0 +1,65 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { parse } from "csv-parse/sync";
+import { contenderNamed } from "../../src/lab/contenders.ts";
+import { advise } from "../../src/lab/report/advice.ts";
+import { chartOf } from "../../src/lab/report/chart.ts";
+import { toCsv } from "../../src/lab/report/csv.ts";
+import { ledgerOf, totalOf } from "../../src/lab/report/ledger.ts";
+import { runProtocol } from "../../src/lab/run.ts";
+import { simpleScenario } from "../../src/lab/scenario.ts";
+import { protocols } from "../../src/protocols/registry.ts";
+import { muster, tempFolder } from "../support/cli.ts";
+
+const result = (protocol, homeBytes, radioBytes, authenticated = 10) => ({
+  ...{ protocol, homeBytes, radioBytes, authenticated, failed: 10 - authenticated, devices: 10, rounds: 1 },
+  ...{ localBytes: 0, homeRequests: 1, latencyMs: { p99: 50 } },
+});
+
+const verdict = (protocol, repaired) => ({ protocol, weakness: "tracking", repaired });
+
+test("advice follows the figures and the verdicts", () => {
+  const results = [
+    result("eps-aka", 9000, 100),
+    result("tree-aka", 100, 200),
+    result("se-aka", 300, 400),
+    result("lease-aka", 200, 300),
+  ];
+  const rows = [verdict("tree-aka", "broken"), verdict("se-aka", "holds"), verdict("lease-aka", "holds")];
+  assert.equal(advise(results, rows, false).protocol, "lease-aka");
+  assert.equal(advise(results, [...rows, verdict("tree-aka", "holds")], false).protocol, "tree-aka");
+  assert.equal(advise(results.with(3, result("lease-aka", 200, 300, 9)), rows, false).protocol, "se-aka");
+  assert.equal(advise([result("eps-aka", 0, 0, 0)], rows, false).protocol, undefined);
+});
+
+test("a ledger accounts for every byte that the meter counted", async () => {
+  const scenario = simpleScenario(5, { rounds: 2 });
+  const { homeBytes, radioBytes, localBytes } = await runProtocol(contenderNamed("gsl-aka"), scenario);
+  const ledger = await ledgerOf("gsl-aka", scenario, ["radio", "local", "home"]);
+  assert.equal(totalOf(ledger), homeBytes + radioBytes + localBytes);
+  // IMSI, PLMN, RAND, XRES, AUTN and K_ASME.
+  assert.equal((await ledgerOf("eps-aka", simpleScenario(1), ["home"])).fields, 15 + 3 + 16 + 8 + 16 + 32);
+});
+
+test("a chart names every message of every protocol", async () => {
+  for (const protocol of protocols) {
+    const names = (await chartOf(protocol, simpleScenario(2))).arrows.map(({ name }) => name).join();
+    assert.match(names, /Request.*Answer.*SecurityModeCommand.*AttachComplete/);
+    assert.doesNotMatch(names, /Malformed|Protected|Command \d/);
+  }
+});
+
+test("a spreadsheet does not run a scenario's name", () => {
+  const csv = toCsv({ name: '=cmd|"a",b', charts: [], results: [{ protocol: "eps-aka", latencyMs: { p50: -1 } }] });
+  assert.deepEqual(parse(csv, { bom: true }).slice(1), [
+    ["name", "1", "", "", `'=cmd|"a",b`],
+    ["results", "1", "eps-aka", "protocol", "eps-aka"],
+    ["results", "1", "eps-aka", "latencyMs.p50", "-1"],
+  ]);
+});
+
+test("a report that cannot be written is refused before the run", async () => {
+  const { status, stdout, stderr } = await muster(["run", "--report", tempFolder()]);
+  assert.deepEqual([status, stdout], [1, ""]);
+  assert.match(stderr, /cannot write/);
+});
