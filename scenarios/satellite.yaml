@@ -1,7 +1,7 @@
 name: A satellite backhaul with an outage
 description: >
   A remote site has 128 kbit/s through a geostationary satellite. Its sensors attach every five minutes, and the link
-  is down for the second time.
+  is down when they attach for the second time.
 devices: 1000
 groupSize: 500
 rounds: 3

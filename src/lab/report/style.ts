@@ -36,7 +36,7 @@ summary { cursor: pointer; }
 .chart > summary { font-weight: 600; }
 .lanes { display: grid; grid-template-columns: repeat(8, 1fr); font-size: 13px; }
 .lanes b { grid-column: span 2; text-align: center; padding: 6px; }
-.arrow > summary { position: relative; padding-top: 5px; background: linear-gradient(90deg, transparent calc(50% - 1px), var(--line) 0 50%, transparent 0) 0 0 / 25%; }
+.arrow > summary { position: relative; padding-top: 5px; background: linear-gradient(90deg, transparent calc(50% - 1px), var(--line) 0 calc(50% + 1px), transparent 0) 0 0 / 25%; }
 .arrow > summary:hover { background-color: #f1f6fb; }
 .arrow time { position: absolute; bottom: 0; color: var(--soft); }
 .arrow span { position: relative; text-align: center; border-bottom: 1.5px solid; }
