@@ -1,0 +1,89 @@
+import { randomInt } from "node:crypto";
+import type { Socket } from "node:net";
+
+/** An open connection to a server that makes vectors. */
+export interface VectorLink {
+  socket: Socket;
+  /** The bytes of one request. */
+  size: number;
+  write(out: Buffer, at: number, imsi: string, id: number): void;
+  /** The length of the message that starts here; four bytes of it have come. */
+  lengthAt(bytes: Buffer, at: number): number;
+  /** The id of the request that this message gives one vector for. Throws at a refusal. */
+  read(bytes: Buffer, at: number, end: number): number | undefined;
+}
+
+export interface Load {
+  subscribers: number;
+  seconds: number;
+  /** Keeps this many requests open. */
+  inFlight?: number;
+  /** Sends at this rate, whatever has been answered. */
+  perSecond?: number;
+}
+
+export interface Outcome {
+  perSecond: number;
+  vectors: number;
+  p99Ms: number;
+}
+
+export const IN_FLIGHT = 64;
+const LATE_MS = 10_000;
+
+/** The IMSIs that `muster subscribers generate` makes. */
+export const imsiAt = (index: number): string => `00101${String(index + 1).padStart(10, "0")}`;
+
+/** Asks for one vector at a time, of subscribers drawn at random. A wait counts from when its request was due. */
+export function drive(link: VectorLink, { subscribers, seconds, inFlight = 0, perSecond = 0 }: Load): Promise<Outcome> {
+  const { socket, size } = link;
+  const dueAt: number[] = [];
+  const waits: number[] = [];
+  const start = performance.now();
+  const end = start + seconds * 1000;
+  let rest: Buffer = Buffer.alloc(0);
+
+  function send(): void {
+    const now = performance.now();
+    const owed = perSecond ? Math.floor(((now - start) * perSecond) / 1000) : waits.length + inFlight;
+    if (now > end || owed <= dueAt.length) return;
+    const out = Buffer.allocUnsafe((owed - dueAt.length) * size);
+    for (let at = 0; at < out.length; at += size) {
+      link.write(out, at, imsiAt(randomInt(subscribers)), dueAt.length);
+      dueAt.push(perSecond ? start + (dueAt.length * 1000) / perSecond : now);
+    }
+    socket.write(out);
+  }
+
+  function receive(chunk: Buffer): void {
+    const bytes = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
+    const now = performance.now();
+    let at = 0;
+    while (at + 4 <= bytes.length && at + link.lengthAt(bytes, at) <= bytes.length) {
+      const next = at + link.lengthAt(bytes, at);
+      const id = link.read(bytes, at, next);
+      if (id !== undefined) waits.push(now - (dueAt[id] as number));
+      at = next;
+    }
+    rest = bytes.subarray(at);
+    send();
+  }
+
+  return new Promise((resolve, reject) => {
+    const timer = setInterval(
+      (): void => {
+        send();
+        const now = performance.now();
+        if (now > end + LATE_MS) reject(new Error(`${dueAt.length - waits.length} requests got no answer`));
+        else if (now < end || waits.length < dueAt.length) return;
+        clearInterval(timer);
+        socket.off("data", receive).pause();
+        const p99Ms = Float64Array.from(waits).sort()[Math.floor(waits.length * 0.99)] as number;
+        resolve({ perSecond: (waits.length * 1000) / (now - start), vectors: waits.length, p99Ms });
+      },
+      perSecond ? 1 : 10,
+    );
+    socket.on("data", receive).resume();
+    send();
+  });
+}
