@@ -11,7 +11,12 @@ export function figure(name: string, value: string): void {
 }
 
 /** A figure with a target, which is a floor or a ceiling. */
-export function target(name: string, value: number, unit: string, bound: { atLeast: number } | { atMost: number }): void {
+export function target(
+  name: string,
+  value: number,
+  unit: string,
+  bound: { atLeast: number } | { atMost: number },
+): void {
   const [met, goal] =
     "atLeast" in bound
       ? [value >= bound.atLeast, `at least ${bound.atLeast}`]

@@ -70,5 +70,7 @@ export async function benchHome(): Promise<void> {
   target("p99 at half of the peak", p99Ms, " ms", { atMost: 10 });
   target(`${whole(MANY)} against ${whole(FEW)} subscribers`, manyRate / fewRate, "×", { atLeast: 0.5 });
   target(`peak memory with ${whole(MANY)}`, peakMb, " MB", { atMost: 400 });
-  target(`ready with ${whole(MANY)}, before or after load`, Math.max(many.readySeconds, again.readySeconds), " s", { atMost: 2 });
+  target(`ready with ${whole(MANY)}, before or after load`, Math.max(many.readySeconds, again.readySeconds), " s", {
+    atMost: 2,
+  });
 }

@@ -72,7 +72,9 @@ function gsupLink(socket: Socket): VectorLink {
 }
 
 /** The installed osmo-hlr with its own database settings, and only errors logged. */
-export async function startOsmoHlr(subscribers: number): Promise<{ version: string; server: Subject; link: VectorLink }> {
+export async function startOsmoHlr(
+  subscribers: number,
+): Promise<{ version: string; server: Subject; link: VectorLink }> {
   const version = /[\d.]+/.exec(spawnSync("osmo-hlr", ["--version"], { encoding: "utf8" }).stdout ?? "")?.[0];
   if (!version) throw new Error("osmo-hlr is not installed; on Debian, apt-get install osmo-hlr");
   const [config, db] = [scratch("osmo-hlr.cfg"), scratch("osmo-hlr.db")];

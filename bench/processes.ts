@@ -36,7 +36,12 @@ export class Subject {
 
   constructor(command: string, args: string[]) {
     // The loader that runs the benchmark must not reach what it measures.
-    const env = { ...process.env, NODE_OPTIONS: "", MUSTER_KEY_FILE: scratch("master.key"), MUSTER_MASTER_KEY: undefined };
+    const env = {
+      ...process.env,
+      NODE_OPTIONS: "",
+      MUSTER_KEY_FILE: scratch("master.key"),
+      MUSTER_MASTER_KEY: undefined,
+    };
     const child = spawn(command, args, { cwd: folder, env, stdio: ["ignore", "pipe", "pipe"] });
     for (const name of ["stdout", "stderr"] as const) {
       child[name].setEncoding("utf8").on("data", (text: string): void => {
@@ -76,7 +81,8 @@ export class Subject {
   async finish(): Promise<{ stdout: string; seconds: number; peakMb: number }> {
     let peakMb = 0;
     const sampler = setInterval((): void => {
-      if (this.#child.exitCode === null && this.#child.signalCode === null) peakMb = Math.max(peakMb, this.memory("VmHWM"));
+      if (this.#child.exitCode === null && this.#child.signalCode === null)
+        peakMb = Math.max(peakMb, this.memory("VmHWM"));
     }, SAMPLE_MS);
     const [status] = await this.#ended.finally(() => clearInterval(sampler));
     if (status !== 0) throw this.#failure();

@@ -21,13 +21,13 @@ export async function groupNamed(store: Store, name: string): Promise<Group> {
   return group;
 }
 
-export function requireRoaming({ policy: { servingNetworks } }: Group, plmn: string): void {
+export function requireRoaming({ policy: { servingNetworks } }: Pick<Group, "policy">, plmn: string): void {
   if (servingNetworks.length > 0 && !servingNetworks.includes(plmn)) {
     throw new MusterError("not-allowed", `the group's policy does not allow the serving network ${plmn}`);
   }
 }
 
-export function requireAllowed(group: Group, protocol: Protocol, plmn?: string): void {
+export function requireAllowed(group: Pick<Group, "policy">, protocol: Protocol, plmn?: string): void {
   if (!group.policy.protocols.includes(protocol.name)) {
     throw new MusterError("not-allowed", `the group's policy does not allow ${protocol.name}`);
   }

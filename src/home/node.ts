@@ -14,7 +14,7 @@ import { errorExtras, hostIn, imsiIn, networkIn, RequestWriter, resyncIn, vector
 import { type Caller, requireNetwork, requireService, type Service } from "./caller.ts";
 import { Cancellations } from "./cancellations.ts";
 import { Exchanges } from "./exchanges.ts";
-import { requireAllowed, requireGroup } from "./groups.ts";
+import { requireAllowed } from "./groups.ts";
 import { LocationRegister } from "./location.ts";
 import { Auc } from "./vectors.ts";
 import { Watchers } from "./watchers.ts";
@@ -176,13 +176,11 @@ export class HomeNode {
     const originHost = required(avps, "originHost");
     const resync = resyncIn(eutran) ?? resyncIn(utran);
     const asked = { imsi, snId, originHost, resync, count: vectorCount(eutran), quintets: vectorCount(utran) };
-    const { subscriber, vectors, quintets } = await this.auc.vectors(asked).catch((error: unknown): never => {
+    const { policy, vectors, quintets } = await this.auc.vectors(asked).catch((error: unknown): never => {
       if (!hasCode(error, "authentication-failed")) throw error;
       throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, error.message, { experimental: true });
     });
-    if (subscriber.group) {
-      requireAllowed(await requireGroup(this.options.store, subscriber.group.gid), standardProtocol, plmn);
-    }
+    if (policy) requireAllowed({ policy }, standardProtocol, plmn);
     return {
       authenticationInfo: {
         eutranVector: vectors.map((vector, at) => ({ itemNumber: at + 1, ...vector })),

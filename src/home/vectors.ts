@@ -10,8 +10,9 @@ import {
   seqOf,
   sqnOf,
 } from "../crypto/vector.ts";
+import type { Policy } from "../protocols/group.ts";
 import type { Resync } from "../protocols/protocol.ts";
-import type { Store, Subscriber } from "../store/store.ts";
+import type { Store } from "../store/store.ts";
 
 export interface VectorRequest {
   imsi: string;
@@ -22,6 +23,13 @@ export interface VectorRequest {
   count: number;
   quintets?: number;
   resync?: Resync | undefined;
+}
+
+interface Vectors {
+  /** Of the subscriber's group. */
+  policy: Policy | undefined;
+  vectors: EpsVector[];
+  quintets: Quintet[];
 }
 
 export function unknownSubscriber(imsi: string): MusterError {
@@ -41,24 +49,26 @@ export class Auc {
   }
 
   /** Each vector's SQN is durable by the time this resolves. */
-  async vectors(
-    request: VectorRequest,
-  ): Promise<{ subscriber: Subscriber; vectors: EpsVector[]; quintets: Quintet[] }> {
+  async vectors(request: VectorRequest): Promise<Vectors> {
     const { imsi, snId, count, quintets: more = 0, resync } = request;
     const ind = await this.store.indOf(request.originHost);
-    const range = await this.store.spendSeq(imsi, count + more, resync && (await this.seqOfUsim(imsi, resync)));
-    if (!range) throw unknownSubscriber(imsi);
-    const { subscriber, seq } = range;
-    const vectors = Array.from({ length: count }, (_, index) =>
-      makeEpsVector(subscriber.key, this.env.random(16), sqnOf(seq + index, ind), subscriber.amf, snId),
+    const usimSeq = resync && (await this.seqOfUsim(imsi, resync));
+    const { random } = this.env;
+    const made = await this.store.spendSeq(
+      { imsi, count: count + more, usimSeq },
+      ({ key, amf, policy, seq }): Vectors => {
+        const vectors: EpsVector[] = [];
+        const quintets: Quintet[] = [];
+        while (vectors.length < count) vectors.push(makeEpsVector(key, random(16), sqnOf(seq++, ind), amf, snId));
+        // TS 33.102 annex H: the separation bit marks vectors that are for EPS alone.
+        while (quintets.length < more)
+          quintets.push(makeQuintet(key, random(16), sqnOf(seq++, ind), amf & ~AMF_SEPARATION_BIT));
+        return { policy, vectors, quintets };
+      },
     );
-    // TS 33.102 annex H: the separation bit marks vectors that are for EPS alone.
-    const amf = subscriber.amf & ~AMF_SEPARATION_BIT;
-    const quintets = Array.from({ length: more }, (_, index) =>
-      makeQuintet(subscriber.key, this.env.random(16), sqnOf(seq + count + index, ind), amf),
-    );
+    if (!made) throw unknownSubscriber(imsi);
     this.issued += count + more;
-    return { subscriber, vectors, quintets };
+    return made;
   }
 
   private async seqOfUsim(imsi: string, { rand, auts }: Resync): Promise<number> {

@@ -13,6 +13,7 @@ import {
 import { type Database, isPostgres, openDatabase, unlock } from "./open.ts";
 import { TABLES } from "./schema.ts";
 import { batches, repeat } from "./sql.ts";
+import { SqnLog } from "./sqn-log.ts";
 import { rewrap } from "./vault.ts";
 
 /** How many vectors a subscriber may have had since the backup. A USIM accepts a jump 256 times as large. */
@@ -50,6 +51,7 @@ function copy(source: Database, target: Database, onCopied: CopyOptions["onCopie
       if (table === "subscribers") subscribers += rows.length;
       onCopied?.(subscribers);
     });
+    await new SqnLog().flatten(tx);
     for (const table of sqnStep ? ["subscribers", "retired_sqns"] : []) {
       await tx.run(`UPDATE ${table} SET sqn = sqn + ${sqnStep} WHERE sqn <= ${MAX_SQN - sqnStep}`);
     }

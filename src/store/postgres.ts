@@ -36,6 +36,7 @@ export function describeUrl(url: string): string {
 
 export class PostgresDriver implements Driver {
   readonly lockRows = "ORDER BY imsi FOR UPDATE";
+  readonly logsSqns = false;
   readonly #name: string;
   readonly #pool: pg.Pool;
   readonly #turns = { all: new Turns(), rows: new Turns() };
@@ -79,14 +80,14 @@ export class PostgresDriver implements Driver {
     return this.#query<Row>(this.#pool, LONG_WAIT_MS, sql, params);
   }
 
-  write<T>(work: (tx: Transaction) => Promise<T>, scope: WriteScope = "all"): Promise<T> {
+  write<T>(work: (tx: Transaction) => Promise<T>, scope: WriteScope = "all", meanwhile?: () => void): Promise<T> {
     if (this.#closing) return Promise.reject(this.#closed());
     const [begin, waitMs] = scope === "all" ? [`${BEGIN}; ${LOCK}`, LONG_WAIT_MS] : [BEGIN, ROW_WRITE_WAIT_MS];
     return this.#turns[scope].take(async (): Promise<T> => {
       await nextTurn();
       for (let tries = 1; ; tries++) {
         try {
-          return await this.#transaction(begin, waitMs, work);
+          return await this.#transaction(begin, waitMs, work, meanwhile);
         } catch (error) {
           if (tries === MAX_TRIES || !RETRIED.has(((error as Error).cause as pg.DatabaseError)?.code ?? ""))
             throw error;
@@ -116,7 +117,12 @@ export class PostgresDriver implements Driver {
     return this.#closing;
   }
 
-  async #transaction<T>(begin: string, waitMs: number, work: (tx: Transaction) => Promise<T>): Promise<T> {
+  async #transaction<T>(
+    begin: string,
+    waitMs: number,
+    work: (tx: Transaction) => Promise<T>,
+    meanwhile?: () => void,
+  ): Promise<T> {
     const client = await this.#pool.connect().catch((error: unknown): never => this.#fail(error));
     const all = <Row>(sql: string, params?: Value[]): Promise<Row[]> => this.#query<Row>(client, waitMs, sql, params);
     try {
@@ -126,7 +132,9 @@ export class PostgresDriver implements Driver {
         get: async <Row>(sql: string, params?: Value[]): Promise<Row | undefined> => (await all<Row>(sql, params))[0],
         run: async (sql: string, params?: Value[]): Promise<void> => void (await all(sql, params)),
       });
-      await all("COMMIT");
+      const committed = all("COMMIT");
+      meanwhile?.();
+      await committed;
       client.release();
       return result;
     } catch (error) {

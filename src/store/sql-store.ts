@@ -1,21 +1,28 @@
 import type { Random } from "../core/env.ts";
 import type { Group } from "../protocols/group.ts";
+import { rowKeeper } from "./accounts.ts";
 import { sharingCommits } from "./batcher.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
 import * as groups from "./groups.ts";
+import { Inds } from "./inds.ts";
 import { changeLocations, readLocation } from "./locations.ts";
+import { LogKeeper } from "./log-keeper.ts";
 import { addMembers, readMembers, removeMembers } from "./members.ts";
 import { lastNoticeId, notify, readNotices } from "./notices.ts";
 import { putSubscribers } from "./put-subscribers.ts";
 import { Sequencer } from "./sequence.ts";
-import type { Driver, Transaction } from "./sql.ts";
+import type { Driver, Reader, Transaction } from "./sql.ts";
+import { type LatestSqn, type LogLimits, SqnLog } from "./sqn-log.ts";
 import { NO_GROUP, type Store } from "./store.ts";
 import * as subscribers from "./subscribers.ts";
 import type { Vault } from "./vault.ts";
 
 /** The store over any SQL driver. Each change is one transaction. */
-export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
-  const sequencer = new Sequencer(driver, vault);
+export function sqlStore(driver: Driver, vault: Vault, random: Random, limits?: LogLimits): Store {
+  const log = driver.logsSqns ? new SqnLog(limits) : undefined;
+  const latestSqns = async (db: Reader): Promise<LatestSqn> => log?.follow(db) ?? ((_, inRow): number => inRow);
+  const sequencer = new Sequencer(driver, log ? new LogKeeper(vault, log) : rowKeeper(vault, driver.lockRows));
+  const inds = new Inds(driver);
   const changeLocation = sharingCommits(driver, changeLocations);
   const probe = sharingCommits(driver, async (tx): Promise<undefined[]> => {
     await tx.run("UPDATE data_key SET probes = 1 - probes");
@@ -32,19 +39,23 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
   return {
     putSubscribers: (source, options) => putSubscribers(driver, vault, source, options),
     async subscriber(imsi) {
+      const latest = await latestSqns(driver);
       const row = await subscribers.readRow(driver, imsi);
-      return row && subscribers.toSubscriber(vault, row);
+      return row && subscribers.toSubscriber(vault, row, latest);
     },
-    subscribers: (filter) => subscribers.readSubscribers(driver, vault, filter?.imsiPrefix, filter?.after),
+    async *subscribers(filter) {
+      yield* subscribers.readSubscribers(driver, vault, await latestSqns(driver), filter?.imsiPrefix, filter?.after);
+    },
     setEnabled: (imsi, enabled) => driver.write((tx) => subscribers.setEnabled(tx, imsi, enabled)),
-    removeSubscriber: (imsi) => driver.write((tx) => subscribers.removeSubscriber(tx, imsi)),
+    removeSubscriber: (imsi) =>
+      driver.write(async (tx) => subscribers.removeSubscriber(tx, imsi, await latestSqns(tx))),
     setProfile: (imsi, profile) => driver.write((tx) => subscribers.setProfile(tx, imsi, profile)),
 
     location: (imsi) => readLocation(driver, imsi),
     changeLocation: (imsi, change) => changeLocation({ imsi, change }),
 
-    spendSeq: (imsi, count, usimSeq) => sequencer.spendSeq(imsi, count, usimSeq),
-    indOf: (originHost) => sequencer.indOf(originHost),
+    spendSeq: (request, use) => sequencer.spendSeq(request, use),
+    indOf: (originHost) => inds.of(originHost),
 
     createGroup: (name, policy, members) =>
       driver.write(async (tx) => {
@@ -64,7 +75,8 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random): Store {
         await groups.recordChange(tx, gid, "rekey", []);
         await notify(tx, { gid });
       }),
-    members: (gid, fromSlot, toSlot) => readMembers(driver, vault, gid, fromSlot, toSlot),
+    members: async (gid, fromSlot, toSlot) =>
+      readMembers(driver, vault, await latestSqns(driver), gid, fromSlot, toSlot),
     history: (gid, afterVersion = 0) => groups.readHistory(driver, gid, afterVersion),
 
     record: (gid, key) => groups.readRecord(driver, vault, gid, key),

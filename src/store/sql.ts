@@ -32,8 +32,13 @@ export class Turns {
 export interface Driver extends Reader {
   /** What ends a query of subscribers in a `rows` write. */
   readonly lockRows: string;
-  /** Commits durably, or rolls back if `work` throws. After a deadlock, `work` runs again. */
-  write<T>(work: (tx: Transaction) => Promise<T>, scope?: WriteScope): Promise<T>;
+  /** Whether SQNs go to the log first; see sqn-log.ts. */
+  readonly logsSqns: boolean;
+  /**
+   * Commits durably, or rolls back if `work` throws. After a deadlock, `work` runs again.
+   * `meanwhile` runs while the commit is on its way to disk, and must not throw.
+   */
+  write<T>(work: (tx: Transaction) => Promise<T>, scope?: WriteScope, meanwhile?: () => void): Promise<T>;
   /** Hands over every row of these tables, as they were at one moment. */
   scan(tables: readonly string[], take: (table: string, rows: Value[][]) => Promise<void>): Promise<void>;
   /** Lets the writes already asked for finish first. */

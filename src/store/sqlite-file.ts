@@ -1,6 +1,7 @@
 import { closeSync, existsSync, openSync } from "node:fs";
 import { resolve } from "node:path";
 import Database from "libsql";
+import AsyncDatabase from "libsql/promise";
 import { MusterError, messageOf } from "../core/errors.ts";
 import type { Value } from "./sql.ts";
 
@@ -26,6 +27,11 @@ export class Connection {
 
   exec(sql: string): void {
     this.#db.exec(sql);
+  }
+
+  /** On another thread; nothing else may use the connection until it ends. libsql's two classes wrap the same handle. */
+  execAside(sql: string): Promise<void> {
+    return AsyncDatabase.prototype.exec.call(this.#db, sql);
   }
 
   get<Row>(sql: string, params: Value[] = []): Row | undefined {

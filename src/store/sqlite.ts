@@ -34,6 +34,7 @@ async function whenUnlocked<T>(deadline: number, attempt: () => T): Promise<T> {
 
 export class SqliteDriver implements Driver {
   readonly lockRows = "";
+  readonly logsSqns: boolean;
   readonly #path: string;
   readonly #name: string;
   readonly #writer: Connection;
@@ -48,6 +49,7 @@ export class SqliteDriver implements Driver {
     writer.exec("PRAGMA busy_timeout = 0; PRAGMA cache_size = -32768");
     this.#name = `database ${path}`;
     this.#path = path;
+    this.logsSqns = path !== MEMORY;
     this.#writer = writer;
     this.#reader = path === MEMORY ? undefined : new Connection(path);
     this.#tx = {
@@ -65,7 +67,7 @@ export class SqliteDriver implements Driver {
     return this.#read((connection) => connection.all<Row>(sql, params));
   }
 
-  write<T>(work: (tx: Transaction) => Promise<T>, scope: WriteScope = "all"): Promise<T> {
+  write<T>(work: (tx: Transaction) => Promise<T>, scope: WriteScope = "all", meanwhile?: () => void): Promise<T> {
     const deadline = Date.now() + (scope === "all" ? LOCK_WAIT_MS : ROW_WRITE_WAIT_MS);
     return this.#inTurn(async (): Promise<T> => {
       // Sockets are served between commits, and their requests join this one. In memory there is no fsync to share.
@@ -73,7 +75,9 @@ export class SqliteDriver implements Driver {
       try {
         await whenUnlocked(deadline, () => this.#writer.exec("BEGIN IMMEDIATE"));
         const result = await work(this.#tx);
-        this.#writer.exec("COMMIT");
+        const committed = this.#reader ? this.#writer.execAside("COMMIT") : this.#writer.exec("COMMIT");
+        meanwhile?.();
+        await committed;
         return result;
       } catch (error) {
         this.#writer.rollback();

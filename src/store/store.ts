@@ -77,9 +77,18 @@ export interface PutCounts {
   updated: number;
 }
 
-/** Sequence numbers that are durably spent, with the keys to use them. */
+export interface SeqRequest {
+  imsi: string;
+  count: number;
+  usimSeq?: number | undefined;
+}
+
+/** Sequence numbers, with what it takes to use them. */
 export interface SeqRange {
-  subscriber: Subscriber;
+  key: SubscriberKey;
+  amf: number;
+  /** Of the subscriber's group. */
+  policy: Policy | undefined;
   /** The first of the 43-bit SEQ values asked for; the rest follow by one. */
   seq: number;
 }
@@ -128,9 +137,10 @@ export interface Store {
   /**
    * Spends `count` SEQ values above every one spent before and above `usimSeq`. Calls made together share one commit.
    * SEQ goes back to `usimSeq` only from 2^28 or more ahead, where the USIM would refuse every vector for good.
-   * Resolves to undefined, and spends nothing, for a subscriber that is unknown or disabled.
+   * `use` runs while the commit is on its way to disk, perhaps twice, so it must let the range out only by its result.
+   * Resolves to that result; or to undefined, with nothing spent, for a subscriber that is unknown or disabled.
    */
-  spendSeq(imsi: string, count: number, usimSeq?: number): Promise<SeqRange | undefined>;
+  spendSeq<T>(request: SeqRequest, use: (range: SeqRange) => T): Promise<T | undefined>;
   /** The 5-bit IND of a serving node (TS 33.102 annex C), the same at every call; the 33rd node shares the first's. */
   indOf(originHost: string): Promise<number>;
 

@@ -9,7 +9,7 @@ import { deriveTopc } from "../../src/crypto/tuak.ts";
 import { KeyFile } from "../../src/store/import/key-file.ts";
 import { openStore } from "../../src/store/open.ts";
 import { tempFolder } from "../support/cli.ts";
-import { fleet, imsiOf } from "./suite.ts";
+import { fleet, imsiOf, spend } from "./suite.ts";
 
 const [IMSI, K, OP] = ["001010000000001", "a1b2".repeat(8), "c3d4".repeat(8)];
 const hex = (text) => Buffer.from(text, "hex");
@@ -209,7 +209,7 @@ test("a large import lets SQNs be spent meanwhile, and is completed after a cras
   t.after(() => home.close());
   const spent = [];
   function onStored(rows) {
-    spent.push(home.spendSeq(imsiOf(0), 1));
+    spent.push(spend(home, imsiOf(0), 1));
     if (rows > 4000) void importer.close();
   }
   await assert.rejects(

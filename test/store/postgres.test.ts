@@ -8,7 +8,7 @@ import { muster, tempFolder } from "../support/cli.ts";
 import { fill, killRepeatedly, Ledger, MASTER_KEY, startHome } from "../support/crashes.ts";
 import { startPostgres } from "../support/postgres.ts";
 import { connectMme, eventually, result } from "../support/s6a.ts";
-import { fleet, imsiOf, POLICY, storeSuite } from "./suite.ts";
+import { fleet, imsiOf, POLICY, spend, storeSuite } from "./suite.ts";
 
 let server;
 before(async () => {
@@ -59,7 +59,7 @@ async function sqliteWithEverything(folder) {
   await store.putSubscribers(fleet(3000));
   const { gid } = await store.createGroup("g", POLICY, { imsiPrefix: "00101" });
   await store.updateRecord(gid, "r", () => ({ secret: Buffer.from("abc") }));
-  await store.spendSeq(imsiOf(5), 3);
+  await spend(store, imsiOf(5), 3);
   await store.close();
   return { db, gid };
 }

@@ -7,7 +7,7 @@ import Database from "libsql";
 import { openStore } from "../../src/store/open.ts";
 import { tempFolder } from "../support/cli.ts";
 import { assertHidden, execSql } from "./files.ts";
-import { fleet, imsiOf, POLICY, storeSuite } from "./suite.ts";
+import { fleet, imsiOf, POLICY, spend, storeSuite } from "./suite.ts";
 
 delete process.env.MUSTER_MASTER_KEY;
 delete process.env.MUSTER_KEY_FILE;
@@ -42,11 +42,11 @@ test("the files are private and hold no key or secret", async (t) => {
 
 test("a spent SEQ is in the files before the store is closed", async (t) => {
   const { db, store } = await filled(t);
-  await store.spendSeq(imsiOf(0), 9);
+  await spend(store, imsiOf(0), 9);
   const copy = join(tempFolder(), "copy.db");
   for (const suffix of ["", "-wal", ".key"]) copyFileSync(db + suffix, copy + suffix);
   const recovered = await openStore({ db: copy });
-  assert.equal((await recovered.spendSeq(imsiOf(0), 1)).seq, 10);
+  assert.equal((await spend(recovered, imsiOf(0), 1)).seq, 10);
   await recovered.close();
 });
 
@@ -54,7 +54,7 @@ test("a key in the wrong row does not open, and the other rows still do", async 
   const { db, store } = await filled(t);
   const source = `SELECT sealed_key FROM subscribers WHERE imsi = '${imsiOf(1)}'`;
   execSql(db, `UPDATE subscribers SET sealed_key = (${source}) WHERE imsi = '${imsiOf(0)}'`);
-  const [moved, intact] = await Promise.allSettled([store.spendSeq(imsiOf(0), 1), store.spendSeq(imsiOf(1), 1)]);
+  const [moved, intact] = await Promise.allSettled([spend(store, imsiOf(0), 1), spend(store, imsiOf(1), 1)]);
   assert.match(moved.reason.message, /key of 001010000000000 is damaged/);
   assert.equal(intact.value.seq, 1);
 });
@@ -63,7 +63,7 @@ test("timers and reads go on while a write waits for another connection's lock",
   const { db, store } = await filled(t);
   const other = new Database(db);
   other.exec("BEGIN IMMEDIATE");
-  const spending = store.spendSeq(imsiOf(0), 1);
+  const spending = spend(store, imsiOf(0), 1);
   assert.equal(await Promise.race([spending, sleep(20, "waiting")]), "waiting");
   assert.equal((await store.subscriber(imsiOf(0))).sqn, 0);
   other.exec("COMMIT");

@@ -19,6 +19,8 @@ export function subscriber(n: number, changes: Partial<NewSubscriber> = {}): New
 }
 
 export const fleet = (count: number) => Array.from({ length: count }, (_, n) => subscriber(n));
+export const spend = (store: Store, imsi: string, count: number, usimSeq?: number) =>
+  store.spendSeq({ imsi, count, usimSeq }, (range) => range);
 const only = (...numbers: number[]) => ({ imsis: numbers.map(imsiOf) });
 
 async function collect<T>(items: AsyncIterable<T>) {
@@ -74,34 +76,34 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       await store.putSubscribers([subscriber(0, { sqn: sqnOf(10, 3) })]);
       await store.setEnabled(imsiOf(1), false);
       const ranges = await Promise.all([
-        store.spendSeq(imsiOf(0), 5),
-        store.spendSeq(imsiOf(0), 1, 3),
-        store.spendSeq(imsiOf(0), 1, 100),
-        store.spendSeq(imsiOf(1), 1),
-        store.spendSeq(imsiOf(2), 1),
+        spend(store, imsiOf(0), 5),
+        spend(store, imsiOf(0), 1, 3),
+        spend(store, imsiOf(0), 1, 100),
+        spend(store, imsiOf(1), 1),
+        spend(store, imsiOf(2), 1),
       ]);
       assert.deepEqual(
         ranges.map((range) => range?.seq),
         [11, 16, 101, undefined, undefined],
       );
-      assert.deepEqual(ranges[0].subscriber.key, subscriber(0).key);
+      assert.deepEqual(ranges[0].key, subscriber(0).key);
       assert.equal(seqOf((await store.subscriber(imsiOf(0))).sqn), 101);
       assert.equal((await store.subscriber(imsiOf(1))).sqn, 0);
-      await assert.rejects(store.spendSeq(imsiOf(0), 0), { code: "invalid-argument" });
+      await assert.rejects(spend(store, imsiOf(0), 0), { code: "invalid-argument" });
     });
 
     test("running out of SEQ values fails that call alone", 2, async (store) => {
       const [last, over, other] = await Promise.allSettled([
-        store.spendSeq(imsiOf(0), 1, 2 ** 43 - 2),
-        store.spendSeq(imsiOf(0), 1),
-        store.spendSeq(imsiOf(1), 1),
+        spend(store, imsiOf(0), 1, 2 ** 43 - 2),
+        spend(store, imsiOf(0), 1),
+        spend(store, imsiOf(1), 1),
       ]);
       assert.deepEqual([last.value.seq, over.reason.code, other.value.seq], [2 ** 43 - 1, "limit-exceeded", 1]);
     });
 
     test("removing and importing again never lowers the SQN", 1, async (store) => {
       for (const seq of [1, 8, 15]) {
-        assert.equal((await store.spendSeq(imsiOf(0), 7)).seq, seq);
+        assert.equal((await spend(store, imsiOf(0), 7)).seq, seq);
         await store.removeSubscriber(imsiOf(0));
         assert.equal(await store.subscriber(imsiOf(0)), undefined);
         assert.deepEqual(await store.putSubscribers(fleet(1)), { added: 1, updated: 0 });
@@ -213,9 +215,9 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
     });
 
     test("finishes what was asked before closing, and refuses the rest", 1, async (store) => {
-      const [range] = await Promise.all([store.spendSeq(imsiOf(0), 1), store.close()]);
+      const [range] = await Promise.all([spend(store, imsiOf(0), 1), store.close()]);
       assert.equal(range.seq, 1);
-      await assert.rejects(store.spendSeq(imsiOf(0), 1), { code: "closed" });
+      await assert.rejects(spend(store, imsiOf(0), 1), { code: "closed" });
       await assert.rejects(store.groups(), { code: "closed" });
     });
 
@@ -225,7 +227,7 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       const handles = [store, await open()];
       const seen: number[] = [];
       const spender = async (handle: Store) => {
-        for (let n = 0; n < 10; n++) seen.push((await handle.spendSeq(imsiOf(0), 1)).seq);
+        for (let n = 0; n < 10; n++) seen.push((await spend(handle, imsiOf(0), 1)).seq);
       };
       await Promise.all(Array.from({ length: 20 }, (_, n) => spender(handles[n % 2])));
       for (const handle of handles) await handle.close();
