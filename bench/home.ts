@@ -21,6 +21,7 @@ async function startHome(subscribers: number): Promise<Contender & { readySecond
   const db = scratch(`home-${subscribers}.db`);
   const server = muster("home", "--db", db, "--listen", "127.0.0.1:0");
   const link = await connectS6a(await server.listening());
+  await drive(link, { subscribers, inFlight: 1, seconds: 0.01 });
   const readySeconds = (performance.now() - server.startedAt) / 1000;
   return { name: `muster home, ${whole(subscribers)} subscribers`, subscribers, server, link, readySeconds };
 }
@@ -33,11 +34,16 @@ async function stop({ link, server }: Contender): Promise<void> {
 /** The contenders take turns, so that a slow spell of the machine falls on all of them. */
 async function peakRates(contenders: Contender[]): Promise<number[]> {
   const tallies = contenders.map((contender) => ({ ...contender, rates: [] as number[], vectors: 0, cpu: 0 }));
-  for (const each of tallies) await drive(each.link, { ...each, inFlight: IN_FLIGHT, seconds: WARM_UP_SECONDS });
+  for (const each of tallies) {
+    await drive(each.link, { ...each, inFlight: IN_FLIGHT, seconds: WARM_UP_SECONDS });
+    await each.server.idle();
+  }
   for (let turn = 0; turn < TURNS; turn++) {
     for (const each of tallies) {
       const before = each.server.cpuSeconds();
       const { perSecond, vectors } = await drive(each.link, { ...each, inFlight: IN_FLIGHT, seconds: SECONDS });
+      // What a server writes after the load is part of its cost, and must not slow the next one.
+      await each.server.idle();
       each.rates.push(perSecond);
       each.vectors += vectors;
       each.cpu += each.server.cpuSeconds() - before;
@@ -60,6 +66,7 @@ export async function benchHome(): Promise<void> {
   const few = await startHome(FEW);
   const many = await startHome(MANY);
   const [peerRate = 0, fewRate = 0, manyRate = 0] = await peakRates([peer, few, many]);
+  await drive(few.link, { ...few, perSecond: fewRate / 2, seconds: WARM_UP_SECONDS });
   const { p99Ms } = await drive(few.link, { ...few, perSecond: fewRate / 2, seconds: SECONDS });
   const peakMb = many.server.memory("VmHWM");
   for (const contender of [peer, few, many]) await stop(contender);

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 
 const MUSTER = fileURLToPath(new URL("../dist/cli/main.js", import.meta.url));
@@ -55,6 +56,11 @@ export class Subject {
 
   cpuSeconds(): number {
     return cpuSecondsOf(this.#child.pid as number);
+  }
+
+  /** Resolves once it has stopped using the CPU. */
+  async idle(): Promise<void> {
+    for (let before = -1; this.cpuSeconds() - before > 0.05; await sleep(500)) before = this.cpuSeconds();
   }
 
   /** Resident memory in MB: now (VmRSS), or at its highest (VmHWM). */

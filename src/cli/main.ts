@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs";
+import { setFlagsFromString } from "node:v8";
 import { Command, CommanderError } from "commander";
 import { hasCode, messageOf } from "../core/errors.ts";
 import { addAudit } from "./audit.ts";
@@ -53,6 +54,9 @@ function report(error: unknown): number {
   process.stderr.write(`error: ${messageOf(error).replace(/\s*\n\s*/g, " ")}\n`);
   return hasCode(error, "invalid-argument") ? WRONG_CALL : FAILURE;
 }
+
+// Every AES call leaves a small ArrayBuffer. Freeing them on a second thread fights this one for malloc's lock.
+setFlagsFromString("--no-concurrent-array-buffer-sweeping");
 
 // A reader such as `head` may leave early.
 process.stdout.on("error", (error: NodeJS.ErrnoException): void => {

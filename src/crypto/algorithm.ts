@@ -11,6 +11,8 @@ export interface SubscriberKey {
   /** TUAK's alone; see `TuakOptions`. */
   resBits?: number | undefined;
   iterations?: number | undefined;
+  /** See `prepare`. */
+  functions?: AkaFunctions | undefined;
 }
 
 /** Why no vector can be made from this key, if that is so. */
@@ -38,7 +40,13 @@ export interface AkaFunctions {
 }
 
 export function akaFunctions(key: SubscriberKey): AkaFunctions {
+  if (key.functions) return key.functions;
   return key.algorithm === "tuak" ? new Tuak(key.k, key.opc, key) : new Milenage(key.k, key.opc);
+}
+
+/** Makes a key that is in frequent use quicker, for about a kilobyte. It must not change afterwards. */
+export function prepare(key: SubscriberKey): void {
+  if (key.algorithm === "milenage") key.functions ??= new Milenage(key.k, key.opc, { keepContext: true });
 }
 
 /** The 256-bit key that group protocols use in place of K, so that none of them can expose it. */

@@ -13,12 +13,24 @@ export function requireInteger(name: string, value: number, max: number): void {
   }
 }
 
+const MAX_UINT = [0, 1, 2, 3, 4, 5, 6].map((length) => 256 ** length - 1);
+
 /** A number as `length` big-endian bytes, six at most. */
 export function uintBytes(name: string, value: number, length: number): Buffer {
-  requireInteger(name, value, 256 ** length - 1);
+  requireInteger(name, value, MAX_UINT[length] ?? 0);
   const bytes = Buffer.allocUnsafe(length);
   bytes.writeUIntBE(value, 0, length);
   return bytes;
+}
+
+/** Like `Buffer.concat`, and quicker for a few dozen bytes. */
+export function join(...parts: Buffer[]): Buffer {
+  let at = 0;
+  for (const part of parts) at += part.length;
+  const out = Buffer.allocUnsafe(at);
+  at = 0;
+  for (const part of parts) for (let i = 0; i < part.length; i++) out[at++] = part[i] as number;
+  return out;
 }
 
 export function xor(a: Buffer, b: Buffer): Buffer {

@@ -10,11 +10,20 @@ const scratch = Buffer.alloc(2048);
 const outer = Buffer.alloc(BLOCK + DIGEST);
 
 // A digest as a string ("binary" is Latin-1) costs half as much as one in an ArrayBuffer of its own.
-const digest = (data: Buffer): string => hash("sha256", data, "binary");
+function digest(data: Buffer, out: Buffer = Buffer.allocUnsafe(DIGEST), at: number = 0): Buffer {
+  const text = hash("sha256", data, "binary");
+  for (let i = 0; i < DIGEST; i++) out[at + i] = text.charCodeAt(i);
+  return out;
+}
+
+const views = new Array<Buffer>(scratch.length);
 
 /** Room for the inner pad and then `length` bytes of message. */
-const innerFor = (length: number): Buffer =>
-  BLOCK + length <= scratch.length ? scratch.subarray(0, BLOCK + length) : Buffer.alloc(BLOCK + length);
+function innerFor(length: number): Buffer {
+  if (BLOCK + length > scratch.length) return Buffer.alloc(BLOCK + length);
+  views[length] ??= scratch.subarray(0, BLOCK + length);
+  return views[length];
+}
 
 /** RFC 2104 as two one-shot hashes, which is quicker than `createHmac` for short messages. */
 function finishHmac(key: Buffer, inner: Buffer): Buffer {
@@ -24,12 +33,11 @@ function finishHmac(key: Buffer, inner: Buffer): Buffer {
     inner[i] = octet ^ 0x36;
     outer[i] = octet ^ 0x5c;
   }
-  outer.write(digest(inner), BLOCK, "latin1");
-  return Buffer.from(digest(outer), "latin1");
+  return digest(digest(inner, outer, BLOCK));
 }
 
 export function sha256(...parts: Buffer[]): Buffer {
-  return Buffer.from(digest(parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)), "latin1");
+  return digest(parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts));
 }
 
 /** HMAC-SHA-256. */
@@ -41,30 +49,45 @@ export function hmac(key: Buffer, data: Buffer): Buffer {
 
 type Field = Buffer | string | number;
 
-function sizeOf(field: Field): number {
-  if (typeof field === "number") return NUMBER;
-  return typeof field === "string" ? Buffer.byteLength(field) : field.length;
+/** Labels and IMSIs are ASCII, and a loop writes them sooner than a call into Node. Returns -1 for other text. */
+function writeAscii(out: Buffer, start: number, text: string): number {
+  for (let i = 0; i < text.length; i++) {
+    const code = text.charCodeAt(i);
+    if (code > 0x7f) return -1;
+    out[start + i] = code;
+  }
+  return text.length;
 }
 
 function writeField(out: Buffer, offset: number, field: Field): number {
-  const size = sizeOf(field);
-  const start = out.writeUInt32BE(size, offset);
+  const start = offset + PREFIX;
+  let size = NUMBER;
   if (typeof field === "number") {
     requireInteger("A hashed number", field, 2 ** 48 - 1);
     out.writeUIntBE(field, start, NUMBER);
-  } else if (typeof field === "string") out.write(field, start);
-  else out.set(field, start);
+  } else if (typeof field === "string") {
+    size = writeAscii(out, start, field);
+    if (size < 0) size = out.write(field, start);
+  } else {
+    size = field.length;
+    out.set(field, start);
+  }
+  out.writeUInt32BE(size, offset);
   return start + size;
 }
 
+/** UTF-8 takes at most three bytes a UTF-16 unit. */
+const roomFor = (field: Field): number =>
+  PREFIX + (typeof field === "number" ? NUMBER : typeof field === "string" ? 3 * field.length : field.length);
+
 /** HMAC-SHA-256 over the label and the fields, each behind a four-byte length. Text is UTF-8; a number is six bytes. */
 export function prf(key: Buffer, label: string, ...fields: Field[]): Buffer {
-  let length = PREFIX + sizeOf(label);
-  for (const field of fields) length += PREFIX + sizeOf(field);
-  const inner = innerFor(length);
-  let offset = writeField(inner, BLOCK, label);
-  for (const field of fields) offset = writeField(inner, offset, field);
-  return finishHmac(key, inner);
+  let room = BLOCK + roomFor(label);
+  for (const field of fields) room += roomFor(field);
+  const out = room <= scratch.length ? scratch : Buffer.alloc(room);
+  let end = writeField(out, BLOCK, label);
+  for (const field of fields) end = writeField(out, end, field);
+  return finishHmac(key, out === scratch ? innerFor(end - BLOCK) : out.subarray(0, end));
 }
 
 export function prf128(key: Buffer, label: string, ...fields: Field[]): Buffer {

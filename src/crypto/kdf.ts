@@ -1,4 +1,4 @@
-import { requireInteger, requireLength, uintBytes } from "./bytes.ts";
+import { join, requireInteger, requireLength, uintBytes } from "./bytes.ts";
 import { hmac } from "./hash.ts";
 
 /** TS 33.220, annex B.2: HMAC-SHA-256 over FC ‖ P0 ‖ L0 ‖ P1 ‖ L1 ‖ … */
@@ -20,7 +20,7 @@ export function deriveKasme(ck: Buffer, ik: Buffer, snId: Buffer, sqnXorAk: Buff
   requireLength("IK", ik, 16);
   requireLength("SN id", snId, 3);
   requireLength("SQN xor AK", sqnXorAk, 6);
-  return kdf(Buffer.concat([ck, ik]), 0x10, snId, sqnXorAk);
+  return kdf(join(ck, ik), 0x10, snId, sqnXorAk);
 }
 
 /** Annex A.3. */

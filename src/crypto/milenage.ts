@@ -8,6 +8,7 @@ const C = [0, 1, 2, 4, 8] as const;
 /** Room for OUT1 to OUT5, so that a run allocates only its results. */
 const blocks = Buffer.alloc(80);
 const firstBlock = blocks.subarray(0, 16);
+const firstBlocks = R.map((_, n) => blocks.subarray(0, 16 * (n + 1)));
 const in1 = Buffer.alloc(16);
 
 // One AES context serves the latest caller: consecutive calls share it, and a fleet holds no native memory.
@@ -23,12 +24,15 @@ export function deriveOpc(k: Buffer, op: Buffer): Buffer {
 export class Milenage {
   readonly #k: Buffer;
   readonly #opc: Buffer;
+  readonly #own: Cipher | undefined;
 
-  constructor(k: Buffer, opc: Buffer) {
+  /** With `keepContext`, it has an AES context of its own, which saves a few microseconds at each turn between keys. */
+  constructor(k: Buffer, opc: Buffer, options?: { keepContext?: boolean }) {
     requireLength("K", k, 16);
     requireLength("OPc", opc, 16);
     this.#k = k;
     this.#opc = opc;
+    this.#own = options?.keepContext ? createCipheriv("aes-128-ecb", k, null) : undefined;
   }
 
   /** MAC-A, 64 bits. */
@@ -66,13 +70,18 @@ export class Milenage {
     };
   }
 
+  #shared(): Cipher {
+    if (latest?.owner !== this) latest = { owner: this, aes: createCipheriv("aes-128-ecb", this.#k, null) };
+    return latest.aes;
+  }
+
   /** OUT`first` ‖ … ‖ OUT`last`, from two calls to AES. */
   #out(rand: Buffer, first: number, last: number): Buffer {
     requireLength("RAND", rand, 16);
-    if (latest?.owner !== this) latest = { owner: this, aes: createCipheriv("aes-128-ecb", this.#k, null) };
+    const aes = this.#own ?? this.#shared();
     const opc = this.#opc;
     for (let i = 0; i < 16; i++) firstBlock[i] = (rand[i] ?? 0) ^ (opc[i] ?? 0);
-    const temp = latest.aes.update(firstBlock);
+    const temp = aes.update(firstBlock);
 
     let end = 0;
     for (let n = first; n <= last; n++, end += 16) {
@@ -84,7 +93,7 @@ export class Milenage {
       }
       blocks[end + 15] = (blocks[end + 15] ?? 0) ^ (C[n - 1] ?? 0);
     }
-    const out = latest.aes.update(blocks.subarray(0, end));
+    const out = aes.update(firstBlocks[end / 16 - 1] as Buffer);
     for (let i = 0; i < end; i++) out[i] = (out[i] ?? 0) ^ (opc[i & 15] ?? 0);
     return out;
   }
@@ -93,7 +102,5 @@ export class Milenage {
 function setIn1(sqn: Buffer, amf: Buffer): void {
   requireLength("SQN", sqn, 6);
   requireLength("AMF", amf, 2);
-  in1.set(sqn, 0);
-  in1.set(amf, 6);
-  in1.copyWithin(8, 0, 8);
+  for (let i = 0; i < 16; i++) in1[i] = ((i & 7) < 6 ? sqn[i & 7] : amf[i & 1]) ?? 0;
 }

@@ -1,5 +1,5 @@
 import { akaFunctions, type SubscriberKey } from "./algorithm.ts";
-import { equal, requireInteger, uintBytes, xor } from "./bytes.ts";
+import { equal, join, requireInteger, uintBytes, xor } from "./bytes.ts";
 import { deriveKasme } from "./kdf.ts";
 
 /** TS 33.102, annex C: the 48 bits of SQN are SEQ ‖ IND. */
@@ -36,7 +36,7 @@ export function makeQuintet(key: SubscriberKey, rand: Buffer, sqn: number, amf: 
   const sqnBytes = uintBytes("SQN", sqn, 6);
   const amfBytes = uintBytes("AMF", amf, 2);
   const { macA, res, ck, ik, ak } = akaFunctions(key).all(rand, sqnBytes, amfBytes);
-  return { rand, xres: res, ck, ik, autn: Buffer.concat([xor(sqnBytes, ak), amfBytes, macA]) };
+  return { rand, xres: res, ck, ik, autn: join(xor(sqnBytes, ak), amfBytes, macA) };
 }
 
 export function makeEpsVector(key: SubscriberKey, rand: Buffer, sqn: number, amf: number, snId: Buffer): EpsVector {

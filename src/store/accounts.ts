@@ -1,6 +1,7 @@
 import type { SubscriberKey } from "../crypto/algorithm.ts";
 import type { Policy } from "../protocols/group.ts";
 import { batches, repeat, type Transaction } from "./sql.ts";
+import { SQN } from "./sqn.ts";
 import type { Vault } from "./vault.ts";
 
 /** What vectors are made from: an enabled subscriber, with its key open. */
@@ -14,14 +15,6 @@ export interface Account {
 
 /** By IMSI. One subscriber's damaged key does not fail the others. */
 export type Accounts = Map<string, Account | Error>;
-
-/** Where SQNs are kept. Both calls are made in one `rows` write. */
-export interface SqnKeeper {
-  /** The accounts among these, which no other process can spend from until the write ends. */
-  open(tx: Transaction, imsis: string[]): Promise<Accounts>;
-  /** Resolves to what must be done once the write is committed. */
-  save(tx: Transaction, sqns: Map<string, number>, lowered: string[]): Promise<(() => void) | undefined>;
-}
 
 export type AccountRow = [imsi: string, sealedKey: Buffer, amf: number, sqn: number, policy: string | null];
 export const POLICY_COLUMN = "(SELECT policy FROM device_groups WHERE device_groups.gid = subscribers.gid)";
@@ -47,34 +40,22 @@ export function toAccount(vault: Vault, [imsi, sealed, amf, sqn, policy]: Accoun
   }
 }
 
-export async function writeSqns(tx: Transaction, sqns: [string, number][], how: "set" | "raise"): Promise<void> {
-  for (const batch of batches(sqns)) {
-    await tx.run(
-      `UPDATE subscribers SET sqn = v.column2 FROM (VALUES ${repeat("(?, CAST(? AS BIGINT))", batch.length)}) AS v
-       WHERE imsi = v.column1 ${how === "raise" ? "AND sqn < v.column2" : ""}`,
-      batch.flat(),
+/** No other process can spend from these accounts until the write ends. */
+export async function readAccounts(
+  tx: Transaction,
+  vault: Vault,
+  imsis: string[],
+  lockRows: string,
+): Promise<Accounts> {
+  const accounts: Accounts = new Map();
+  // One order for every process, or two of them would deadlock.
+  for (const batch of batches(imsis.toSorted())) {
+    const rows = await tx.all<AccountRow>(
+      `SELECT imsi, sealed_key, amf, ${SQN}, ${POLICY_COLUMN} FROM subscribers
+       WHERE imsi IN (${repeat("?", batch.length)}) AND enabled = 1 ${lockRows}`,
+      batch,
     );
+    for (const row of rows) accounts.set(row[0], toAccount(vault, row));
   }
-}
-
-/** Keeps each SQN in its subscriber's row, so that processes wait for each other only over the same subscriber. */
-export function rowKeeper(vault: Vault, lockRows: string): SqnKeeper {
-  return {
-    async open(tx: Transaction, imsis: string[]): Promise<Accounts> {
-      const accounts: Accounts = new Map();
-      // One order for every process, or two of them would deadlock.
-      for (const batch of batches(imsis.toSorted())) {
-        const rows = await tx.all<AccountRow>(
-          `SELECT imsi, sealed_key, amf, sqn, ${POLICY_COLUMN} FROM subscribers
-           WHERE imsi IN (${repeat("?", batch.length)}) AND enabled = 1 ${lockRows}`,
-          batch,
-        );
-        for (const row of rows) accounts.set(row[0], toAccount(vault, row));
-      }
-      return accounts;
-    },
-    async save(tx: Transaction, sqns: Map<string, number>): Promise<undefined> {
-      await writeSqns(tx, [...sqns], "set");
-    },
-  };
+  return accounts;
 }

@@ -13,12 +13,11 @@ import {
 import { type Database, isPostgres, openDatabase, unlock } from "./open.ts";
 import { TABLES } from "./schema.ts";
 import { batches, repeat } from "./sql.ts";
-import { SqnLog } from "./sqn-log.ts";
+import { shiftSqns } from "./sqn.ts";
 import { rewrap } from "./vault.ts";
 
 /** How many vectors a subscriber may have had since the backup. A USIM accepts a jump 256 times as large. */
 const RESTORE_SEQ_STEP = 2 ** 20;
-const MAX_SQN = 2 ** 48 - 1;
 
 interface CopyOptions extends KeyOptions {
   from: string;
@@ -51,10 +50,7 @@ function copy(source: Database, target: Database, onCopied: CopyOptions["onCopie
       if (table === "subscribers") subscribers += rows.length;
       onCopied?.(subscribers);
     });
-    await new SqnLog().flatten(tx);
-    for (const table of sqnStep ? ["subscribers", "retired_sqns"] : []) {
-      await tx.run(`UPDATE ${table} SET sqn = sqn + ${sqnStep} WHERE sqn <= ${MAX_SQN - sqnStep}`);
-    }
+    await shiftSqns(tx, sqnStep, null);
     return subscribers;
   });
 }

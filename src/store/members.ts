@@ -3,7 +3,7 @@ import type { Member, Seat } from "../protocols/group.ts";
 import { recordChange, requireGroup } from "./groups.ts";
 import { notify } from "./notices.ts";
 import { batches, prefixRange, type Reader, repeat, type Transaction } from "./sql.ts";
-import type { LatestSqn } from "./sqn-log.ts";
+import { SQN } from "./sqn.ts";
 import type { Selection } from "./store.ts";
 import type { Vault } from "./vault.ts";
 
@@ -90,20 +90,14 @@ export async function removeMembers(tx: Transaction, gid: number, selection: Sel
   return recordMoves(tx, gid, "leave", leaving as Seated[]);
 }
 
-export async function readMembers(
-  db: Reader,
-  vault: Vault,
-  latest: LatestSqn,
-  gid: number,
-  from: number,
-  to: number,
-): Promise<Member[]> {
+export async function readMembers(db: Reader, vault: Vault, gid: number, from: number, to: number): Promise<Member[]> {
   const rows = await db.all<[number, string, Buffer, number, string | null]>(
-    "SELECT slot, imsi, sealed_key, sqn, profile FROM subscribers WHERE gid = ? AND slot >= ? AND slot < ? AND enabled = 1 ORDER BY slot",
+    `SELECT slot, imsi, sealed_key, ${SQN}, profile FROM subscribers
+     WHERE gid = ? AND slot >= ? AND slot < ? AND enabled = 1 ORDER BY slot`,
     [gid, from, to],
   );
   return rows.map(([slot, imsi, sealed, sqn, profile]): Member => {
-    const member: Member = { slot, imsi, sqn: latest(imsi, sqn), key: vault.unsealKey(imsi, sealed) };
+    const member: Member = { slot, imsi, sqn, key: vault.unsealKey(imsi, sealed) };
     if (profile !== null) member.profile = JSON.parse(profile);
     return member;
   });

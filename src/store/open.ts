@@ -11,6 +11,7 @@ import { sqlStore } from "./sql-store.ts";
 import { SqliteDriver } from "./sqlite.ts";
 import { MEMORY } from "./sqlite-file.ts";
 import type { Store } from "./store.ts";
+import type { StormTiming } from "./storms.ts";
 import { newDataKey, opens, Vault } from "./vault.ts";
 
 export interface StoreOptions extends KeyOptions {
@@ -20,6 +21,7 @@ export interface StoreOptions extends KeyOptions {
   create?: boolean;
   /** Its randomness makes gids and group secrets. */
   env?: Env;
+  stormTiming?: StormTiming;
 }
 
 /** A database whose schema is up to date, before any key is involved. */
@@ -72,13 +74,19 @@ export async function unlock(
   throw new MusterError("master-key", `wrong master key: ${master.source} does not open ${name}`);
 }
 
-export async function openStore({ db, create = false, env = systemEnv, ...keys }: StoreOptions): Promise<Store> {
+export async function openStore({
+  db,
+  create = false,
+  env = systemEnv,
+  stormTiming,
+  ...keys
+}: StoreOptions): Promise<Store> {
   const database = await openDatabase(db, create);
   const { driver, name } = database;
   try {
     const { master, wrapped } = await unlock(database, db === MEMORY ? { masterKey: randomBytes(32) } : keys);
     await finishImports(driver);
-    return sqlStore(driver, new Vault(master, wrapped, name), (length) => env.random(length));
+    return sqlStore(driver, new Vault(master, wrapped, name), (length) => env.random(length), stormTiming);
   } catch (error) {
     await driver.close();
     throw error;

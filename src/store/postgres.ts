@@ -36,7 +36,7 @@ export function describeUrl(url: string): string {
 
 export class PostgresDriver implements Driver {
   readonly lockRows = "ORDER BY imsi FOR UPDATE";
-  readonly logsSqns = false;
+  readonly reservesSqns = false;
   readonly #name: string;
   readonly #pool: pg.Pool;
   readonly #turns = { all: new Turns(), rows: new Turns() };

@@ -6,6 +6,7 @@ import { bytes, imsi, list, pack, struct, u16, u48, unpack, type ValueOf } from 
 import { isImsi } from "../wire/identity.ts";
 import { notify } from "./notices.ts";
 import { batches, type Driver, repeat, type Transaction } from "./sql.ts";
+import { revokeReservation, SHIFT } from "./sqn.ts";
 import type { NewSubscriber, PutCounts, PutOptions } from "./store.ts";
 import { isUnsigned } from "./subscribers.ts";
 import type { Vault } from "./vault.ts";
@@ -38,6 +39,8 @@ async function upsert(tx: Transaction, all: Page, except: ReadonlySet<string>): 
   }
   const touched = new Set<number>();
   let updated = 0;
+  await revokeReservation(tx);
+  const [shift] = (await tx.get(`SELECT ${SHIFT}`)) as [number];
   const anyRetired = await tx.get("SELECT 1 FROM retired_sqns LIMIT 1");
   for (const rows of batches([...latest.values()])) {
     const imsis = rows.map((row) => row.imsi);
@@ -56,7 +59,12 @@ async function upsert(tx: Transaction, all: Page, except: ReadonlySet<string>): 
       `INSERT INTO subscribers (imsi, sealed_key, amf, sqn) VALUES ${repeat("(?, ?, ?, ?)", rows.length)}
        ON CONFLICT (imsi) DO UPDATE SET sealed_key = excluded.sealed_key, amf = excluded.amf,
          sqn = CASE WHEN excluded.sqn > subscribers.sqn THEN excluded.sqn ELSE subscribers.sqn END`,
-      rows.flatMap(({ imsi, sealed, amf, sqn }) => [imsi, sealed, amf, Math.max(sqn, retired.get(imsi) ?? 0)]),
+      rows.flatMap(({ imsi, sealed, amf, sqn }) => [
+        imsi,
+        sealed,
+        amf,
+        Math.max(sqn - shift, retired.get(imsi) ?? -shift),
+      ]),
     );
   }
   // Whatever was derived from a member's old key is stale.

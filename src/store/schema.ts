@@ -17,7 +17,7 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
        enabled INTEGER NOT NULL DEFAULT 1, gid INTEGER, slot INTEGER, profile TEXT
      ) ${clustered};
      CREATE UNIQUE INDEX subscribers_by_slot ON subscribers (gid, slot) WHERE gid IS NOT NULL;
-     CREATE TABLE sqn_log (id INTEGER PRIMARY KEY, entries ${bytes} NOT NULL);
+     CREATE TABLE sqn_reserve (id INTEGER PRIMARY KEY, holder TEXT, shift BIGINT NOT NULL);
      CREATE TABLE retired_sqns (imsi ${text} PRIMARY KEY, sqn BIGINT NOT NULL) ${clustered};
      CREATE TABLE locations (imsi ${text} PRIMARY KEY, location TEXT NOT NULL) ${clustered};
      CREATE TABLE serving_nodes (origin_host ${text} PRIMARY KEY, ind INTEGER NOT NULL) ${clustered};

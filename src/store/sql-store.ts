@@ -1,27 +1,23 @@
 import type { Random } from "../core/env.ts";
 import type { Group } from "../protocols/group.ts";
-import { rowKeeper } from "./accounts.ts";
 import { sharingCommits } from "./batcher.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
 import * as groups from "./groups.ts";
 import { Inds } from "./inds.ts";
 import { changeLocations, readLocation } from "./locations.ts";
-import { LogKeeper } from "./log-keeper.ts";
 import { addMembers, readMembers, removeMembers } from "./members.ts";
 import { lastNoticeId, notify, readNotices } from "./notices.ts";
 import { putSubscribers } from "./put-subscribers.ts";
 import { Sequencer } from "./sequence.ts";
-import type { Driver, Reader, Transaction } from "./sql.ts";
-import { type LatestSqn, type LogLimits, SqnLog } from "./sqn-log.ts";
+import type { Driver, Transaction } from "./sql.ts";
 import { NO_GROUP, type Store } from "./store.ts";
+import type { StormTiming } from "./storms.ts";
 import * as subscribers from "./subscribers.ts";
 import type { Vault } from "./vault.ts";
 
 /** The store over any SQL driver. Each change is one transaction. */
-export function sqlStore(driver: Driver, vault: Vault, random: Random, limits?: LogLimits): Store {
-  const log = driver.logsSqns ? new SqnLog(limits) : undefined;
-  const latestSqns = async (db: Reader): Promise<LatestSqn> => log?.follow(db) ?? ((_, inRow): number => inRow);
-  const sequencer = new Sequencer(driver, log ? new LogKeeper(vault, log) : rowKeeper(vault, driver.lockRows));
+export function sqlStore(driver: Driver, vault: Vault, random: Random, timing?: StormTiming): Store {
+  const sequencer = new Sequencer(driver, vault, timing);
   const inds = new Inds(driver);
   const changeLocation = sharingCommits(driver, changeLocations);
   const probe = sharingCommits(driver, async (tx): Promise<undefined[]> => {
@@ -39,16 +35,12 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random, limits?: 
   return {
     putSubscribers: (source, options) => putSubscribers(driver, vault, source, options),
     async subscriber(imsi) {
-      const latest = await latestSqns(driver);
       const row = await subscribers.readRow(driver, imsi);
-      return row && subscribers.toSubscriber(vault, row, latest);
+      return row && subscribers.toSubscriber(vault, row);
     },
-    async *subscribers(filter) {
-      yield* subscribers.readSubscribers(driver, vault, await latestSqns(driver), filter?.imsiPrefix, filter?.after);
-    },
+    subscribers: (filter) => subscribers.readSubscribers(driver, vault, filter?.imsiPrefix, filter?.after),
     setEnabled: (imsi, enabled) => driver.write((tx) => subscribers.setEnabled(tx, imsi, enabled)),
-    removeSubscriber: (imsi) =>
-      driver.write(async (tx) => subscribers.removeSubscriber(tx, imsi, await latestSqns(tx))),
+    removeSubscriber: (imsi) => driver.write((tx) => subscribers.removeSubscriber(tx, imsi)),
     setProfile: (imsi, profile) => driver.write((tx) => subscribers.setProfile(tx, imsi, profile)),
 
     location: (imsi) => readLocation(driver, imsi),
@@ -75,8 +67,7 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random, limits?: 
         await groups.recordChange(tx, gid, "rekey", []);
         await notify(tx, { gid });
       }),
-    members: async (gid, fromSlot, toSlot) =>
-      readMembers(driver, vault, await latestSqns(driver), gid, fromSlot, toSlot),
+    members: (gid, fromSlot, toSlot) => readMembers(driver, vault, gid, fromSlot, toSlot),
     history: (gid, afterVersion = 0) => groups.readHistory(driver, gid, afterVersion),
 
     record: (gid, key) => groups.readRecord(driver, vault, gid, key),
@@ -94,6 +85,9 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random, limits?: 
     notices: (afterId) => readNotices(driver, afterId),
     lastNoticeId: () => lastNoticeId(driver),
     checkWritable: () => probe(undefined),
-    close: () => driver.close(),
+    async close() {
+      await sequencer.close();
+      await driver.close();
+    },
   };
 }

@@ -32,8 +32,8 @@ export class Turns {
 export interface Driver extends Reader {
   /** What ends a query of subscribers in a `rows` write. */
   readonly lockRows: string;
-  /** Whether SQNs go to the log first; see sqn-log.ts. */
-  readonly logsSqns: boolean;
+  /** Whether a storm is served from a reservation of SQNs. */
+  readonly reservesSqns: boolean;
   /**
    * Commits durably, or rolls back if `work` throws. After a deadlock, `work` runs again.
    * `meanwhile` runs while the commit is on its way to disk, and must not throw.

@@ -34,7 +34,7 @@ async function whenUnlocked<T>(deadline: number, attempt: () => T): Promise<T> {
 
 export class SqliteDriver implements Driver {
   readonly lockRows = "";
-  readonly logsSqns: boolean;
+  readonly reservesSqns: boolean;
   readonly #path: string;
   readonly #name: string;
   readonly #writer: Connection;
@@ -49,9 +49,11 @@ export class SqliteDriver implements Driver {
     writer.exec("PRAGMA busy_timeout = 0; PRAGMA cache_size = -32768");
     this.#name = `database ${path}`;
     this.#path = path;
-    this.logsSqns = path !== MEMORY;
+    this.reservesSqns = path !== MEMORY;
     this.#writer = writer;
     this.#reader = path === MEMORY ? undefined : new Connection(path);
+    // Room for a million subscribers; it fills only as they are read.
+    this.#reader?.exec("PRAGMA cache_size = -110000");
     this.#tx = {
       get: async <Row>(sql: string, params?: Value[]): Promise<Row | undefined> => writer.get<Row>(sql, params),
       all: async <Row>(sql: string, params?: Value[]): Promise<Row[]> => writer.all<Row>(sql, params),

@@ -4,24 +4,18 @@ import { withdrawLocation } from "./locations.ts";
 import { removeMembers, unknownSubscriber } from "./members.ts";
 import { notify } from "./notices.ts";
 import { prefixRange, type Reader, type Transaction } from "./sql.ts";
-import type { LatestSqn } from "./sqn-log.ts";
+import { revokeReservation, SQN } from "./sqn.ts";
 import type { Subscriber } from "./store.ts";
 import type { Vault } from "./vault.ts";
 
 export type NewRow = [imsi: string, sealedKey: Buffer, amf: number, sqn: number];
 export type SubscriberRow = [...NewRow, enabled: number, gid: number | null, slot: number, profile: string | null];
-const SELECT_SUBSCRIBERS = "SELECT imsi, sealed_key, amf, sqn, enabled, gid, slot, profile FROM subscribers";
+const SELECT_SUBSCRIBERS = `SELECT imsi, sealed_key, amf, ${SQN}, enabled, gid, slot, profile FROM subscribers`;
 const PAGE_ROWS = 1000;
 
-export function toSubscriber(vault: Vault, row: SubscriberRow, latest: LatestSqn): Subscriber {
+export function toSubscriber(vault: Vault, row: SubscriberRow): Subscriber {
   const [imsi, sealed, amf, sqn, enabled, gid, slot, profile] = row;
-  const subscriber: Subscriber = {
-    imsi,
-    key: vault.unsealKey(imsi, sealed),
-    amf,
-    sqn: latest(imsi, sqn),
-    enabled: enabled === 1,
-  };
+  const subscriber: Subscriber = { imsi, key: vault.unsealKey(imsi, sealed), amf, sqn, enabled: enabled === 1 };
   if (gid !== null) subscriber.group = { gid, slot };
   if (profile !== null) subscriber.profile = JSON.parse(profile);
   return subscriber;
@@ -31,13 +25,7 @@ export function readRow(db: Reader, imsi: string): Promise<SubscriberRow | undef
   return db.get<SubscriberRow>(`${SELECT_SUBSCRIBERS} WHERE imsi = ?`, [imsi]);
 }
 
-export async function* readSubscribers(
-  db: Reader,
-  vault: Vault,
-  latest: LatestSqn,
-  prefix = "",
-  after = "",
-): AsyncGenerator<Subscriber> {
+export async function* readSubscribers(db: Reader, vault: Vault, prefix = "", after = ""): AsyncGenerator<Subscriber> {
   const [first, end] = prefixRange(prefix);
   // One lower bound, so that each page starts its index search where the last one ended.
   for (let from = after < first ? first : `${after} `; ; ) {
@@ -45,7 +33,7 @@ export async function* readSubscribers(
       `${SELECT_SUBSCRIBERS} WHERE imsi >= ? AND imsi < ? ORDER BY imsi LIMIT ${PAGE_ROWS}`,
       [from, end],
     );
-    for (const row of rows) yield toSubscriber(vault, row, latest);
+    for (const row of rows) yield toSubscriber(vault, row);
     const last = rows[PAGE_ROWS - 1];
     if (!last) return;
     from = `${last[0]} `;
@@ -78,13 +66,14 @@ export async function setProfile(tx: Transaction, imsi: string, profile: Profile
   if (gid !== null) await notify(tx, { gid });
 }
 
-export async function removeSubscriber(tx: Transaction, imsi: string, latest: LatestSqn): Promise<void> {
+export async function removeSubscriber(tx: Transaction, imsi: string): Promise<void> {
   const [, , , , , gid] = await requireRow(tx, imsi);
   if (gid !== null) await removeMembers(tx, gid, { imsis: [imsi] });
+  await revokeReservation(tx);
   const [sqn] = (await tx.get<[number]>("DELETE FROM subscribers WHERE imsi = ? RETURNING sqn", [imsi])) as [number];
   await tx.run("INSERT INTO retired_sqns VALUES (?, ?) ON CONFLICT (imsi) DO UPDATE SET sqn = excluded.sqn", [
     imsi,
-    latest(imsi, sqn),
+    sqn,
   ]);
   await notify(tx, { withdrawn: [imsi], cancelled: await withdrawLocation(tx, imsi) });
 }

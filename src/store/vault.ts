@@ -3,7 +3,9 @@ import { systemEnv } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import { parseStored, stringifyStored } from "../core/stored.ts";
 import type { SubscriberKey } from "../crypto/algorithm.ts";
+import { join } from "../crypto/bytes.ts";
 import { prf } from "../crypto/hash.ts";
+import { KeyBox } from "../crypto/key-box.ts";
 import { seal, unseal } from "../crypto/seal.ts";
 import type { MasterKey } from "./master-key.ts";
 
@@ -24,16 +26,22 @@ export function rewrap(wrapped: Buffer, from: MasterKey, to: MasterKey): Buffer 
   return seal(to.key, randomBytes(12), unseal(from.key, wrapped, WRAP_CONTEXT) as Buffer, WRAP_CONTEXT);
 }
 
+function damaged(row: string): never {
+  throw new MusterError("store-unavailable", `the stored ${row} is damaged: it does not decrypt`);
+}
+
 /** Encrypts what is kept at rest. `row` names a value's place, so a value moved to another row does not open. */
 export class Vault {
   readonly #sealingKey: Buffer;
   readonly #namingKey: Buffer;
+  readonly #simKeys: KeyBox;
 
   constructor(master: MasterKey, wrappedDataKey: Buffer, path: string) {
     const dataKey = unseal(master.key, wrappedDataKey, WRAP_CONTEXT);
     if (!dataKey) throw new MusterError("master-key", `wrong master key: ${master.source} does not open ${path}`);
     this.#sealingKey = prf(dataKey, "store sealing key");
     this.#namingKey = prf(dataKey, "store naming key");
+    this.#simKeys = new KeyBox(prf(dataKey, "store SIM cipher key"), prf(dataKey, "store SIM MAC key"));
   }
 
   seal(row: string, plaintext: Buffer): Buffer {
@@ -42,9 +50,7 @@ export class Vault {
   }
 
   unseal(row: string, sealed: Buffer): Buffer {
-    const plaintext = unseal(this.#sealingKey, sealed, row);
-    if (!plaintext) throw new MusterError("store-unavailable", `the stored ${row} is damaged: it does not decrypt`);
-    return plaintext;
+    return unseal(this.#sealingKey, sealed, row) ?? damaged(row);
   }
 
   sealValue(row: string, value: unknown): Buffer {
@@ -57,11 +63,11 @@ export class Vault {
 
   sealKey(imsi: string, { algorithm, k, opc, resBits = 64, iterations = 1 }: SubscriberKey): Buffer {
     const parts = algorithm === "tuak" ? [Buffer.of(TUAK, resBits, iterations), opc, k] : [Buffer.of(MILENAGE), k, opc];
-    return this.seal(`key of ${imsi}`, Buffer.concat(parts));
+    return this.#simKeys.seal(systemEnv.random(12), join(...parts), imsi);
   }
 
   unsealKey(imsi: string, sealed: Buffer): SubscriberKey {
-    const bytes = this.unseal(`key of ${imsi}`, sealed);
+    const bytes = this.#simKeys.unseal(sealed, imsi) ?? damaged(`key of ${imsi}`);
     if (bytes[0] === TUAK) {
       const [, resBits, iterations] = bytes;
       return { algorithm: "tuak", k: bytes.subarray(35), opc: bytes.subarray(3, 35), resBits, iterations };

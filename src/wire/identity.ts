@@ -1,12 +1,23 @@
 import { MusterError } from "../core/errors.ts";
 
 const FILLER = 0xf;
+/** Where in a PLMN identity the digits of the MCC and the MNC are. */
+const PLMN_ORDER = [0, 1, 2, 4, 5, 3];
 
 export const isImsi = (text: string): boolean => /^\d{6,15}$/.test(text);
 
 /** A number for each IMSI, with a leading 1 that keeps its zeros. */
-export const imsiNumber = (imsi: string): number => 10 ** imsi.length + Number(imsi);
-export const imsiOfNumber = (number: number): string => String(number).slice(1);
+export function imsiNumber(imsi: string): number {
+  let number = 1;
+  for (let i = 0; i < imsi.length; i++) number = number * 10 + (imsi.charCodeAt(i) & 0xf);
+  return number;
+}
+
+export function imsiOfNumber(number: number): string {
+  // Two small integers print far quicker than one double.
+  const low = number % 1e7;
+  return (number < 1e7 ? `${low}` : `${(number - low) / 1e7}${`${low}`.padStart(7, "0")}`).slice(1);
+}
 
 /** Two digits an octet, the first in the low half; an odd count ends with a filler (TS 29.002). */
 export function encodeTbcd(digits: string): Buffer {
@@ -47,10 +58,14 @@ export function encodePlmn(plmn: string): Buffer {
 
 export function decodePlmn(plmnId: Buffer): string {
   if (plmnId.length !== 3) throw new MusterError("malformed", `A PLMN identity is 3 bytes, not ${plmnId.length}`);
-  const head = decodeTbcd(plmnId.subarray(0, 2));
-  const tail = decodeTbcd(plmnId.subarray(2));
-  if (tail.length !== 2) throw new MusterError("malformed", "The MNC of a PLMN identity is too short");
-  return head.slice(0, 3) + tail + head.slice(3);
+  const digit = (at: number): number => ((plmnId[at >> 1] ?? 0) >> (at & 1 ? 4 : 0)) & 0xf;
+  let plmn = "";
+  for (const at of PLMN_ORDER) {
+    if (digit(at) <= 9) plmn += digit(at);
+    else if (at !== 3 || digit(at) !== FILLER)
+      throw new MusterError("malformed", "A PLMN identity holds something other than digits");
+  }
+  return plmn;
 }
 
 /** TS 23.003, clause 19.2. */

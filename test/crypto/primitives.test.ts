@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
-import { createHash, createHmac } from "node:crypto";
+import { createCipheriv, createHash, createHmac } from "node:crypto";
 import { test } from "node:test";
 import fc from "fast-check";
 import { equal, xor } from "../../src/crypto/bytes.ts";
 import { hmac, prf, prf128, sha256 } from "../../src/crypto/hash.ts";
+import { KeyBox } from "../../src/crypto/key-box.ts";
 import { Milenage } from "../../src/crypto/milenage.ts";
 import { eea2, eia2 } from "../../src/crypto/nas-cipher.ts";
 import { seal, unseal } from "../../src/crypto/seal.ts";
@@ -61,4 +62,21 @@ test("EEA2 is its own inverse, and EIA2 tells a message from its padded form", (
     assert.deepEqual(eea2(key, count, 0, 1, eea2(key, count, 0, 1, data)), data);
     assert.notDeepEqual(eia2(key, count, 0, 1, data), eia2(key, count, 0, 1, Buffer.concat([data, Buffer.of(0x80)])));
   });
+});
+
+test("a key box is AES-256-CTR under a tag that covers every byte and the context", () => {
+  const [cipherKey, macKey, nonce] = [Buffer.alloc(32, 1), Buffer.alloc(32, 2), Buffer.alloc(12, 3)];
+  const box = new KeyBox(cipherKey, macKey);
+  const property = fc.property(fc.uint8Array({ maxLength: 70 }), fc.nat(), (bytes, at) => {
+    const plain = Buffer.from(bytes);
+    const sealed = box.seal(nonce, plain, "here");
+    const ctr = createCipheriv("aes-256-ctr", cipherKey, Buffer.concat([nonce], 16));
+    assert.deepEqual(sealed.subarray(12, -16), ctr.update(plain));
+    assert.deepEqual(box.unseal(sealed, "here"), plain);
+    assert.equal(box.unseal(sealed, "there"), undefined);
+    assert.equal(box.unseal(sealed.subarray(1), "here"), undefined);
+    sealed[at % sealed.length] ^= 1;
+    assert.equal(box.unseal(sealed, "here"), undefined);
+  });
+  fc.assert(property, { seed: 1 });
 });

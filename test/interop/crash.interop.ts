@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { test } from "node:test";
+import Database from "libsql";
 import { parseAddress } from "../../src/core/address.ts";
 import { imsiOf } from "../store/suite.ts";
 import { tempFolder } from "../support/cli.ts";
@@ -13,6 +14,15 @@ test("killed 50 times on SQLite, home issues no SQN twice", async (t) => {
   const db = join(tempFolder(), "home.db");
   await fill(db);
   await killRepeatedly(t, db, 50);
+});
+
+test("killed in storms, while it issues SQNs ahead of the disk, home issues none twice", async (t) => {
+  const db = join(tempFolder(), "home.db");
+  await fill(db);
+  await killRepeatedly(t, db, 5, new Ledger(), 12_000);
+  const connection = new Database(db);
+  assert.ok(connection.prepare("SELECT shift FROM sqn_reserve").get().shift > 0, "no kill fell in a reservation");
+  connection.close();
 });
 
 test("killed 50 times on PostgreSQL, two at a time, homes issue no SQN twice", async (t) => {

@@ -46,13 +46,13 @@ export class Ledger {
 }
 
 /** Starts home, loads it and kills it, again and again. */
-export async function killRepeatedly(t, db, kills, ledger = new Ledger()) {
+export async function killRepeatedly(t, db, kills, ledger = new Ledger(), vectorsEach = 100) {
   for (let kill = 0; kill < kills; kill++) {
     const home = await startHome(db);
     const mme = await connectMme(t, parseAddress(home.address));
     const before = ledger.seen.size;
     const load = ledger.load(mme);
-    await eventually(() => ledger.seen.size > before + 100);
+    await eventually(() => ledger.seen.size > before + vectorsEach);
     await sleep((kill * 13) % 50);
     await home.stop("SIGKILL");
     await Promise.all([load, mme.client.close()]);

@@ -34,11 +34,15 @@ export class Outbox {
     }
     if (this.#scheduled) return;
     this.#scheduled = true;
-    setImmediate(() => {
-      this.#scheduled = false;
-      this.flush();
-    });
+    // Answers come in batches already, and the peer can work on one while this end makes the next.
+    if (isAnswer) process.nextTick(this.#flushScheduled);
+    else setImmediate(this.#flushScheduled);
   }
+
+  readonly #flushScheduled = (): void => {
+    this.#scheduled = false;
+    this.flush();
+  };
 
   flush(): void {
     if (this.#start === this.#end || !this.#stream.writable) return;
