@@ -1,5 +1,16 @@
 import { randomInt } from "node:crypto";
-import type { Socket } from "node:net";
+import { connect, type Socket } from "node:net";
+
+/** Emits `bytes` from one buffer. A new one for each read would bring collections that count as the server's delay. */
+export function connectQuietly(host: string, port: number): Socket {
+  const buffer = Buffer.alloc(1 << 16);
+  const callback = (length: number): boolean => {
+    socket.emit("bytes", buffer.subarray(0, length));
+    return true;
+  };
+  const socket = connect({ host, port, noDelay: true, onread: { buffer, callback } });
+  return socket;
+}
 
 /** An open connection to a server that makes vectors. */
 export interface VectorLink {
@@ -29,6 +40,7 @@ export interface Outcome {
 }
 
 export const IN_FLIGHT = 64;
+const MAX_PER_SECOND = 500_000;
 const LATE_MS = 10_000;
 
 /** The IMSIs that `muster subscribers generate` makes. */
@@ -37,20 +49,22 @@ export const imsiAt = (index: number): string => `00101${String(index + 1).padSt
 /** Asks for one vector at a time, of subscribers drawn at random. A wait counts from when its request was due. */
 export function drive(link: VectorLink, { subscribers, seconds, inFlight = 0, perSecond = 0 }: Load): Promise<Outcome> {
   const { socket, size } = link;
-  const dueAt: number[] = [];
-  const waits: number[] = [];
+  const dueAt = new Float64Array(Math.ceil((seconds + 1) * MAX_PER_SECOND));
+  const waits = new Float64Array(dueAt.length);
+  let [sent, answered] = [0, 0];
   const start = performance.now();
   const end = start + seconds * 1000;
   let rest: Buffer = Buffer.alloc(0);
 
   function send(): void {
     const now = performance.now();
-    const owed = perSecond ? Math.floor(((now - start) * perSecond) / 1000) : waits.length + inFlight;
-    if (now > end || owed <= dueAt.length) return;
-    const out = Buffer.allocUnsafe((owed - dueAt.length) * size);
+    const owed = perSecond ? Math.floor(((now - start) * perSecond) / 1000) : answered + inFlight;
+    if (now > end || owed <= sent) return;
+    const out = Buffer.allocUnsafe((owed - sent) * size);
     for (let at = 0; at < out.length; at += size) {
-      link.write(out, at, imsiAt(randomInt(subscribers)), dueAt.length);
-      dueAt.push(perSecond ? start + (dueAt.length * 1000) / perSecond : now);
+      link.write(out, at, imsiAt(randomInt(subscribers)), sent);
+      dueAt[sent] = perSecond ? start + (sent * 1000) / perSecond : now;
+      sent++;
     }
     socket.write(out);
   }
@@ -62,10 +76,10 @@ export function drive(link: VectorLink, { subscribers, seconds, inFlight = 0, pe
     while (at + 4 <= bytes.length && at + link.lengthAt(bytes, at) <= bytes.length) {
       const next = at + link.lengthAt(bytes, at);
       const id = link.read(bytes, at, next);
-      if (id !== undefined) waits.push(now - (dueAt[id] as number));
+      if (id !== undefined) waits[answered++] = now - (dueAt[id] as number);
       at = next;
     }
-    rest = bytes.subarray(at);
+    rest = Buffer.from(bytes.subarray(at));
     send();
   }
 
@@ -74,16 +88,16 @@ export function drive(link: VectorLink, { subscribers, seconds, inFlight = 0, pe
       (): void => {
         send();
         const now = performance.now();
-        if (now > end + LATE_MS) reject(new Error(`${dueAt.length - waits.length} requests got no answer`));
-        else if (now < end || waits.length < dueAt.length) return;
+        if (now > end + LATE_MS) reject(new Error(`${sent - answered} requests got no answer`));
+        else if (now < end || answered < sent) return;
         clearInterval(timer);
-        socket.off("data", receive).pause();
-        const p99Ms = Float64Array.from(waits).sort()[Math.floor(waits.length * 0.99)] as number;
-        resolve({ perSecond: (waits.length * 1000) / (now - start), vectors: waits.length, p99Ms });
+        socket.off("bytes", receive);
+        const p99Ms = waits.subarray(0, answered).sort()[Math.floor(answered * 0.99)] as number;
+        resolve({ perSecond: (answered * 1000) / (now - start), vectors: answered, p99Ms });
       },
       perSecond ? 1 : 10,
     );
-    socket.on("data", receive).resume();
+    socket.on("bytes", receive);
     send();
   });
 }

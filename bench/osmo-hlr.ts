@@ -2,10 +2,10 @@ import { spawnSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
-import { connect, type Socket } from "node:net";
+import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Connection } from "../src/store/sqlite-file.ts";
-import { imsiAt, type VectorLink } from "./load.ts";
+import { connectQuietly, imsiAt, type VectorLink } from "./load.ts";
 import { Subject, scratch } from "./processes.ts";
 
 /** Its ports are fixed, so it gets a loopback address that an installed osmo-hlr does not use. */
@@ -33,13 +33,13 @@ function provision(db: string, subscribers: number): void {
 
 async function connectGsup(): Promise<Socket> {
   for (let tries = 1; ; tries++) {
-    const socket = connect({ host: HOST, port: GSUP_PORT, noDelay: true });
+    const socket = connectQuietly(HOST, GSUP_PORT);
     try {
       // The server speaks first, asking who this is.
-      await once(socket, "data");
+      await once(socket, "bytes");
       socket.write(ipa(Ipa.control, [Ipa.idResponse, ...idTag(8, "0/0/0"), ...idTag(0, "MME"), ...idTag(1, "MME")]));
       socket.write(ipa(Ipa.control, [Ipa.idAck]));
-      return socket.pause();
+      return socket;
     } catch (error) {
       if (tries === 50) throw error;
       await sleep(100);

@@ -1,25 +1,24 @@
 import { once } from "node:events";
-import { connect } from "node:net";
+import { parseAddress } from "../src/core/address.ts";
 import { ownCapabilities } from "../src/wire/diameter/capabilities.ts";
 import { decodeMessage, encodeMessage, HEADER_BYTES } from "../src/wire/diameter/codec.ts";
 import { Command, DICTIONARY } from "../src/wire/diameter/dictionary.ts";
 import { RequestWriter } from "../src/wire/diameter/s6a.ts";
 import { encodePlmn, realmOf } from "../src/wire/identity.ts";
-import { imsiAt, type VectorLink } from "./load.ts";
+import { connectQuietly, imsiAt, type VectorLink } from "./load.ts";
 
 const PLMN = "00101";
 const HOP_BY_HOP = 12;
 
 /** An MME that patches one AIR for each request, so that it leaves the CPU to the server. */
 export async function connectS6a(address: string, name: string = "mme"): Promise<VectorLink> {
-  const [host, port] = address.split(":");
-  const socket = connect({ host, port: Number(port), noDelay: true });
+  const { host, port } = parseAddress(address);
+  const socket = connectQuietly(host, port);
   const originRealm = realmOf(PLMN);
   const identity = { originHost: `${name}.${originRealm}`, originRealm };
   const header = { command: Command.capabilitiesExchange, applicationId: 0, request: true, hopByHop: 0, endToEnd: 0 };
   socket.write(encodeMessage({ ...header, avps: { ...identity, ...ownCapabilities(host) } }));
-  await once(socket, "data");
-  socket.pause();
+  await once(socket, "bytes");
 
   const air = new RequestWriter(identity, Date.now()).encode(Command.authenticationInformation, {
     destinationRealm: originRealm,

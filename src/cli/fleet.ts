@@ -6,7 +6,7 @@ import { MusterError, messageOf } from "../core/errors.ts";
 import { ARRIVALS, type Arrival, Fleet } from "../device/fleet.ts";
 import { type Summary, Tally } from "../device/tally.ts";
 import { count, duration } from "../lab/units.ts";
-import { type Credentials, formatCredentials, parseCredentials } from "../protocols/credentials.ts";
+import { formatCredentials, parseCredentials } from "../protocols/credentials.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import { protocolNamed, protocols, repairSwitch, standardProtocol } from "../protocols/registry.ts";
 import { DEFAULT_PLMN, DEFAULT_TAC, locationOf } from "../wire/nas/location.ts";
@@ -33,40 +33,47 @@ interface FleetOptions {
 
 type Result = Summary & { protocol: string; devices: number; wallMs: number };
 
-async function readCredentials(path: string): Promise<Credentials[]> {
-  const members: Credentials[] = [];
+async function readCredentials(path: string): Promise<{ members: string[]; provisioned: Protocol[] }> {
+  const members: string[] = [];
+  let provisioned = [...protocols];
   let number = 0;
   try {
     for await (const line of (await open(path)).readLines()) {
       number++;
-      if (line.trim()) members.push(parseCredentials(line.trim()));
+      if (!line.trim()) continue;
+      const member = parseCredentials(line.trim());
+      provisioned = provisioned.filter(({ name, home }) => name in member.protocols && (member.group || !home));
+      members.push(formatCredentials(member));
     }
   } catch (error) {
     throw new MusterError("invalid-input", `${path}${number ? `, line ${number}` : ""}: ${messageOf(error)}`);
   }
   if (members.length === 0) throw new MusterError("invalid-input", `${path} holds no credentials`);
-  return members;
+  return { members, provisioned };
 }
 
 /** The credentials are the devices' memory: counters and temporary identities go back into the file. */
-async function writeCredentials(path: string, members: readonly Credentials[]): Promise<void> {
+async function writeCredentials(path: string, members: readonly string[]): Promise<void> {
   if (!(await stat(path)).isFile()) return;
   await writePrivateFile(
     await realpath(path),
-    members.map((member) => `${formatCredentials(member)}\n`),
+    members.map((member) => `${member}\n`),
   );
 }
 
 /** Without a choice, the last protocol in the registry that every device was provisioned for. */
-function choose(names: string[] | undefined, members: readonly Credentials[]): Protocol[] {
-  const provisioned = protocols.filter(({ name }) => members.every((member) => name in member.protocols));
+function choose(names: string[] | undefined, provisioned: Protocol[]): Protocol[] {
   if (!names) return [provisioned.at(-1) ?? standardProtocol];
-  return names.includes("all") ? provisioned : names.map(protocolNamed);
+  if (names.includes("all")) return provisioned;
+  const chosen = names.map(protocolNamed);
+  const lacking = chosen.find((protocol) => protocol.home && !provisioned.includes(protocol));
+  if (lacking) throw new MusterError("invalid-input", `some of the credentials hold nothing for ${lacking.name}`);
+  return chosen;
 }
 
 async function attachAll(
   protocol: Protocol,
-  members: Credentials[],
+  members: string[],
   options: FleetOptions,
   stopped: Promise<unknown>,
 ): Promise<Result> {
@@ -101,8 +108,8 @@ async function attachAll(
 }
 
 async function runFleet(options: FleetOptions): Promise<void> {
-  const members = await readCredentials(options.credentials);
-  const chosen = choose(options.protocol, members);
+  const { members, provisioned } = await readCredentials(options.credentials);
+  const chosen = choose(options.protocol, provisioned);
   const stopped = stopSignal();
   const results: Result[] = [];
   try {

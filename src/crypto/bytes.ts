@@ -29,7 +29,11 @@ export function join(...parts: Buffer[]): Buffer {
   for (const part of parts) at += part.length;
   const out = Buffer.allocUnsafe(at);
   at = 0;
-  for (const part of parts) for (let i = 0; i < part.length; i++) out[at++] = part[i] as number;
+  for (const part of parts) {
+    if (part.length > 32) out.set(part, at);
+    else for (let i = 0; i < part.length; i++) out[at + i] = part[i] as number;
+    at += part.length;
+  }
   return out;
 }
 

@@ -36,14 +36,23 @@ export function deriveNh(kasme: Buffer, syncInput: Buffer): Buffer {
   return kdf(kasme, 0x12, syncInput);
 }
 
-const NAS_ENC_ALG = Buffer.of(1);
-const NAS_INT_ALG = Buffer.of(2);
+const NAS_ENC_ALG = 1;
+const NAS_INT_ALG = 2;
+/** FC ‖ P0 ‖ L0 ‖ P1 ‖ L1, filled in at each use. */
+const nasKeyInput = Buffer.of(0x15, 0, 0, 1, 0, 0, 1);
+
+function deriveNasKey(kasme: Buffer, distinguisher: number, algorithm: number): Buffer {
+  requireInteger("An algorithm's number", algorithm, 0xff);
+  nasKeyInput[1] = distinguisher;
+  nasKeyInput[4] = algorithm;
+  return hmac(kasme, nasKeyInput).subarray(16);
+}
 
 /** Annex A.7. */
 export function deriveNasKeys(kasme: Buffer, eea: number = 2, eia: number = 2): { kNasEnc: Buffer; kNasInt: Buffer } {
   requireLength("K_ASME", kasme, 32);
   return {
-    kNasEnc: kdf(kasme, 0x15, NAS_ENC_ALG, uintBytes("EEA", eea, 1)).subarray(16),
-    kNasInt: kdf(kasme, 0x15, NAS_INT_ALG, uintBytes("EIA", eia, 1)).subarray(16),
+    kNasEnc: deriveNasKey(kasme, NAS_ENC_ALG, eea),
+    kNasInt: deriveNasKey(kasme, NAS_INT_ALG, eia),
   };
 }

@@ -1,9 +1,15 @@
 import { type Random, randomFraction, type Timer } from "../core/env.ts";
+import { parseStored } from "../core/stored.ts";
+import { join } from "../crypto/bytes.ts";
 import type { Credentials } from "../protocols/credentials.ts";
+import { formatCredentials } from "../protocols/credentials.ts";
 import type { RadioLink } from "../wire/link.ts";
 import type { Location } from "../wire/nas/location.ts";
 import { Hub } from "./hub.ts";
 import { DeviceNode, type DeviceNodeSetting } from "./node.ts";
+
+/** Of a protected PDU. Its MAC and sequence number tell it from any other. */
+const HEADER = 6;
 
 export const ARRIVALS = ["burst", "uniform", "beta"] as const;
 export type Arrival = (typeof ARRIVALS)[number];
@@ -28,14 +34,21 @@ export interface FleetSetting extends Omit<DeviceNodeSetting, "transmit" | "tran
   carryLocal?(pdu: Buffer, deliver: () => void): void;
 }
 
-/** Many devices on one radio link, with a local link for each group. A device's number on the link is its place in the fleet. */
+/**
+ * Many devices on one radio link, with a local link for each group. A device's number on the link is its place in the
+ * fleet. Between attaches it is only its stored credentials, which lets a million fit in memory.
+ */
 export class Fleet {
-  readonly devices: DeviceNode[];
   private readonly setting: DeviceNodeSetting;
+  private readonly stored: string[];
+  private readonly awake = new Map<number, DeviceNode>();
+  /** Enough of each sleeping device's last exchange to answer a repeated Attach Accept. */
+  private readonly lastWords: (string | undefined)[];
   private readonly hubs = new Map<number | undefined, Hub>();
   private waking: Timer | undefined;
 
-  constructor(setting: FleetSetting, radio: RadioLink<number>, members: readonly Credentials[]) {
+  /** `stored` has each device's formatted credentials. Once the fleet is stopped, it has their new state. */
+  constructor(setting: FleetSetting, radio: RadioLink<number>, stored: string[]) {
     const { carryLocal = (_, deliver): void => deliver() } = setting;
     this.setting = {
       ...setting,
@@ -43,30 +56,37 @@ export class Fleet {
       transmitLocal: (device, to, pdu): void =>
         carryLocal(pdu, (): void => this.hubOf(device).send(device.id, to, pdu)),
     };
-    this.devices = members.map((credentials, id) => new DeviceNode(this.setting, id, credentials));
-    radio.listen((id, pdu): void => this.devices[id]?.receive(pdu));
+    this.stored = stored;
+    this.lastWords = stored.map(() => undefined);
+    radio.listen((id, pdu): void => {
+      const device = this.awake.get(id);
+      if (device) device.receive(pdu);
+      else this.replyAgain(id, pdu);
+    });
   }
 
   /** Every device attaches once. */
-  round({ arrival, windowMs, onResult }: RoundOptions, devices: readonly DeviceNode[] = this.devices): Promise<void> {
+  round({ arrival, windowMs, onResult }: RoundOptions): Promise<void> {
     const { env } = this.setting;
     const start = env.now();
-    const queue = devices.map((device) => ({ device, at: start + windowMs * arrivalShare(arrival, env.random) }));
-    queue.sort((a, b) => b.at - a.at);
+    const times = Float64Array.from(this.stored, () => start + windowMs * arrivalShare(arrival, env.random));
+    const timeOf = (id: number): number => times[id] as number;
+    const queue = Array.from(times, (_, id) => id).sort((a, b) => timeOf(b) - timeOf(a));
     return new Promise((resolve) => {
       let left = queue.length;
       if (left === 0) resolve();
       const wake = (): void => {
-        for (let next = queue.at(-1); next; next = queue.at(-1)) {
-          const { device, at } = next;
-          if (at > env.now()) {
-            this.waking = env.setTimer(Math.ceil(at - env.now()), wake);
+        for (let id = queue.at(-1); id !== undefined; id = queue.at(-1)) {
+          if (timeOf(id) > env.now()) {
+            this.waking = env.setTimer(Math.ceil(timeOf(id) - env.now()), wake);
             return;
           }
           queue.pop();
-          const wokeAt = arrival === "burst" ? at : env.now();
+          const wokeAt = arrival === "burst" ? start : env.now();
+          const device = this.wake(id);
           device.attach((error): void => {
             onResult(device, env.now() - wokeAt, error);
+            if (this.hubs.size === 0) this.putToSleep(device);
             if (--left === 0) resolve();
           });
         }
@@ -81,17 +101,41 @@ export class Fleet {
 
   stop(): void {
     this.waking?.cancel();
-    for (const device of this.devices) device.stop();
+    for (const device of this.awake.values()) {
+      device.stop();
+      this.putToSleep(device);
+    }
   }
 
-  /** The hubs are made on first use, since most protocols need none. */
+  private wake(id: number): DeviceNode {
+    const device =
+      this.awake.get(id) ?? new DeviceNode(this.setting, id, parseStored(this.stored[id] as string) as Credentials);
+    this.awake.set(id, device);
+    return device;
+  }
+
+  private putToSleep({ id, credentials, lastExchange }: DeviceNode): void {
+    this.awake.delete(id);
+    this.stored[id] = formatCredentials(credentials);
+    this.lastWords[id] =
+      lastExchange && join(lastExchange.heard.subarray(0, HEADER), lastExchange.reply).toString("latin1");
+  }
+
+  private replyAgain(id: number, pdu: Buffer): void {
+    const words = this.lastWords[id];
+    if (pdu.length < HEADER || !words?.startsWith(pdu.toString("latin1", 0, HEADER))) return;
+    this.setting.transmit(id, Buffer.from(words.slice(HEADER), "latin1"));
+  }
+
+  /** The hubs are made on first use, since most protocols need none. Devices that may hear each other stay awake. */
   private hubOf({ credentials }: DeviceNode): Hub {
     if (this.hubs.size === 0) {
-      for (const device of this.devices) {
+      for (const id of this.stored.keys()) {
+        const device = this.wake(id);
         const gid = device.credentials.group?.gid;
         const hub = this.hubs.get(gid) ?? new Hub();
         this.hubs.set(gid, hub);
-        hub.join(device.id, (from, pdu): void => device.receiveLocal(from, pdu));
+        hub.join(id, (from, pdu): void => device.receiveLocal(from, pdu));
       }
     }
     return this.hubs.get(credentials.group?.gid) as Hub;

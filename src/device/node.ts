@@ -67,6 +67,11 @@ export class DeviceNode implements Host {
     return this.security !== undefined;
   }
 
+  /** The last PDU that the attach took, and the reply that a copy of it gets. */
+  get lastExchange(): Conversation["lastExchange"] {
+    return this.conversation?.lastExchange;
+  }
+
   /** Starts afresh, as after a power cut. */
   attach(done: (error?: unknown) => void): void {
     const { relay } = this;

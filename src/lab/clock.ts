@@ -12,18 +12,23 @@ export function seededRandom(seed: number, purpose: string): Random {
   return pooledRandom((length: number): Buffer => cipher.update(Buffer.alloc(length)));
 }
 
+const PURGE_AT = 10_000;
+
 class Event implements Timer {
   readonly at: number;
   readonly order: number;
   action: (() => void) | undefined;
+  private readonly tally: { cancelled: number };
 
-  constructor(at: number, order: number, action: () => void) {
+  constructor(at: number, order: number, action: () => void, tally: { cancelled: number }) {
+    this.tally = tally;
     this.at = at;
     this.order = order;
     this.action = action;
   }
 
   cancel(): void {
+    if (this.action) this.tally.cancelled++;
     this.action = undefined;
   }
 
@@ -38,7 +43,8 @@ export class SimulatedClock implements Env {
   /** Since the start; kept apart from it so that microseconds survive rounding. */
   private elapsed = 0;
   private created = 0;
-  private readonly heap: Event[] = [];
+  private heap: Event[] = [];
+  private readonly tally = { cancelled: 0 };
   private held: Promise<unknown>[] = [];
 
   constructor(seed: number) {
@@ -50,7 +56,7 @@ export class SimulatedClock implements Env {
   }
 
   setTimer(ms: number, action: () => void): Timer {
-    const event = new Event(this.elapsed + Math.max(0, ms), this.created++, action);
+    const event = new Event(this.elapsed + Math.max(0, ms), this.created++, action, this.tally);
     const { heap } = this;
     let at = heap.length;
     for (let parent = (at - 1) >> 1; at > 0 && event.before(heap[parent] as Event); parent = (at - 1) >> 1) {
@@ -79,6 +85,7 @@ export class SimulatedClock implements Env {
       // A goal is a chain of promises; these turns let one that has just been met say so.
       for (let turn = 0; turn < 4 && !settled; turn++) await undefined;
       if (settled) return goal;
+      if (this.tally.cancelled > PURGE_AT + this.heap.length / 2) this.purge();
       const next = this.heap[0];
       if (!next || next.at > deadline) throw new MusterError("timeout", "the simulation came to a standstill");
       // A millisecond at a time, so that promises are not looked at after every event.
@@ -91,21 +98,33 @@ export class SimulatedClock implements Env {
     return this.until(new Promise<void>((resolve) => this.setTimer(ms, resolve)), ms + 1);
   }
 
-  private fire(): void {
+  /** Nearly every retransmission timer is cancelled, seconds before it would leave the heap. */
+  private purge(): void {
+    this.heap = this.heap.filter(({ action }) => action);
+    this.tally.cancelled = 0;
+    for (let at = (this.heap.length >> 1) - 1; at >= 0; at--) this.sink(this.heap[at] as Event, at);
+  }
+
+  private sink(event: Event, from: number): void {
     const { heap } = this;
-    const first = heap[0] as Event;
-    const last = heap.pop() as Event;
-    if (heap.length > 0) {
-      let at = 0;
-      for (let child = 1; child < heap.length; child = 2 * at + 1) {
-        if (heap[child + 1]?.before(heap[child] as Event)) child++;
-        if (!(heap[child] as Event).before(last)) break;
-        heap[at] = heap[child] as Event;
-        at = child;
-      }
-      heap[at] = last;
+    let at = from;
+    for (let child = 2 * at + 1; child < heap.length; child = 2 * at + 1) {
+      if (heap[child + 1]?.before(heap[child] as Event)) child++;
+      if (!(heap[child] as Event).before(event)) break;
+      heap[at] = heap[child] as Event;
+      at = child;
     }
+    heap[at] = event;
+  }
+
+  private fire(): void {
+    const first = this.heap[0] as Event;
+    const last = this.heap.pop() as Event;
+    if (this.heap.length > 0) this.sink(last, 0);
     this.elapsed = first.at;
-    first.action?.();
+    const { action } = first;
+    first.action = undefined;
+    if (action) action();
+    else this.tally.cancelled--;
   }
 }

@@ -6,6 +6,7 @@ import { equal } from "../crypto/bytes.ts";
 
 export const TID_SALT_BYTES = 7;
 const CHECK = Buffer.alloc(5);
+const block = Buffer.alloc(16);
 
 /** Setting up AES costs more than a block does, and a key lives as long as its grant. */
 const contexts = new WeakMap<Buffer, { cipher: Cipher; decipher: Decipher }>();
@@ -20,7 +21,6 @@ function aes(key: Buffer): { cipher: Cipher; decipher: Decipher } {
 }
 
 export function makeTid(key: Buffer, slot: number, salt: Buffer): Buffer {
-  const block = Buffer.alloc(16);
   block.writeUInt32BE(slot);
   block.set(salt, 16 - TID_SALT_BYTES);
   return aes(key).cipher.update(block);
@@ -28,6 +28,6 @@ export function makeTid(key: Buffer, slot: number, salt: Buffer): Buffer {
 
 export function slotOfTid(key: Buffer, tid: Buffer): number | undefined {
   if (tid.length !== 16) return undefined;
-  const block = aes(key).decipher.update(tid);
-  return equal(block.subarray(4, -TID_SALT_BYTES), CHECK) ? block.readUInt32BE(0) : undefined;
+  const plain = aes(key).decipher.update(tid);
+  return equal(plain.subarray(4, -TID_SALT_BYTES), CHECK) ? plain.readUInt32BE(0) : undefined;
 }

@@ -2,19 +2,16 @@ import type { Identity } from "../protocols/protocol.ts";
 import type { LinkAddress } from "../wire/link.ts";
 import type { DeviceSession } from "./session.ts";
 
-function deviceKey({ imsi, group }: Identity): string {
-  return group ? `${group.gid}/${group.slot}` : (imsi as string);
-}
-
 /** One session a device and one an address, so that only provisioned devices can make the table grow. */
 export class SessionTable {
   private readonly byAddress = new Map<LinkAddress, DeviceSession>();
-  private readonly byDevice = new Map<string, DeviceSession>();
-
+  private readonly byImsi = new Map<string, DeviceSession>();
+  /** By gid and then by slot: for a million members, arrays take a fraction of a Map's room and time. */
+  private readonly bySeat = new Map<number, (DeviceSession | undefined)[]>();
   private readonly byTicket = new Map<string, DeviceSession>();
 
   get size(): number {
-    return this.byDevice.size;
+    return this.byAddress.size;
   }
 
   at(address: LinkAddress): DeviceSession | undefined {
@@ -26,26 +23,35 @@ export class SessionTable {
   }
 
   /** The sessions that a new one for this device, at this address, takes the place of. */
-  rivals(address: LinkAddress, identity: Identity): (DeviceSession | undefined)[] {
-    return [this.byAddress.get(address), this.byDevice.get(deviceKey(identity))];
+  rivals(address: LinkAddress, { imsi, group }: Identity): (DeviceSession | undefined)[] {
+    return [
+      this.byAddress.get(address),
+      group ? this.bySeat.get(group.gid)?.[group.slot] : this.byImsi.get(imsi as string),
+    ];
   }
 
-  /** It walks the whole table, which a change of group is rare enough for. */
   ofGroup(gid: number): DeviceSession[] {
-    const members: DeviceSession[] = [];
-    for (const session of this.byDevice.values()) if (session.identity.group?.gid === gid) members.push(session);
-    return members;
+    return this.bySeat.get(gid)?.filter((session) => session !== undefined) ?? [];
   }
 
   add(session: DeviceSession): void {
     this.byAddress.set(session.address, session);
-    this.byDevice.set(deviceKey(session.identity), session);
+    this.seat(session.identity, session);
     if (session.ticket) this.byTicket.set(session.ticket, session);
   }
 
   remove(session: DeviceSession): void {
     this.byAddress.delete(session.address);
-    this.byDevice.delete(deviceKey(session.identity));
+    this.seat(session.identity, undefined);
     if (session.ticket) this.byTicket.delete(session.ticket);
+  }
+
+  private seat({ imsi, group }: Identity, session: DeviceSession | undefined): void {
+    if (group) {
+      const seats = this.bySeat.get(group.gid) ?? [];
+      this.bySeat.set(group.gid, seats);
+      seats[group.slot] = session;
+    } else if (session) this.byImsi.set(imsi as string, session);
+    else this.byImsi.delete(imsi as string);
   }
 }

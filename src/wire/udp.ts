@@ -6,8 +6,9 @@ import { MusterError, messageOf } from "../core/errors.ts";
 import { decodeGsmtap, encodeGsmtap } from "./gsmtap.ts";
 import type { RadioLink } from "./link.ts";
 
-/** Node reads 32 datagrams a turn of its loop. Sending more than that would overflow a peer in the same process. */
-const SENDS_PER_TURN = 32;
+/** What Node reads in a turn of its loop. Sending more than that would overflow a peer in the same process. */
+const READS_PER_TURN = 32;
+const MAX_BATCH = 128;
 const SOCKET_BUFFER = 8 << 20;
 
 /** NAS in GSMTAP over UDP. */
@@ -43,7 +44,9 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
   }
 
   listen(receive: (device: A, pdu: Buffer) => void): void {
-    this.socket.on("message", (datagram: Buffer, from: RemoteInfo): void => {
+    let arrived: [datagram: Buffer, from: RemoteInfo][] = [];
+    let seen = 0;
+    const take = (datagram: Buffer, from: RemoteInfo): void => {
       let frame: ReturnType<typeof decodeGsmtap>;
       try {
         frame = decodeGsmtap(datagram);
@@ -53,6 +56,18 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
       }
       if (frame.uplink === this.sendsUplink || from.port === 0) this.malformed++;
       else receive(this.addressOf(frame.device, from), frame.pdu);
+    };
+    const takeAll = (): void => {
+      const more = arrived.length - seen >= READS_PER_TURN && arrived.length < MAX_BATCH;
+      seen = more ? arrived.length : 0;
+      if (more) return void setImmediate(takeAll);
+      const batch = arrived;
+      arrived = [];
+      for (const [datagram, from] of batch) take(datagram, from);
+    };
+    // The datagrams that are waiting are handled together: a system call between each two would leave the caches cold.
+    this.socket.on("message", (datagram: Buffer, from: RemoteInfo): void => {
+      if (arrived.push([datagram, from]) === 1) setImmediate(takeAll);
     });
   }
 
@@ -71,7 +86,7 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
   }
 
   private readonly flush = (): void => {
-    for (const [datagram, port, host] of this.queue.slice(this.sent, this.sent + SENDS_PER_TURN)) {
+    for (const [datagram, port, host] of this.queue.slice(this.sent, this.sent + READS_PER_TURN)) {
       this.socket.send(datagram, port, host);
       this.sent++;
     }
@@ -85,12 +100,14 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
 
 class ServingSocket extends GsmtapSocket<string> {
   send(device: string, pdu: Buffer): void {
-    const [frame, port, host] = device.split(" ");
-    this.transmit(Number(frame), pdu, Number(port), host as string);
+    const port = device.indexOf(" ") + 1;
+    const host = device.indexOf(" ", port) + 1;
+    this.transmit(Number(device.slice(0, port - 1)), pdu, Number(device.slice(port, host - 1)), device.slice(host));
   }
 
   protected addressOf(device: number, from: RemoteInfo): string {
-    return `${device} ${from.port} ${from.address}`;
+    // One flat string: a template would give a tree of pieces, which a session would keep.
+    return [device, from.port, from.address].join(" ");
   }
 }
 

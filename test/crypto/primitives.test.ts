@@ -6,7 +6,7 @@ import { equal, xor } from "../../src/crypto/bytes.ts";
 import { hmac, prf, prf128, sha256 } from "../../src/crypto/hash.ts";
 import { KeyBox } from "../../src/crypto/key-box.ts";
 import { Milenage } from "../../src/crypto/milenage.ts";
-import { eea2, eia2 } from "../../src/crypto/nas-cipher.ts";
+import { Eia2, eea2 } from "../../src/crypto/nas-cipher.ts";
 import { seal, unseal } from "../../src/crypto/seal.ts";
 
 const bytes = (minLength, maxLength = minLength) =>
@@ -60,7 +60,10 @@ test("MILENAGE in one pass equals its separate functions, whoever ran in between
 test("EEA2 is its own inverse, and EIA2 tells a message from its padded form", () => {
   check(bytes(16), fc.nat(), bytes(0, 80), (key, count, data) => {
     assert.deepEqual(eea2(key, count, 0, 1, eea2(key, count, 0, 1, data)), data);
-    assert.notDeepEqual(eia2(key, count, 0, 1, data), eia2(key, count, 0, 1, Buffer.concat([data, Buffer.of(0x80)])));
+    const used = new Eia2(key);
+    const padded = used.mac(count, 0, 1, Buffer.concat([data, Buffer.of(0x80)]));
+    assert.notDeepEqual(new Eia2(key).mac(count, 0, 1, data), padded);
+    assert.deepEqual(used.mac(count, 0, 1, data), new Eia2(key).mac(count, 0, 1, data));
   });
 });
 

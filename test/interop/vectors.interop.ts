@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { deriveKasme, deriveKenb, deriveNasKeys, deriveNh } from "../../src/crypto/kdf.ts";
 import { deriveOpc, Milenage } from "../../src/crypto/milenage.ts";
-import { eea2, eia2 } from "../../src/crypto/nas-cipher.ts";
+import { Eia2, eea2 } from "../../src/crypto/nas-cipher.ts";
 import { deriveTopc, Tuak } from "../../src/crypto/tuak.ts";
 import { makeAuts, makeEpsVector, openAuts } from "../../src/crypto/vector.ts";
 import { fixtureJson } from "../support/fixtures.ts";
@@ -42,7 +42,7 @@ each("nas-security", "eea2", (v) => {
 });
 
 each("nas-security", "eia2", (v) => {
-  assert.deepEqual(eia2(v.key, number(v.count), v.bearer, v.direction, v.message, v.bits), v.mac);
+  assert.deepEqual(new Eia2(v.key).mac(number(v.count), v.bearer, v.direction, v.message, v.bits), v.mac);
 });
 
 each("kdf", "kasme", (v) => assert.deepEqual(deriveKasme(v.ck, v.ik, v.plmnId, v.sqnXorAk), v.kasme));

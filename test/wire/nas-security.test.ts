@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { deriveNasKeys } from "../../src/crypto/kdf.ts";
-import { eia2 } from "../../src/crypto/nas-cipher.ts";
+import { Eia2, eea2 } from "../../src/crypto/nas-cipher.ts";
 import { EsmDataTransport } from "../../src/wire/nas/esm.ts";
 import { headerType, isProtected, NasSecurity, peek, SecurityHeader } from "../../src/wire/nas/security.ts";
 
@@ -60,10 +60,24 @@ test("the 24-bit COUNT is accepted to its end and not past it", () => {
   const { kNasInt } = deriveNasKeys(kasme);
   const at = (count) => {
     const body = Buffer.concat([Buffer.of(count & 0xff), plain]);
-    return Buffer.concat([Buffer.of(0x17), eia2(kNasInt, count, 0, 0, body), body]);
+    return Buffer.concat([Buffer.of(0x17), new Eia2(kNasInt).mac(count, 0, 0, body), body]);
   };
   for (let count = 0; count < 2 ** 24; count += 224) serving.unprotect(at(count));
   assert.deepEqual(serving.unprotect(at(2 ** 24 - 1)), plain);
   assert.equal(serving.unprotect(at(2 ** 24)), undefined);
   assert.equal(serving.unprotect(at(0)), undefined);
+});
+
+test("the first messages, whose key streams are made ahead, are ciphered as the rest", () => {
+  const kasme = Buffer.alloc(32, 9);
+  const { kNasEnc } = deriveNasKeys(kasme);
+  for (const [direction, side] of ["device", "serving"].entries()) {
+    for (const length of [2, 17, 64, 65]) {
+      const security = new NasSecurity(kasme, side);
+      const plain = Buffer.alloc(length, length);
+      for (let count = 0; count < 6; count++) {
+        assert.deepEqual(security.protect(plain, 2).subarray(6), eea2(kNasEnc, count, 0, direction, plain));
+      }
+    }
+  }
 });

@@ -1,3 +1,4 @@
+import { join } from "../../crypto/bytes.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import { LeaseRequest, type Request, type Term } from "./messages.ts";
 
@@ -25,7 +26,7 @@ export const pidOf = (lease: Buffer): Buffer => prf(lease, "id").subarray(0, PID
 
 /** Every field of both messages, and the serving network with its tracking area. */
 export function transcriptOf(request: Request, nonce: Buffer, share: Buffer | undefined, lai: Buffer): Buffer {
-  return Buffer.concat([lai, nonce, LeaseRequest.encode(request), share ?? NONE]);
+  return join(lai, nonce, LeaseRequest.encode(request), share ?? NONE);
 }
 
 export const servingMac = (lease: Buffer, transcript: Buffer): Buffer => prf128(lease, "serving", transcript);

@@ -44,14 +44,16 @@ export class Leases {
   /** The term of that epoch if it is current, and otherwise the present one. Home is asked at first sight. */
   *termFor(epoch: number, pagesHint: number): Role<Term> {
     const { context } = this;
-    if (!this.known) {
+    let { known } = this;
+    if (!known) {
       // Every page sets out now, but whoever waits goes on as soon as the first is back.
       yield* context.shared(this.key, (): Role<unknown> => {
         for (const number of numbers(Math.min(pagesHint, PIPELINE)).slice(1)) background(this.fetch(epoch, number));
         return this.fetch(epoch, 0);
       });
+      known = this.known as Known;
     }
-    const { seconds, x25519 } = this.known as Known;
+    const { seconds, x25519 } = known;
     const asked = { epoch, seconds, x25519 };
     return isCurrent(asked, context.now()) ? asked : { ...asked, epoch: epochAt(context.now(), seconds) };
   }

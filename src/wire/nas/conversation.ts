@@ -55,6 +55,11 @@ export class Conversation {
     return this.lastHeard?.equals(pdu) ?? false;
   }
 
+  get lastExchange(): { heard: Buffer; reply: Buffer } | undefined {
+    const { lastHeard: heard, lastSent: reply } = this;
+    return this.replied && heard && reply ? { heard, reply } : undefined;
+  }
+
   replyAgain(): void {
     if (this.replied && this.lastSent) this.transmit(this.lastSent);
   }

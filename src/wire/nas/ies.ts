@@ -1,5 +1,5 @@
 import { MusterError } from "../../core/errors.ts";
-import { requireInteger, uintBytes } from "../../crypto/bytes.ts";
+import { join, requireInteger, uintBytes } from "../../crypto/bytes.ts";
 import { messageKey, type NasMessage } from "./message.ts";
 
 /** An information element's name, and the shortest and longest value it may have. */
@@ -22,7 +22,10 @@ function sized(kind: Ie, value: Buffer, code: "invalid-argument" | "malformed"):
 // The formats of TS 24.007, clause 11.2.1.1. Only LV-E and TLV-E elements may be longer than 255 bytes.
 const lengthOctets = (kind: Ie): number => (kind.max > 0xff ? 2 : 1);
 
-export const octet = (name: string, value: number): Buffer => uintBytes(name, value, 1);
+const OCTETS = Array.from({ length: 256 }, (_, value) => Buffer.alloc(1, value));
+
+/** Shared, so it is only to be copied. */
+export const octet = (name: string, value: number): Buffer => OCTETS[value] ?? uintBytes(name, value, 1);
 
 /** Two half-octet values. The one that a message lists first goes in the low half. */
 export function halves(low: number, high: number = 0): Buffer {
@@ -41,7 +44,7 @@ export function lv(kind: Ie, value: Buffer): Buffer {
 }
 
 export function tlv(iei: number, kind: Ie, value: Buffer | undefined): Buffer {
-  return value === undefined ? ABSENT : Buffer.concat([octet("IEI", iei), lv(kind, value)]);
+  return value === undefined ? ABSENT : join(octet("IEI", iei), lv(kind, value));
 }
 
 /** The value lengths of a message's TV elements, by IEI. Nothing on the wire tells them from TLV elements. */
@@ -131,7 +134,7 @@ export function defineMessage<Name extends string, Fields extends object>(
   return {
     name,
     key,
-    encode: (fields) => Buffer.concat([header, ...write(fields)]),
+    encode: (fields) => join(header, ...write(fields)),
     decode(pdu) {
       if (messageKey(pdu) !== key) throw new MusterError("malformed", `The PDU is not a plain ${name}`);
       const reader = new IeReader(name, pdu, header.length, fixed);

@@ -1,7 +1,7 @@
 import { MusterError } from "../../core/errors.ts";
-import { equal } from "../../crypto/bytes.ts";
+import { equal, xor } from "../../crypto/bytes.ts";
 import { deriveNasKeys } from "../../crypto/kdf.ts";
-import { eea2, eia2 } from "../../crypto/nas-cipher.ts";
+import { Eia2, eea2, eea2Streams } from "../../crypto/nas-cipher.ts";
 import { EMM } from "./message.ts";
 
 /** TS 24.301, clause 9.3.1. The last two are for the Security Mode Command and Complete. */
@@ -29,10 +29,19 @@ export const isProtected = (pdu: Buffer): boolean => isHeaderType(headerType(pdu
 /** The message inside, neither verified nor deciphered. A plain PDU is its own message. */
 export const peek = (pdu: Buffer): Buffer => (isProtected(pdu) ? pdu.subarray(MESSAGE_AT) : pdu);
 
+/** An attach has four protected messages, and the last three are ciphered. They share AES contexts, which are costly. */
+const ATTACH_MACS = 4;
+const ATTACH_CIPHERED = [
+  { count: 0, direction: 0 },
+  { count: 1, direction: 1 },
+  { count: 1, direction: 0 },
+];
+const STREAM_BYTES = 64;
+
 const keyScratch = Buffer.alloc(16);
 
 function keyBytes(key: string): Buffer {
-  keyScratch.write(key, "latin1");
+  for (let i = 0; i < 16; i++) keyScratch[i] = key.charCodeAt(i);
   return keyScratch;
 }
 
@@ -47,6 +56,8 @@ export class NasSecurity {
   #highestAccepted = -1;
   /** Bit n is set if the COUNT n below the highest was accepted. */
   #accepted = 0;
+  /** Dropped after the attach, so that a session holds no native memory. */
+  #attach: { macsLeft: number; eia2: Eia2; streams: Buffer | undefined } | undefined;
 
   constructor(kasme: Buffer, side: "device" | "serving", eea: number = 2) {
     if (eea !== 0 && eea !== 2) throw new MusterError("invalid-argument", `EEA${eea} is not supported; use EEA2`);
@@ -54,6 +65,8 @@ export class NasSecurity {
     this.#kNasInt = kNasInt.toString("latin1");
     this.#kNasEnc = eea === 0 ? undefined : kNasEnc.toString("latin1");
     this.#direction = side === "device" ? 0 : 1;
+    const streams = eea === 0 ? undefined : eea2Streams(kNasEnc, BEARER, ATTACH_CIPHERED, STREAM_BYTES);
+    this.#attach = { macsLeft: ATTACH_MACS, eia2: new Eia2(kNasInt), streams };
   }
 
   protect(plain: Buffer, type: number): Buffer {
@@ -67,6 +80,7 @@ export class NasSecurity {
     pdu[SEQUENCE_AT] = count & 0xff;
     pdu.set(this.#cipher(type, count, this.#direction, plain), MESSAGE_AT);
     pdu.set(this.#mac(count, this.#direction, pdu), MAC_AT);
+    this.#rest();
     return pdu;
   }
 
@@ -90,16 +104,26 @@ export class NasSecurity {
       this.#accepted = -age < WINDOW ? (this.#accepted << -age) | 1 : 1;
       this.#highestAccepted = count;
     }
-    return this.#cipher(headerType(pdu), count, direction, pdu.subarray(MESSAGE_AT));
+    const plain = this.#cipher(headerType(pdu), count, direction, pdu.subarray(MESSAGE_AT));
+    this.#rest();
+    return plain;
+  }
+
+  #rest(): void {
+    if (this.#attach && --this.#attach.macsLeft === 0) this.#attach = undefined;
   }
 
   #mac(count: number, direction: number, pdu: Buffer): Buffer {
-    return eia2(keyBytes(this.#kNasInt), count, BEARER, direction, pdu.subarray(SEQUENCE_AT));
+    const eia2 = this.#attach?.eia2 ?? new Eia2(keyBytes(this.#kNasInt));
+    return eia2.mac(count, BEARER, direction, pdu.subarray(SEQUENCE_AT));
   }
 
   #cipher(type: number, count: number, direction: number, message: Buffer): Buffer {
     const ciphered = type === SecurityHeader.ciphered || type === SecurityHeader.cipheredNew;
     if (!ciphered || this.#kNasEnc === undefined) return message;
+    const streams = message.length <= STREAM_BYTES ? this.#attach?.streams : undefined;
+    const at = ATTACH_CIPHERED.findIndex((each) => each.count === count && each.direction === direction) * STREAM_BYTES;
+    if (streams && at >= 0) return xor(message, streams.subarray(at, at + message.length));
     return eea2(keyBytes(this.#kNasEnc), count, BEARER, direction, message);
   }
 }

@@ -1,0 +1,88 @@
+import { createSocket } from "node:dgram";
+import { once } from "node:events";
+import { parseAddress } from "../src/core/address.ts";
+import { systemEnv } from "../src/core/env.ts";
+import { rootKey } from "../src/crypto/algorithm.ts";
+import type { Credentials } from "../src/protocols/credentials.ts";
+import type { LeaseState } from "../src/protocols/lease-aka/device.ts";
+import { deviceMac, kasmeOf, leaseKey, pidOf, transcriptOf } from "../src/protocols/lease-aka/keys.ts";
+import { LeaseChallenge, LeaseProof, LeaseRequest } from "../src/protocols/lease-aka/messages.ts";
+import { decodeGsmtap, encodeGsmtap } from "../src/wire/gsmtap.ts";
+import { AttachAccept, AttachComplete, SecurityModeComplete } from "../src/wire/nas/emm.ts";
+import { ESM_DUMMY } from "../src/wire/nas/esm.ts";
+import { locationOf } from "../src/wire/nas/location.ts";
+import { NasSecurity, SecurityHeader } from "../src/wire/nas/security.ts";
+
+/** Yields each uplink PDU and is given the reply; returns the last, which has none. */
+export type Script = Generator<Buffer, Buffer, Buffer>;
+
+const LATE_MS = 5000;
+
+/** A lease-aka device without timers or checks of the network, so that the server is what limits the rate. */
+export function leaseDevice({ key, group, protocols }: Credentials): () => Script {
+  const { snId, lai } = locationOf();
+  const { term, pages } = protocols["lease-aka"] as LeaseState;
+  const gid = group?.gid as number;
+  const lease = leaseKey(rootKey(key), gid, snId, term);
+  let id = pidOf(lease);
+  return function* (): Script {
+    const request = { gid, epoch: term.epoch, pages, id, nonce: systemEnv.random(16), share: undefined };
+    const { nonce } = LeaseChallenge.decode(yield LeaseRequest.encode(request));
+    const transcript = transcriptOf(request, nonce, undefined, lai);
+    yield LeaseProof.encode({ mac: deviceMac(lease, transcript) });
+    const security = new NasSecurity(kasmeOf(lease, transcript), "device");
+    const accept = security.unprotect(
+      yield security.protect(SecurityModeComplete.encode({}), SecurityHeader.cipheredNew),
+    );
+    if (!accept) throw new Error("the serving node did not accept a device");
+    id = Buffer.from(AttachAccept.decode(accept).container as Buffer);
+    return security.protect(AttachComplete.encode({ esm: ESM_DUMMY }), SecurityHeader.ciphered);
+  };
+}
+
+/** Attaches the devices in turn for that long, `inFlight` at a time. A lost datagram is an error. */
+export async function driveAttaches(
+  address: string,
+  devices: readonly (() => Script)[],
+  { inFlight, seconds }: { inFlight: number; seconds: number },
+): Promise<{ attaches: number; perSecond: number }> {
+  const { host, port } = parseAddress(address);
+  const socket = createSocket({ type: "udp4", recvBufferSize: 8 << 20 });
+  socket.connect(port, host);
+  await once(socket, "connect");
+  const running = new Map<number, Script>();
+  const start = performance.now();
+  let begun = 0;
+
+  function step(device: number, script: Script, reply: Buffer): void {
+    const { done, value: pdu } = script.next(reply);
+    socket.send(encodeGsmtap({ device, uplink: true, pdu }));
+    if (!done) return;
+    running.delete(device);
+    if (performance.now() - start < seconds * 1000) begin();
+    else if (running.size === 0) socket.emit("finished");
+  }
+
+  function begin(): void {
+    let device: number;
+    do device = begun++ % devices.length;
+    while (running.has(device));
+    const script = (devices[device] as () => Script)();
+    running.set(device, script);
+    attaches++;
+    step(device, script, Buffer.alloc(0));
+  }
+
+  let attaches = 0;
+  socket.on("message", (datagram): void => {
+    const { device, pdu } = decodeGsmtap(datagram);
+    const script = running.get(device);
+    if (script) step(device, script, pdu);
+  });
+  while (running.size < inFlight) begin();
+  await once(socket, "finished", { signal: AbortSignal.timeout(seconds * 1000 + LATE_MS) });
+  const perSecond = (attaches * 1000) / (performance.now() - start);
+  await new Promise(setImmediate);
+  socket.close();
+  return { attaches, perSecond };
+}

@@ -1,0 +1,28 @@
+import { cpus, totalmem } from "node:os";
+import { messageOf } from "../src/core/errors.ts";
+import { targetsMissed } from "./figures.ts";
+import { benchHome } from "./home.ts";
+import { benchServing } from "./serving.ts";
+
+const SECTIONS: Record<string, () => Promise<void>> = {
+  home: benchHome,
+  serving: benchServing,
+};
+
+const asked = process.argv.slice(2);
+const unknown = asked.find((name) => !Object.hasOwn(SECTIONS, name));
+if (unknown !== undefined || process.platform !== "linux") {
+  console.error(`usage, on Linux: npm run bench [-- ${Object.keys(SECTIONS).join(" | ")} ...]`);
+  process.exit(2);
+}
+
+console.log(
+  `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
+);
+try {
+  for (const name of asked.length > 0 ? asked : Object.keys(SECTIONS)) await SECTIONS[name]?.();
+} catch (error) {
+  console.error(`error: ${messageOf(error)}`);
+  process.exit(1);
+}
+process.exit(targetsMissed() > 0 ? 1 : 0);
