@@ -6,7 +6,7 @@ import { MusterError, messageOf } from "../core/errors.ts";
 import { ARRIVALS, type Arrival, Fleet } from "../device/fleet.ts";
 import { type Summary, Tally } from "../device/tally.ts";
 import { count, duration } from "../lab/units.ts";
-import { formatCredentials, parseCredentials } from "../protocols/credentials.ts";
+import { CredentialShelf, formatCredentials, parseCredentials } from "../protocols/credentials.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import { protocolNamed, protocols, repairSwitch, standardProtocol } from "../protocols/registry.ts";
 import { DEFAULT_PLMN, DEFAULT_TAC, locationOf } from "../wire/nas/location.ts";
@@ -33,8 +33,8 @@ interface FleetOptions {
 
 type Result = Summary & { protocol: string; devices: number; wallMs: number };
 
-async function readCredentials(path: string): Promise<{ members: string[]; provisioned: Protocol[] }> {
-  const members: string[] = [];
+async function readCredentials(path: string): Promise<{ members: CredentialShelf; provisioned: Protocol[] }> {
+  const members = new CredentialShelf();
   let provisioned = [...protocols];
   let number = 0;
   try {
@@ -43,7 +43,7 @@ async function readCredentials(path: string): Promise<{ members: string[]; provi
       if (!line.trim()) continue;
       const member = parseCredentials(line.trim());
       provisioned = provisioned.filter(({ name, home }) => name in member.protocols && (member.group || !home));
-      members.push(formatCredentials(member));
+      members.set(members.length, member);
     }
   } catch (error) {
     throw new MusterError("invalid-input", `${path}${number ? `, line ${number}` : ""}: ${messageOf(error)}`);
@@ -53,12 +53,12 @@ async function readCredentials(path: string): Promise<{ members: string[]; provi
 }
 
 /** The credentials are the devices' memory: counters and temporary identities go back into the file. */
-async function writeCredentials(path: string, members: readonly string[]): Promise<void> {
+async function writeCredentials(path: string, members: CredentialShelf): Promise<void> {
   if (!(await stat(path)).isFile()) return;
-  await writePrivateFile(
-    await realpath(path),
-    members.map((member) => `${member}\n`),
-  );
+  function* lines(): Iterable<string> {
+    for (let index = 0; index < members.length; index++) yield `${formatCredentials(members.get(index))}\n`;
+  }
+  await writePrivateFile(await realpath(path), lines());
 }
 
 /** Without a choice, the last protocol in the registry that every device was provisioned for. */
@@ -73,7 +73,7 @@ function choose(names: string[] | undefined, provisioned: Protocol[]): Protocol[
 
 async function attachAll(
   protocol: Protocol,
-  members: string[],
+  members: CredentialShelf,
   options: FleetOptions,
   stopped: Promise<unknown>,
 ): Promise<Result> {

@@ -1,5 +1,6 @@
 import { createWriteStream, openSync } from "node:fs";
 import { finished } from "node:stream/promises";
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { MusterError, messageOf } from "../core/errors.ts";
 import { type Contender, contenderNamed, contenders } from "../lab/contenders.ts";
@@ -87,6 +88,8 @@ async function run(_: unknown, command: Command): Promise<void> {
   const { protocol: names, name, description } = options;
   const chosen = !names || names.includes("all") ? contenders : names.map(contenderNamed);
   const scenario = scenarioOf(options);
+  // V8 would let the heap grow to four times what is live before it collects.
+  setFlagsFromString("--heap-growing-percent=60");
   const writeReport = options.report === undefined ? undefined : await openReport(options.report);
   const capture = options.pcap === undefined ? undefined : openCapture(options.pcap);
   const runs: { result: Result; timeline: Timeline }[] = [];

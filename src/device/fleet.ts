@@ -1,8 +1,6 @@
 import { type Random, randomFraction, type Timer } from "../core/env.ts";
-import { parseStored } from "../core/stored.ts";
 import { join } from "../crypto/bytes.ts";
-import type { Credentials } from "../protocols/credentials.ts";
-import { formatCredentials } from "../protocols/credentials.ts";
+import type { CredentialShelf } from "../protocols/credentials.ts";
 import type { RadioLink } from "../wire/link.ts";
 import type { Location } from "../wire/nas/location.ts";
 import { Hub } from "./hub.ts";
@@ -40,15 +38,15 @@ export interface FleetSetting extends Omit<DeviceNodeSetting, "transmit" | "tran
  */
 export class Fleet {
   private readonly setting: DeviceNodeSetting;
-  private readonly stored: string[];
+  private readonly stored: CredentialShelf;
   private readonly awake = new Map<number, DeviceNode>();
   /** Enough of each sleeping device's last exchange to answer a repeated Attach Accept. */
   private readonly lastWords: (string | undefined)[];
   private readonly hubs = new Map<number | undefined, Hub>();
   private waking: Timer | undefined;
 
-  /** `stored` has each device's formatted credentials. Once the fleet is stopped, it has their new state. */
-  constructor(setting: FleetSetting, radio: RadioLink<number>, stored: string[]) {
+  /** Once the fleet is stopped, `stored` has the devices' new state. */
+  constructor(setting: FleetSetting, radio: RadioLink<number>, stored: CredentialShelf) {
     const { carryLocal = (_, deliver): void => deliver() } = setting;
     this.setting = {
       ...setting,
@@ -57,7 +55,7 @@ export class Fleet {
         carryLocal(pdu, (): void => this.hubOf(device).send(device.id, to, pdu)),
     };
     this.stored = stored;
-    this.lastWords = stored.map(() => undefined);
+    this.lastWords = new Array(stored.length).fill(undefined);
     radio.listen((id, pdu): void => {
       const device = this.awake.get(id);
       if (device) device.receive(pdu);
@@ -69,7 +67,10 @@ export class Fleet {
   round({ arrival, windowMs, onResult }: RoundOptions): Promise<void> {
     const { env } = this.setting;
     const start = env.now();
-    const times = Float64Array.from(this.stored, () => start + windowMs * arrivalShare(arrival, env.random));
+    const times = Float64Array.from(
+      { length: this.stored.length },
+      () => start + windowMs * arrivalShare(arrival, env.random),
+    );
     const timeOf = (id: number): number => times[id] as number;
     const queue = Array.from(times, (_, id) => id).sort((a, b) => timeOf(b) - timeOf(a));
     return new Promise((resolve) => {
@@ -108,15 +109,14 @@ export class Fleet {
   }
 
   private wake(id: number): DeviceNode {
-    const device =
-      this.awake.get(id) ?? new DeviceNode(this.setting, id, parseStored(this.stored[id] as string) as Credentials);
+    const device = this.awake.get(id) ?? new DeviceNode(this.setting, id, this.stored.get(id));
     this.awake.set(id, device);
     return device;
   }
 
   private putToSleep({ id, credentials, lastExchange }: DeviceNode): void {
     this.awake.delete(id);
-    this.stored[id] = formatCredentials(credentials);
+    this.stored.set(id, credentials);
     this.lastWords[id] =
       lastExchange && join(lastExchange.heard.subarray(0, HEADER), lastExchange.reply).toString("latin1");
   }
@@ -130,7 +130,7 @@ export class Fleet {
   /** The hubs are made on first use, since most protocols need none. Devices that may hear each other stay awake. */
   private hubOf({ credentials }: DeviceNode): Hub {
     if (this.hubs.size === 0) {
-      for (const id of this.stored.keys()) {
+      for (let id = 0; id < this.stored.length; id++) {
         const device = this.wake(id);
         const gid = device.credentials.group?.gid;
         const hub = this.hubs.get(gid) ?? new Hub();

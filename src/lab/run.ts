@@ -1,7 +1,7 @@
 import { sleep, toPromise } from "../core/task.ts";
 import { Fleet } from "../device/fleet.ts";
 import { type Summary, Tally } from "../device/tally.ts";
-import { formatCredentials } from "../protocols/credentials.ts";
+import { CredentialShelf } from "../protocols/credentials.ts";
 import { defaultPolicy, withSettings } from "../protocols/policy.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
@@ -74,9 +74,9 @@ export async function runProtocol(
   const bed = await (simulate ? openSimulated : openLoopback)({ ...scenario, meter, unrepaired, retransmitMs, edge });
   try {
     const { env } = bed;
-    const members: string[] = [];
+    const members = new CredentialShelf();
     for await (const credentials of populate(bed.store, env, { ...scenario, policy, unrepaired })) {
-      members.push(formatCredentials(credentials));
+      members.set(members.length, credentials);
       onProgress?.("provisioning", members.length, devices);
     }
     const radio = shapeRadio(bed.radio, env, seededRandom(scenario.seed, "loss"), scenario, meter);

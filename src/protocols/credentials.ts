@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { MusterError } from "../core/errors.ts";
 import { parseStored, stringifyStored } from "../core/stored.ts";
+import { TextShelf } from "../core/text-shelf.ts";
 import { keyFault, type SubscriberKey } from "../crypto/algorithm.ts";
 import type { SqnArray } from "../crypto/usim.ts";
 import { isImsi } from "../wire/identity.ts";
@@ -63,4 +64,22 @@ export function parseCredentials(line: string): Credentials {
   if (result.success) return result.data;
   const [issue] = result.error.issues;
   throw new MusterError("invalid-input", `the credentials are damaged at ${issue?.path.join(".")}: ${issue?.message}`);
+}
+
+/** The credentials of a fleet, packed. What it gives is a copy. */
+export class CredentialShelf {
+  readonly #texts = new TextShelf();
+
+  get length(): number {
+    return this.#texts.length;
+  }
+
+  get(index: number): Credentials {
+    return parseStored(this.#texts.get(index)) as Credentials;
+  }
+
+  /** An index of `length` adds one. */
+  set(index: number, credentials: Credentials): void {
+    this.#texts.set(index, stringifyStored(credentials));
+  }
 }

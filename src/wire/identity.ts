@@ -13,10 +13,17 @@ export function imsiNumber(imsi: string): number {
   return number;
 }
 
+const digits = Buffer.alloc(16);
+
+/** One flat string, which `String(number).slice(1)` is not: a million sessions each keep one. */
 export function imsiOfNumber(number: number): string {
-  // Two small integers print far quicker than one double.
-  const low = number % 1e7;
-  return (number < 1e7 ? `${low}` : `${(number - low) / 1e7}${`${low}`.padStart(7, "0")}`).slice(1);
+  let at = digits.length;
+  for (let rest = number; rest >= 10; ) {
+    const next = Math.floor(rest / 10);
+    digits[--at] = 0x30 + rest - 10 * next;
+    rest = next;
+  }
+  return digits.toString("latin1", at);
 }
 
 /** Two digits an octet, the first in the low half; an odd count ends with a filler (TS 29.002). */

@@ -1,5 +1,5 @@
 import { MusterError } from "../../core/errors.ts";
-import { equal, xor } from "../../crypto/bytes.ts";
+import { equal, join, xor } from "../../crypto/bytes.ts";
 import { deriveNasKeys } from "../../crypto/kdf.ts";
 import { Eia2, eea2, eea2Streams } from "../../crypto/nas-cipher.ts";
 import { EMM } from "./message.ts";
@@ -38,18 +38,18 @@ const ATTACH_CIPHERED = [
 ];
 const STREAM_BYTES = 64;
 
-const keyScratch = Buffer.alloc(16);
+const KEY_BYTES = 16;
+const keyScratch = Buffer.alloc(KEY_BYTES);
 
-function keyBytes(key: string): Buffer {
-  for (let i = 0; i < 16; i++) keyScratch[i] = key.charCodeAt(i);
+function keyIn(keys: string, at: number): Buffer {
+  for (let i = 0; i < KEY_BYTES; i++) keyScratch[i] = keys.charCodeAt(at + i);
   return keyScratch;
 }
 
 /** One end of an EPS security context: 128-EIA2, with 128-EEA2 or null ciphering. */
 export class NasSecurity {
-  // Strings, because a small Buffer would keep its whole pool slab alive for as long as the session.
-  readonly #kNasInt: string;
-  readonly #kNasEnc: string | undefined;
+  /** K_NASint ‖ K_NASenc. A string, because a small Buffer would keep its whole pool slab alive with the session. */
+  readonly #keys: string;
   /** DIRECTION of what this end sends. */
   readonly #direction: number;
   #nextCount = 0;
@@ -62,8 +62,7 @@ export class NasSecurity {
   constructor(kasme: Buffer, side: "device" | "serving", eea: number = 2) {
     if (eea !== 0 && eea !== 2) throw new MusterError("invalid-argument", `EEA${eea} is not supported; use EEA2`);
     const { kNasEnc, kNasInt } = deriveNasKeys(kasme, eea);
-    this.#kNasInt = kNasInt.toString("latin1");
-    this.#kNasEnc = eea === 0 ? undefined : kNasEnc.toString("latin1");
+    this.#keys = (eea === 0 ? kNasInt : join(kNasInt, kNasEnc)).toString("latin1");
     this.#direction = side === "device" ? 0 : 1;
     const streams = eea === 0 ? undefined : eea2Streams(kNasEnc, BEARER, ATTACH_CIPHERED, STREAM_BYTES);
     this.#attach = { macsLeft: ATTACH_MACS, eia2: new Eia2(kNasInt), streams };
@@ -114,16 +113,16 @@ export class NasSecurity {
   }
 
   #mac(count: number, direction: number, pdu: Buffer): Buffer {
-    const eia2 = this.#attach?.eia2 ?? new Eia2(keyBytes(this.#kNasInt));
+    const eia2 = this.#attach?.eia2 ?? new Eia2(keyIn(this.#keys, 0));
     return eia2.mac(count, BEARER, direction, pdu.subarray(SEQUENCE_AT));
   }
 
   #cipher(type: number, count: number, direction: number, message: Buffer): Buffer {
     const ciphered = type === SecurityHeader.ciphered || type === SecurityHeader.cipheredNew;
-    if (!ciphered || this.#kNasEnc === undefined) return message;
+    if (!ciphered || this.#keys.length === KEY_BYTES) return message;
     const streams = message.length <= STREAM_BYTES ? this.#attach?.streams : undefined;
     const at = ATTACH_CIPHERED.findIndex((each) => each.count === count && each.direction === direction) * STREAM_BYTES;
     if (streams && at >= 0) return xor(message, streams.subarray(at, at + message.length));
-    return eea2(keyBytes(this.#kNasEnc), count, BEARER, direction, message);
+    return eea2(keyIn(this.#keys, KEY_BYTES), count, BEARER, direction, message);
   }
 }
