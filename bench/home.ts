@@ -1,5 +1,5 @@
 import { figure, heading, median, target, whole } from "./figures.ts";
-import { drive, IN_FLIGHT, type VectorLink } from "./load.ts";
+import { drive, IN_FLIGHT, type Link } from "./load.ts";
 import { startOsmoHlr } from "./osmo-hlr.ts";
 import { muster, type Subject, scratch } from "./processes.ts";
 import { connectS6a } from "./s6a-link.ts";
@@ -14,16 +14,17 @@ interface Contender {
   name: string;
   subscribers: number;
   server: Subject;
-  link: VectorLink;
+  link: Link;
 }
 
-async function startHome(subscribers: number): Promise<Contender & { readySeconds: number }> {
+async function startHome(subscribers: number): Promise<Contender & { address: string; readySeconds: number }> {
   const db = scratch(`home-${subscribers}.db`);
   const server = muster("home", "--db", db, "--listen", "127.0.0.1:0");
-  const link = await connectS6a(await server.listening());
+  const address = await server.listening();
+  const link = await connectS6a(address);
   await drive(link, { subscribers, inFlight: 1, seconds: 0.01 });
   const readySeconds = (performance.now() - server.startedAt) / 1000;
-  return { name: `muster home, ${whole(subscribers)} subscribers`, subscribers, server, link, readySeconds };
+  return { name: `muster home, ${whole(subscribers)} subscribers`, subscribers, server, link, address, readySeconds };
 }
 
 async function stop({ link, server }: Contender): Promise<void> {
@@ -41,11 +42,11 @@ async function peakRates(contenders: Contender[]): Promise<number[]> {
   for (let turn = 0; turn < TURNS; turn++) {
     for (const each of tallies) {
       const before = each.server.cpuSeconds();
-      const { perSecond, vectors } = await drive(each.link, { ...each, inFlight: IN_FLIGHT, seconds: SECONDS });
+      const { perSecond, answers } = await drive(each.link, { ...each, inFlight: IN_FLIGHT, seconds: SECONDS });
       // What a server writes after the load is part of its cost, and must not slow the next one.
       await each.server.idle();
       each.rates.push(perSecond);
-      each.vectors += vectors;
+      each.vectors += answers;
       each.cpu += each.server.cpuSeconds() - before;
     }
   }
@@ -68,6 +69,10 @@ export async function benchHome(): Promise<void> {
   const [peerRate = 0, fewRate = 0, manyRate = 0] = await peakRates([peer, few, many]);
   await drive(few.link, { ...few, perSecond: fewRate / 2, seconds: WARM_UP_SECONDS });
   const { p99Ms } = await drive(few.link, { ...few, perSecond: fewRate / 2, seconds: SECONDS });
+  const updates = await connectS6a(few.address, "ULR");
+  const { perSecond } = await drive(updates, { ...few, inFlight: IN_FLIGHT, seconds: SECONDS });
+  figure(few.name, `${whole(perSecond)} location updates/s`);
+  updates.socket.destroy();
   const peakMb = many.server.memory("VmHWM");
   for (const contender of [peer, few, many]) await stop(contender);
   const again = await startHome(MANY);

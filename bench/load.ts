@@ -12,15 +12,15 @@ export function connectQuietly(host: string, port: number): Socket {
   return socket;
 }
 
-/** An open connection to a server that makes vectors. */
-export interface VectorLink {
+/** An open connection to an HSS or an HLR. */
+export interface Link {
   socket: Socket;
   /** The bytes of one request. */
   size: number;
   write(out: Buffer, at: number, imsi: string, id: number): void;
   /** The length of the message that starts here; four bytes of it have come. */
   lengthAt(bytes: Buffer, at: number): number;
-  /** The id of the request that this message gives one vector for. Throws at a refusal. */
+  /** The id of the request that this message answers. Throws at a refusal. */
   read(bytes: Buffer, at: number, end: number): number | undefined;
 }
 
@@ -35,7 +35,7 @@ export interface Load {
 
 export interface Outcome {
   perSecond: number;
-  vectors: number;
+  answers: number;
   p99Ms: number;
 }
 
@@ -46,8 +46,8 @@ const LATE_MS = 10_000;
 /** The IMSIs that `muster subscribers generate` makes. */
 export const imsiAt = (index: number): string => `00101${String(index + 1).padStart(10, "0")}`;
 
-/** Asks for one vector at a time, of subscribers drawn at random. A wait counts from when its request was due. */
-export function drive(link: VectorLink, { subscribers, seconds, inFlight = 0, perSecond = 0 }: Load): Promise<Outcome> {
+/** Asks about subscribers drawn at random. A wait counts from when its request was due. */
+export function drive(link: Link, { subscribers, seconds, inFlight = 0, perSecond = 0 }: Load): Promise<Outcome> {
   const { socket, size } = link;
   const dueAt = new Float64Array(Math.ceil((seconds + 1) * MAX_PER_SECOND));
   const waits = new Float64Array(dueAt.length);
@@ -93,7 +93,7 @@ export function drive(link: VectorLink, { subscribers, seconds, inFlight = 0, pe
         clearInterval(timer);
         socket.off("bytes", receive);
         const p99Ms = waits.subarray(0, answered).sort()[Math.floor(answered * 0.99)] as number;
-        resolve({ perSecond: (answered * 1000) / (now - start), vectors: answered, p99Ms });
+        resolve({ perSecond: (answered * 1000) / (now - start), answers: answered, p99Ms });
       },
       perSecond ? 1 : 10,
     );

@@ -2,11 +2,22 @@ import { cpus, totalmem } from "node:os";
 import { messageOf } from "../src/core/errors.ts";
 import { targetsMissed } from "./figures.ts";
 import { benchHome } from "./home.ts";
+import { benchImport } from "./import.ts";
+import { benchCrt, benchMillion } from "./lab.ts";
+import { benchPostgres } from "./postgres.ts";
 import { benchServing } from "./serving.ts";
+import { benchSoak } from "./soak.ts";
+import { benchStorm } from "./storm.ts";
 
 const SECTIONS: Record<string, () => Promise<void>> = {
   home: benchHome,
   serving: benchServing,
+  storm: benchStorm,
+  postgres: benchPostgres,
+  import: benchImport,
+  crt: benchCrt,
+  million: benchMillion,
+  soak: benchSoak,
 };
 
 const asked = process.argv.slice(2);

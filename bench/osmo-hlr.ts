@@ -5,7 +5,7 @@ import { writeFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Connection } from "../src/store/sqlite-file.ts";
-import { connectQuietly, imsiAt, type VectorLink } from "./load.ts";
+import { connectQuietly, imsiAt, type Link } from "./load.ts";
 import { Subject, scratch } from "./processes.ts";
 
 /** Its ports are fixed, so it gets a loopback address that an installed osmo-hlr does not use. */
@@ -48,7 +48,7 @@ async function connectGsup(): Promise<Socket> {
 }
 
 /** Answers carry no id, but come in order. */
-function gsupLink(socket: Socket): VectorLink {
+function gsupLink(socket: Socket): Link {
   const imsi = [Gsup.imsi, 8, ...Buffer.alloc(8)];
   const request = ipa(Ipa.osmocom, [Ipa.gsup, Gsup.sendAuthInfo, ...imsi, Gsup.numVectors, 1, 1]);
   const open: number[] = [];
@@ -72,9 +72,7 @@ function gsupLink(socket: Socket): VectorLink {
 }
 
 /** The installed osmo-hlr with its own database settings, and only errors logged. */
-export async function startOsmoHlr(
-  subscribers: number,
-): Promise<{ version: string; server: Subject; link: VectorLink }> {
+export async function startOsmoHlr(subscribers: number): Promise<{ version: string; server: Subject; link: Link }> {
   const version = /[\d.]+/.exec(spawnSync("osmo-hlr", ["--version"], { encoding: "utf8" }).stdout ?? "")?.[0];
   if (!version) throw new Error("osmo-hlr is not installed; on Debian, apt-get install osmo-hlr");
   const [config, db] = [scratch("osmo-hlr.cfg"), scratch("osmo-hlr.db")];

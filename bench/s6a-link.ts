@@ -5,41 +5,60 @@ import { decodeMessage, encodeMessage, HEADER_BYTES } from "../src/wire/diameter
 import { Command, DICTIONARY } from "../src/wire/diameter/dictionary.ts";
 import { RequestWriter } from "../src/wire/diameter/s6a.ts";
 import { encodePlmn, realmOf } from "../src/wire/identity.ts";
-import { connectQuietly, imsiAt, type VectorLink } from "./load.ts";
+import { connectQuietly, imsiAt, type Link } from "./load.ts";
 
 const PLMN = "00101";
 const HOP_BY_HOP = 12;
+const EUTRAN = 1004;
+const INITIAL_ATTACH = 0x22;
 
-/** An MME that patches one AIR for each request, so that it leaves the CPU to the server. */
-export async function connectS6a(address: string, name: string = "mme"): Promise<VectorLink> {
+/** Each with its own AVPs, and the one that shows an answer to be good. */
+const REQUESTS = {
+  AIR: {
+    command: Command.authenticationInformation,
+    avps: { requestedEutranAuthenticationInfo: { numberOfRequestedVectors: 1, immediateResponsePreferred: 1 } },
+    good: DICTIONARY.authenticationInfo.code,
+  },
+  ULR: {
+    command: Command.updateLocation,
+    avps: { ratType: EUTRAN, ulrFlags: INITIAL_ATTACH },
+    good: DICTIONARY.subscriptionData.code,
+  },
+};
+export type S6aRequest = keyof typeof REQUESTS;
+
+/** An MME that patches one message for each request, so that it leaves the CPU to the server. */
+export async function connectS6a(address: string, request: S6aRequest = "AIR"): Promise<Link> {
   const { host, port } = parseAddress(address);
   const socket = connectQuietly(host, port);
   const originRealm = realmOf(PLMN);
-  const identity = { originHost: `${name}.${originRealm}`, originRealm };
+  const identity = { originHost: `mme.${originRealm}`, originRealm };
   const header = { command: Command.capabilitiesExchange, applicationId: 0, request: true, hopByHop: 0, endToEnd: 0 };
   socket.write(encodeMessage({ ...header, avps: { ...identity, ...ownCapabilities(host) } }));
   await once(socket, "bytes");
 
-  const air = new RequestWriter(identity, Date.now()).encode(Command.authenticationInformation, {
+  const { command, avps, good } = REQUESTS[request];
+  const message = new RequestWriter(identity, Date.now()).encode(command, {
     destinationRealm: originRealm,
     userName: imsiAt(0),
-    requestedEutranAuthenticationInfo: { numberOfRequestedVectors: 1, immediateResponsePreferred: 1 },
+    ...avps,
     visitedPlmnId: encodePlmn(PLMN),
   });
-  const imsiOffset = air.indexOf(imsiAt(0));
+  const imsiOffset = message.indexOf(imsiAt(0));
   return {
     socket,
-    size: air.length,
+    size: message.length,
     write(out: Buffer, at: number, imsi: string, id: number): void {
-      out.set(air, at);
+      out.set(message, at);
       out.writeUInt32BE(id, at + HOP_BY_HOP);
       out.write(imsi, at + imsiOffset, "latin1");
     },
     lengthAt: (bytes: Buffer, at: number): number => bytes.readUInt32BE(at) & 0xffffff,
     read(bytes: Buffer, at: number, end: number): number | undefined {
-      if (bytes.readUIntBE(at + 5, 3) !== Command.authenticationInformation) return undefined;
+      if (bytes.readUIntBE(at + 5, 3) !== command) return undefined;
       for (let avp = at + HEADER_BYTES; avp < end; avp += (bytes.readUIntBE(avp + 5, 3) + 3) & ~3) {
-        if (bytes.readUInt32BE(avp) === DICTIONARY.authenticationInfo.code) return bytes.readUInt32BE(at + HOP_BY_HOP);
+        if (bytes.readUInt32BE(avp) === DICTIONARY.errorMessage.code) break;
+        if (bytes.readUInt32BE(avp) === good) return bytes.readUInt32BE(at + HOP_BY_HOP);
       }
       throw new Error(`home refused: ${decodeMessage(bytes.subarray(at, end)).avps.errorMessage}`);
     },

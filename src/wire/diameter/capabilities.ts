@@ -1,5 +1,7 @@
 import type { Identity } from "./answer.ts";
-import { type Avps, DICTIONARY, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
+import { resultOf } from "./answer.ts";
+import { type DiameterHeader, type DiameterMessage, decodeMessage } from "./codec.ts";
+import { type Avps, Command, DICTIONARY, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
 import { DiameterError } from "./error.ts";
 
 const PRODUCT_NAME = "Muster";
@@ -54,4 +56,18 @@ export function acceptCapabilities(avps: Avps): Identity {
 /** Whether the sender of a CER or CEA is Muster, or a relay behind which Muster may be. */
 export function mayBeMuster(avps: Avps): boolean {
   return avps.productName === PRODUCT_NAME || applicationsIn(avps).includes(RELAY);
+}
+
+/** The first message of a connection, which must be a CER, or a CEA that reports success. */
+export function readCapabilitiesExchange(header: DiameterHeader, bytes: Buffer, initiator: boolean): DiameterMessage {
+  if (header.command !== Command.capabilitiesExchange || header.request === initiator) {
+    throw new DiameterError(ResultCode.unknownPeer, `command ${header.command} came before the capabilities exchange`);
+  }
+  const message = decodeMessage(bytes);
+  const result = initiator ? resultOf(message.avps).code : ResultCode.success;
+  if (result !== ResultCode.success) {
+    const detail = message.avps.errorMessage?.slice(0, 200) ?? "no reason given";
+    throw new DiameterError(result, `the peer refused the capabilities exchange with result ${result} (${detail})`);
+  }
+  return message;
 }

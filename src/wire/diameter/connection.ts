@@ -2,8 +2,8 @@ import { randomInt } from "node:crypto";
 import type { Duplex } from "node:stream";
 import { hasCode, MusterError, messageOf } from "../../core/errors.ts";
 import { type Logger, silent } from "../../core/log.ts";
-import { answerTo, errorAnswer, resultOf } from "./answer.ts";
-import { acceptCapabilities, mayBeMuster, ownCapabilities } from "./capabilities.ts";
+import { answerTo, errorAnswer } from "./answer.ts";
+import { acceptCapabilities, mayBeMuster, ownCapabilities, readCapabilitiesExchange } from "./capabilities.ts";
 import {
   DiameterError,
   type DiameterHeader,
@@ -18,6 +18,7 @@ import { Outbox } from "./outbox.ts";
 import { type DiameterCounters, type Load, MAX_PENDING_REQUESTS, type Peer, type PeerOptions } from "./peer.ts";
 import { type Done, PendingRequests } from "./pending.ts";
 import { certifies } from "./tls.ts";
+import { Watchdog } from "./watchdog.ts";
 
 /** Reading stops past this. Unsent requests never stop it, or two busy ends would wait for each other. */
 const MAX_ANSWER_BACKLOG = 4 << 20;
@@ -51,20 +52,20 @@ export class Connection implements Peer {
   readonly #framer = new Framer((message) => this.#receive(message));
   readonly #outbox: Outbox;
   readonly #pending: PendingRequests;
+  readonly #watchdog: Watchdog;
   readonly #closed: Promise<void>;
   #state: State = "handshake";
   /** Why the connection is ending; the first cause stands. */
   #reason: string | undefined;
-  /** The handshake's deadline, then the watchdog, then the deadline for closing. */
+  /** The handshake's deadline, then the deadline for closing. */
   #timer: NodeJS.Timeout | undefined;
-  #lastHeard = 0;
   #handling = 0;
   #paused = false;
   /** The answer to the peer's DPR, held until the requests before it are answered. */
   #dpa: Buffer | undefined;
 
   constructor(stream: Duplex, options: ConnectionOptions) {
-    const { requestTimeoutMs = 10_000, handshakeTimeoutMs = 10_000 } = options;
+    const { requestTimeoutMs = 10_000, handshakeTimeoutMs = 10_000, watchdogMs = 30_000 } = options;
     this.remoteAddress = options.remoteAddress;
     this.#stream = stream;
     this.#options = options;
@@ -74,6 +75,13 @@ export class Connection implements Peer {
     this.#pending = new PendingRequests(requestTimeoutMs, (done) => {
       this.#counters.timeouts++;
       this.#finish(done, this.#unreachable(`no answer within ${requestTimeoutMs} ms`));
+    });
+    this.#watchdog = new Watchdog(watchdogMs, {
+      probe: (): void => this.#sendBase(Command.deviceWatchdog, {}),
+      giveUp: (): void => {
+        this.#counters.watchdogFailures++;
+        this.#drop("the peer did not answer a watchdog request");
+      },
     });
     this.#after(handshakeTimeoutMs, () => this.#drop(`no capabilities exchange within ${handshakeTimeoutMs} ms`));
     this.#closed = new Promise((resolve) => stream.once("close", () => resolve()));
@@ -119,7 +127,7 @@ export class Connection implements Peer {
   #read(chunk: Buffer): void {
     try {
       this.#framer.push(chunk);
-      if (this.#state === "open") this.#lastHeard = performance.now();
+      if (this.#state === "open") this.#watchdog.heard();
     } catch (error) {
       if (this.#state === "leaving" && this.#stream.writableEnded) return;
       this.#counters.malformed++;
@@ -147,18 +155,7 @@ export class Connection implements Peer {
     const { identity, initiator } = this.#options;
     const own = ownCapabilities(this.#stream.localAddress);
     try {
-      if (header.command !== Command.capabilitiesExchange || header.request === initiator) {
-        throw new DiameterError(
-          ResultCode.unknownPeer,
-          `command ${header.command} came before the capabilities exchange`,
-        );
-      }
-      const message = decodeMessage(bytes);
-      const result = initiator ? resultOf(message.avps).code : ResultCode.success;
-      if (result !== ResultCode.success) {
-        const detail = message.avps.errorMessage?.slice(0, 200) ?? "no reason given";
-        throw new DiameterError(result, `the peer refused the capabilities exchange with result ${result} (${detail})`);
-      }
+      const message = readCapabilitiesExchange(header, bytes, initiator);
       const peer = acceptCapabilities(message.avps);
       if (!initiator) {
         const certified = certifies(this.#stream, peer.originHost);
@@ -178,8 +175,8 @@ export class Connection implements Peer {
     }
     this.#state = "open";
     this.#counters.connections++;
-    this.#lastHeard = performance.now();
-    this.#watch();
+    clearTimeout(this.#timer);
+    this.#watchdog.start();
     this.#log.info({ peer: this.remoteAddress, originHost: this.originHost }, "Diameter peer connected");
     this.#options.onOpen();
   }
@@ -286,23 +283,6 @@ export class Connection implements Peer {
     else this.#sendBase(Command.disconnectPeer, { disconnectCause: REBOOTING });
   }
 
-  /** RFC 3539, section 3.4. There is no second peer to fail over to, so a suspect connection is closed. */
-  #watch(): void {
-    const { watchdogMs = 30_000 } = this.#options;
-    const tw = watchdogMs * (1 + randomInt(-66, 67) / 1000);
-    const heard = this.#lastHeard;
-    const ifSilent = (action: () => void) => (): void => (this.#lastHeard > heard ? this.#watch() : action());
-    const giveUp = (): void => {
-      this.#counters.watchdogFailures++;
-      this.#drop("the peer did not answer a watchdog request");
-    };
-    const probe = (): void => {
-      this.#sendBase(Command.deviceWatchdog, {});
-      this.#after(tw, ifSilent(giveUp));
-    };
-    this.#after(Math.max(1, heard + tw - performance.now()), ifSilent(probe));
-  }
-
   #sendBase(command: number, extra: Avps): void {
     const { originHost, originRealm } = this.#options.identity;
     const ids = { hopByHop: this.#pending.nextId(), endToEnd: randomInt(2 ** 32) };
@@ -318,6 +298,7 @@ export class Connection implements Peer {
   #beginClosing(reason: string): void {
     if (this.#reason !== undefined) return;
     this.#reason = reason;
+    this.#watchdog.stop();
     this.#after(this.#options.drainMs ?? 5000, () => this.#drop(reason));
   }
 
@@ -341,6 +322,7 @@ export class Connection implements Peer {
     this.#state = "closed";
     this.#reason ??= cause;
     clearTimeout(this.#timer);
+    this.#watchdog.stop();
     this.#stream.destroy();
     const { originHost, remoteAddress: peer } = this;
     if (originHost) this.#log.info({ peer, originHost, cause: this.#reason }, "Diameter peer disconnected");
