@@ -43,3 +43,22 @@ export function sharingCommits<Item, Result>(
       else void commit([call]);
     });
 }
+
+/** Lets the calls that are made in one run of the event loop share a query. `read` gives what it finds, by key. */
+export function sharingReads<Key, Found>(
+  read: (keys: Key[]) => Promise<Map<Key, Found>>,
+): (key: Key) => Promise<Found | undefined> {
+  let open: { keys: Set<Key>; found: Promise<Map<Key, Found>> } | undefined;
+  return async (key: Key): Promise<Found | undefined> => {
+    if (!open) {
+      const keys = new Set<Key>();
+      const found = Promise.resolve().then((): Promise<Map<Key, Found>> => {
+        open = undefined;
+        return read([...keys]);
+      });
+      open = { keys, found };
+    }
+    open.keys.add(key);
+    return (await open.found).get(key);
+  };
+}

@@ -76,8 +76,8 @@ export class PostgresDriver implements Driver {
     return (await this.#query<Row>(this.#pool, ROW_WRITE_WAIT_MS, sql, params))[0];
   }
 
-  all<Row extends Value[]>(sql: string, params?: Value[]): Promise<Row[]> {
-    return this.#query<Row>(this.#pool, LONG_WAIT_MS, sql, params);
+  all<Row extends Value[]>(sql: string, params?: Value[], waitMs: number = LONG_WAIT_MS): Promise<Row[]> {
+    return this.#query<Row>(this.#pool, waitMs, sql, params);
   }
 
   write<T>(work: (tx: Transaction) => Promise<T>, scope: WriteScope = "all", meanwhile?: () => void): Promise<T> {

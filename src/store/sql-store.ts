@@ -1,6 +1,7 @@
 import type { Random } from "../core/env.ts";
 import type { Group } from "../protocols/group.ts";
-import { sharingCommits } from "./batcher.ts";
+import { isImsi } from "../wire/identity.ts";
+import { sharingCommits, sharingReads } from "./batcher.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
 import * as groups from "./groups.ts";
 import { Inds } from "./inds.ts";
@@ -19,6 +20,11 @@ import type { Vault } from "./vault.ts";
 export function sqlStore(driver: Driver, vault: Vault, random: Random, timing?: StormTiming): Store {
   const sequencer = new Sequencer(driver, vault, timing);
   const inds = new Inds(driver);
+  const readRow = sharingReads((imsis: string[]) => subscribers.readRows(driver, imsis));
+  const readGroup = sharingReads(
+    async (keys: (number | string)[]) =>
+      new Map(await Promise.all(keys.map(async (key) => [key, await groups.readGroup(driver, vault, key)] as const))),
+  );
   const changeLocation = sharingCommits(driver, changeLocations);
   const probe = sharingCommits(driver, async (tx): Promise<undefined[]> => {
     await tx.run("UPDATE data_key SET probes = 1 - probes");
@@ -35,7 +41,7 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random, timing?: 
   return {
     putSubscribers: (source, options) => putSubscribers(driver, vault, source, options),
     async subscriber(imsi) {
-      const row = await subscribers.readRow(driver, imsi);
+      const row = isImsi(imsi) ? await readRow(imsi) : undefined;
       return row && subscribers.toSubscriber(vault, row);
     },
     subscribers: (filter) => subscribers.readSubscribers(driver, vault, filter?.imsiPrefix, filter?.after),
@@ -56,7 +62,7 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random, timing?: 
         if (joined === 0) await notify(tx, { gid });
         return (await groups.readGroup(tx, vault, gid)) as Group;
       }),
-    group: (gidOrName) => groups.readGroup(driver, vault, gidOrName),
+    group: readGroup,
     groups: () => groups.readGroups(driver, vault),
     setPolicy: (gid, policy) => changeGroup(gid, (tx) => groups.setPolicy(tx, gid, policy)),
     deleteGroup: (gid) => changeGroup(gid, (tx) => groups.deleteGroup(tx, gid)),

@@ -32,6 +32,8 @@ export class Turns {
 export interface Driver extends Reader {
   /** What ends a query of subscribers in a `rows` write. */
   readonly lockRows: string;
+  /** `waitMs` is how long a server may take over it. */
+  all<Row extends Value[]>(sql: string, params?: Value[], waitMs?: number): Promise<Row[]>;
   /** Whether a storm is served from a reservation of SQNs. */
   readonly reservesSqns: boolean;
   /**

@@ -3,7 +3,7 @@ import { recordChange } from "./groups.ts";
 import { withdrawLocation } from "./locations.ts";
 import { removeMembers, unknownSubscriber } from "./members.ts";
 import { notify } from "./notices.ts";
-import { prefixRange, type Reader, type Transaction } from "./sql.ts";
+import { batches, type Driver, prefixRange, type Reader, ROW_WRITE_WAIT_MS, repeat, type Transaction } from "./sql.ts";
 import { revokeReservation, SQN } from "./sqn.ts";
 import type { Subscriber } from "./store.ts";
 import type { Vault } from "./vault.ts";
@@ -21,8 +21,17 @@ export function toSubscriber(vault: Vault, row: SubscriberRow): Subscriber {
   return subscriber;
 }
 
-export function readRow(db: Reader, imsi: string): Promise<SubscriberRow | undefined> {
+function readRow(db: Reader, imsi: string): Promise<SubscriberRow | undefined> {
   return db.get<SubscriberRow>(`${SELECT_SUBSCRIBERS} WHERE imsi = ?`, [imsi]);
+}
+
+export async function readRows(db: Driver, imsis: string[]): Promise<Map<string, SubscriberRow>> {
+  const rows = new Map<string, SubscriberRow>();
+  for (const batch of batches(imsis)) {
+    const sql = `${SELECT_SUBSCRIBERS} WHERE imsi IN (${repeat("?", batch.length)})`;
+    for (const row of await db.all<SubscriberRow>(sql, batch, ROW_WRITE_WAIT_MS)) rows.set(row[0], row);
+  }
+  return rows;
 }
 
 export async function* readSubscribers(db: Reader, vault: Vault, prefix = "", after = ""): AsyncGenerator<Subscriber> {

@@ -4,11 +4,9 @@ import { once } from "node:events";
 import { type Address, formatAddress } from "../core/address.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
 import { decodeGsmtap, encodeGsmtap } from "./gsmtap.ts";
+import { Intake, READS_PER_TURN } from "./intake.ts";
 import type { RadioLink } from "./link.ts";
 
-/** What Node reads in a turn of its loop. Sending more than that would overflow a peer in the same process. */
-const READS_PER_TURN = 32;
-const MAX_BATCH = 128;
 const SOCKET_BUFFER = 8 << 20;
 
 /** NAS in GSMTAP over UDP. */
@@ -44,9 +42,8 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
   }
 
   listen(receive: (device: A, pdu: Buffer) => void): void {
-    let arrived: [datagram: Buffer, from: RemoteInfo][] = [];
-    let seen = 0;
-    const take = (datagram: Buffer, from: RemoteInfo): void => {
+    const intake = new Intake((datagram: Buffer, from: RemoteInfo): void => {
+      if (this.closed) return;
       let frame: ReturnType<typeof decodeGsmtap>;
       try {
         frame = decodeGsmtap(datagram);
@@ -56,19 +53,8 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
       }
       if (frame.uplink === this.sendsUplink || from.port === 0) this.malformed++;
       else receive(this.addressOf(frame.device, from), frame.pdu);
-    };
-    const takeAll = (): void => {
-      const more = arrived.length - seen >= READS_PER_TURN && arrived.length < MAX_BATCH;
-      seen = more ? arrived.length : 0;
-      if (more) return void setImmediate(takeAll);
-      const batch = arrived;
-      arrived = [];
-      for (const [datagram, from] of batch) take(datagram, from);
-    };
-    // The datagrams that are waiting are handled together: a system call between each two would leave the caches cold.
-    this.socket.on("message", (datagram: Buffer, from: RemoteInfo): void => {
-      if (arrived.push([datagram, from]) === 1) setImmediate(takeAll);
     });
+    this.socket.on("message", (datagram: Buffer, from: RemoteInfo): void => intake.add(datagram, from));
   }
 
   async close(): Promise<void> {
@@ -85,6 +71,7 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
     if (this.queue.push([datagram, port, host]) === 1) setImmediate(this.flush);
   }
 
+  /** Sending more in a turn than Node reads would overflow a peer in the same process. */
   private readonly flush = (): void => {
     for (const [datagram, port, host] of this.queue.slice(this.sent, this.sent + READS_PER_TURN)) {
       this.socket.send(datagram, port, host);
