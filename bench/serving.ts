@@ -8,7 +8,7 @@ import { provision, startNetwork } from "./network.ts";
 import { Subject } from "./processes.ts";
 
 const DEVICES = 30_000;
-const LOAD = { inFlight: 256, seconds: 5 };
+const LOAD = { inFlight: 64, seconds: 5 };
 const TURNS = 3;
 
 /** The PDUs of one real attach. */

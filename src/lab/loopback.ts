@@ -2,6 +2,7 @@ import { systemEnv } from "../core/env.ts";
 import { startEdge } from "../edge/server.ts";
 import { listenHome } from "../home/server.ts";
 import type { Unrepaired } from "../protocols/registry.ts";
+import { opensAttach } from "../protocols/registry.ts";
 import { ServingNode } from "../serving/node.ts";
 import { servingIdentity } from "../serving/server.ts";
 import { openStore } from "../store/open.ts";
@@ -33,8 +34,8 @@ export async function openLoopback(options: LoopbackOptions): Promise<Testbed> {
   const edge = options.edge ? await startEdge({ address: ANY_PORT, home: server.address, shape }) : undefined;
   const client = connectDiameter({ address: (edge ?? server).address, identity });
   await client.ready(10_000);
-  const servingRadio = await listenUdp(ANY_PORT);
-  const radio = await connectUdp(servingRadio.address);
+  const servingRadio = await listenUdp(ANY_PORT, { opens: opensAttach });
+  const radio = await connectUdp(servingRadio.address, { paced: true });
   const serving = new ServingNode({
     env,
     identity,

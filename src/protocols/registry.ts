@@ -1,4 +1,5 @@
 import { MusterError } from "../core/errors.ts";
+import { messageKey } from "../wire/nas/message.ts";
 import { crtAka } from "./crt-aka/index.ts";
 import { epsAka } from "./eps-aka/index.ts";
 import { gslAka } from "./gsl-aka/index.ts";
@@ -43,3 +44,7 @@ export function repairSwitch(protocol: Protocol, unrepaired: Unrepaired | undefi
     return !unrepaired?.size || !unrepaired.has(`${protocol.name}/${repair}`);
   };
 }
+
+const OPENERS = new Set(protocols.flatMap(({ serving }) => serving.opens.map(({ key }) => key)));
+
+export const opensAttach = (pdu: Buffer): boolean => OPENERS.has(messageKey(pdu));

@@ -18,6 +18,13 @@ const EPS_ONLY = 1;
 /** Periodic tracking area updates are off (TS 24.008 clause 10.5.7.3). */
 const T3412_OFF = 0xe0;
 
+function commandFor(capability: Buffer): Buffer {
+  const algorithms = { cipheringAlg: AES_ALGORITHM, integrityAlg: AES_ALGORITHM };
+  return SecurityModeCommand.encode({ ...algorithms, ksi: 0, replayedCapability: replayedCapability(capability) });
+}
+
+const USUAL_COMMAND = commandFor(UE_CAPABILITY);
+
 /** The fields of a request to home that say whom it is about. */
 type Claim = { imsi?: string; gid?: number };
 
@@ -113,12 +120,7 @@ export class Procedure implements ServingIo {
   /** Security mode control (TS 24.301 clause 5.4.3): both ends show that they hold the new key. */
   *confirm({ kasme, capability = UE_CAPABILITY }: ServingOutcome): Role<NasSecurity> {
     const security = new NasSecurity(kasme, "serving");
-    const command = SecurityModeCommand.encode({
-      cipheringAlg: AES_ALGORITHM,
-      integrityAlg: AES_ALGORITHM,
-      ksi: 0,
-      replayedCapability: replayedCapability(capability),
-    });
+    const command = capability === UE_CAPABILITY ? USUAL_COMMAND : commandFor(capability);
     this.conversation.send(security.protect(command, SecurityHeader.integrityNew));
     return yield* this.conversation.await((pdu): NasSecurity | undefined => {
       if (messageKey(pdu) === SecurityModeReject.key) {

@@ -3,6 +3,7 @@ import { formatAddress, parseAddress } from "../core/address.ts";
 import { systemEnv } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
+import { opensAttach } from "../protocols/registry.ts";
 import { openStateFile } from "../store/state-file.ts";
 import type { Identity } from "../wire/diameter/answer.ts";
 import { connectDiameter } from "../wire/diameter/client.ts";
@@ -68,7 +69,7 @@ export async function startServing(options: ServingOptions): Promise<Serving> {
   const stateFile = state === undefined ? undefined : openStateFile({ path: state, keyFile });
   let udp: UdpLink<string> | undefined;
   try {
-    if (typeof listen === "string") udp = await listenUdp(parseAddress(listen));
+    if (typeof listen === "string") udp = await listenUdp(parseAddress(listen), { opens: opensAttach });
   } catch (error) {
     stateFile?.close();
     throw error;

@@ -3,8 +3,9 @@ import { lookup } from "node:dns/promises";
 import { once } from "node:events";
 import { type Address, formatAddress } from "../core/address.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
+import { Queue } from "../core/queue.ts";
 import { decodeGsmtap, encodeGsmtap } from "./gsmtap.ts";
-import { Intake, READS_PER_TURN } from "./intake.ts";
+import { Intake, type IntakeOptions, READS_PER_TURN } from "./intake.ts";
 import type { RadioLink } from "./link.ts";
 
 const SOCKET_BUFFER = 8 << 20;
@@ -20,13 +21,14 @@ export interface UdpLink<A extends string | number> extends RadioLink<A> {
 
 abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
   malformed = 0;
-  private queue: [datagram: Buffer, port: number, host: string][] = [];
-  private sent = 0;
+  private readonly queue = new Queue<[datagram: Buffer, port: number, host: string]>();
   private closed = false;
   private readonly socket: Socket;
   private readonly sendsUplink: boolean;
+  private readonly options: IntakeOptions | undefined;
 
-  constructor(socket: Socket, sendsUplink: boolean) {
+  constructor(socket: Socket, sendsUplink: boolean, options?: IntakeOptions) {
+    this.options = options;
     this.socket = socket;
     this.sendsUplink = sendsUplink;
     // A datagram that cannot be sent is a lost one, which the roles recover from.
@@ -42,8 +44,11 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
   }
 
   listen(receive: (device: A, pdu: Buffer) => void): void {
-    const intake = new Intake((datagram: Buffer, from: RemoteInfo): void => {
-      if (this.closed) return;
+    const intake = new Intake(
+      (device: A, pdu: Buffer): void => (this.closed ? undefined : receive(device, pdu)),
+      this.options,
+    );
+    this.socket.on("message", (datagram: Buffer, from: RemoteInfo): void => {
       let frame: ReturnType<typeof decodeGsmtap>;
       try {
         frame = decodeGsmtap(datagram);
@@ -52,9 +57,8 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
         return;
       }
       if (frame.uplink === this.sendsUplink || from.port === 0) this.malformed++;
-      else receive(this.addressOf(frame.device, from), frame.pdu);
+      else intake.add(this.addressOf(frame.device, from), frame.pdu);
     });
-    this.socket.on("message", (datagram: Buffer, from: RemoteInfo): void => intake.add(datagram, from));
   }
 
   async close(): Promise<void> {
@@ -68,19 +72,13 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
   protected transmit(device: number, pdu: Buffer, port: number, host: string): void {
     if (this.closed) return;
     const datagram = encodeGsmtap({ device, uplink: this.sendsUplink, pdu });
-    if (this.queue.push([datagram, port, host]) === 1) setImmediate(this.flush);
+    this.queue.push([datagram, port, host]);
+    if (this.queue.length === 1) setImmediate(this.flush);
   }
 
   /** Sending more in a turn than Node reads would overflow a peer in the same process. */
   private readonly flush = (): void => {
-    for (const [datagram, port, host] of this.queue.slice(this.sent, this.sent + READS_PER_TURN)) {
-      this.socket.send(datagram, port, host);
-      this.sent++;
-    }
-    if (2 * this.sent >= this.queue.length) {
-      this.queue = this.queue.slice(this.sent);
-      this.sent = 0;
-    }
+    for (const [datagram, port, host] of this.queue.take(READS_PER_TURN)) this.socket.send(datagram, port, host);
     if (this.queue.length > 0) setImmediate(this.flush);
   };
 }
@@ -101,8 +99,8 @@ class ServingSocket extends GsmtapSocket<string> {
 class DeviceSocket extends GsmtapSocket<number> {
   private readonly serving: Address;
 
-  constructor(socket: Socket, serving: Address) {
-    super(socket, true);
+  constructor(socket: Socket, serving: Address, options?: IntakeOptions) {
+    super(socket, true, options);
     this.serving = serving;
   }
 
@@ -148,16 +146,16 @@ async function bind(family: number, { host, port }: Address): Promise<Socket> {
   return socket;
 }
 
-export async function listenUdp(address: Address): Promise<UdpLink<string>> {
+export async function listenUdp(address: Address, options?: IntakeOptions): Promise<UdpLink<string>> {
   const { host, family } = await resolve(address);
-  return new ServingSocket(await bind(family, { host, port: address.port }), false);
+  return new ServingSocket(await bind(family, { host, port: address.port }), false, options);
 }
 
 /** One socket for any number of devices, each with its own number. */
-export async function connectUdp(serving: Address): Promise<UdpLink<number>> {
+export async function connectUdp(serving: Address, options?: IntakeOptions): Promise<UdpLink<number>> {
   if (serving.port === 0) throw new MusterError("invalid-argument", "a serving node cannot be at port 0");
   const { host, family } = await resolve(serving);
   const loopback = host === "::1" || host.startsWith("127.");
   const local = family === 6 ? (loopback ? "::1" : "::") : loopback ? "127.0.0.1" : "0.0.0.0";
-  return new DeviceSocket(await bind(family, { host: local, port: 0 }), { host, port: serving.port });
+  return new DeviceSocket(await bind(family, { host: local, port: 0 }), { host, port: serving.port }, options);
 }

@@ -75,11 +75,12 @@ export class Conversation {
       const { env } = this;
       const { firstMs, longestMs, giveUpMs } = this.patience;
       const first = Math.min(firstMs, longestMs);
-      this.schedule ??= { since: env.now(), due: first, interval: first };
+      const now = env.now();
+      this.schedule ??= { since: now, due: first, interval: first };
       const { schedule } = this;
       let timer: Timer;
-      const arm = (): void => {
-        const left = Math.min(schedule.since + schedule.due - env.now(), schedule.interval);
+      const arm = (at: number): void => {
+        const left = Math.min(schedule.since + schedule.due - at, schedule.interval);
         timer = env.setTimer(left, (): void => {
           if (schedule.due >= giveUpMs) {
             fail(new MusterError("timeout", `no answer on the radio link within ${giveUpMs / 1000} s`));
@@ -87,11 +88,11 @@ export class Conversation {
           }
           schedule.interval = Math.min(2 * schedule.interval, longestMs);
           schedule.due += schedule.interval;
-          arm();
+          arm(env.now());
           if (this.lastSent) this.transmit(this.lastSent);
         });
       };
-      arm();
+      arm(now);
       const listener = (pdu: Buffer): boolean => {
         let value: T | undefined;
         try {
