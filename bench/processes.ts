@@ -21,10 +21,10 @@ process.on("exit", (): void => {
 /** A path in a folder that goes when the benchmark ends. */
 export const scratch = (name: string): string => join(folder, name);
 
-/** User and system time, of all threads. */
+/** User and system time, of all threads and of the children that have ended. */
 export function cpuSecondsOf(pid: number): number {
   const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1]?.split(" ") ?? [];
-  return (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND;
+  return fields.slice(11, 15).reduce((ticks, field) => ticks + Number(field), 0) / TICKS_PER_SECOND;
 }
 
 /** A process that is measured from outside, through /proc. */

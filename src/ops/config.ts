@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { isNode, LineCounter, parseDocument } from "yaml";
@@ -16,7 +17,9 @@ function textOf(file: string): string {
   try {
     const bytes = readFileSync(file);
     if (bytes.length > MAX_BYTES) throw new Error(`it is over ${MAX_BYTES} bytes`);
-    return bytes[0] === 0xff ? bytes.toString("utf16le") : bytes.toString();
+    const utf16 = bytes[0] === 0xff && bytes[1] === 0xfe;
+    if (!utf16 && !isUtf8(bytes)) throw new Error("it is not UTF-8; save it in that encoding");
+    return bytes.toString(utf16 ? "utf16le" : "utf8").replace(/\r(?!\n)/g, "\n");
   } catch (error) {
     throw new MusterError("invalid-argument", `cannot read ${file}: ${messageOf(error)}`);
   }

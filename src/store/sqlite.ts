@@ -52,8 +52,8 @@ export class SqliteDriver implements Driver {
     this.reservesSqns = path !== MEMORY;
     this.#writer = writer;
     this.#reader = path === MEMORY ? undefined : new Connection(path);
-    // Room for a million subscribers; it fills only as they are read.
-    this.#reader?.exec("PRAGMA cache_size = -110000");
+    // Room for half a million subscribers; it fills only as they are read.
+    this.#reader?.exec("PRAGMA cache_size = -65536");
     this.#tx = {
       get: async <Row>(sql: string, params?: Value[]): Promise<Row | undefined> => writer.get<Row>(sql, params),
       all: async <Row>(sql: string, params?: Value[]): Promise<Row[]> => writer.all<Row>(sql, params),

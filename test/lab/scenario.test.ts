@@ -65,6 +65,8 @@ test("a scenario takes lists, and a wrong one is refused with its line", async (
   assert.equal(JSON.parse(stdout)[0].homeRequests, 4);
   for (const [text, cause] of [
     ["name: x\ndevices: many\n", /s.yaml, line 2: devices: Give a whole number/],
+    ["name: x\rdevices: many\r", /line 2: devices/],
+    [Buffer.from("name: H\xe4fen\n", "latin1"), /not UTF-8/],
     ["pcap: elsewhere.pcap\n", /line 1: pcap: no such setting/],
     ["simulate: true\noutages: [9-3]\n", /line 2: outages: Write FROM-TO/],
     ["networks: [00102]\n", /need --simulate/],
