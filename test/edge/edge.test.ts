@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { formatAddress, parseAddress } from "../../src/core/address.ts";
 import { systemEnv } from "../../src/core/env.ts";
 import { akaFunctions } from "../../src/crypto/algorithm.ts";
@@ -31,6 +32,8 @@ async function openEdge(t, members, { prefetch = 2, ...options } = {}) {
   const home = await openHome(t, subscribers);
   const policy = { ...defaultPolicy(), protocols: ["eps-aka"], prefetch, profile: { apns: [{ name: "meters" }] } };
   const group = await home.store.createGroup("meters", policy, { imsis });
+  // Home looks for changes every 100 ms. If it saw this one after the edge had the group, the edge would fetch it again.
+  await sleep(250);
   const start = async () => {
     const edge = await startEdge({ address: LOOPBACK, home: home.address, ...options });
     t.after(() => edge.close());
