@@ -4,21 +4,21 @@ type Waiter = (error: unknown, value: unknown) => void;
 
 /** Everyone who asks with one key while the first call runs shares its result. The call outlives its callers. */
 export class Flights {
-  private readonly flights = new Map<string, Set<Waiter>>();
+  readonly #flights = new Map<string, Set<Waiter>>();
 
   has(key: string): boolean {
-    return this.flights.has(key);
+    return this.#flights.has(key);
   }
 
   share<T>(key: string, start: () => Role<T>): Role<T> {
     return wait<T>((resume, fail) => {
       const waiter: Waiter = (error, value): void => (error ? fail(error) : resume(value as T));
-      const running = this.flights.get(key);
+      const running = this.#flights.get(key);
       const waiters = (running ?? new Set<Waiter>()).add(waiter);
       if (!running) {
-        this.flights.set(key, waiters);
+        this.#flights.set(key, waiters);
         new Task(start(), (error, value): void => {
-          this.flights.delete(key);
+          this.#flights.delete(key);
           for (const each of waiters) each(error, value);
         }).start();
       }

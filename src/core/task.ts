@@ -22,48 +22,48 @@ export function sleep(env: Env, ms: number): Role<void> {
 
 /** Runs a role to its end. Unlike a promise it never defers, so simulated time needs no event loop. */
 export class Task<T> {
-  private callOff: (() => void) | undefined;
+  #callOff: (() => void) | undefined;
   /** Tells the current wait from earlier ones that answer late. */
-  private turn = 0;
-  private readonly role: Role<T>;
-  private readonly done: (error: unknown, value?: T) => void;
+  #turn = 0;
+  readonly #role: Role<T>;
+  readonly #done: (error: unknown, value?: T) => void;
 
   constructor(role: Role<T>, done: (error: unknown, value?: T) => void) {
-    this.role = role;
-    this.done = done;
+    this.#role = role;
+    this.#done = done;
   }
 
   start(): void {
-    this.step(false, undefined);
+    this.#step(false, undefined);
   }
 
   /** Abandons the role where it waits; `done` is not called. */
   cancel(): void {
-    this.turn++;
-    this.callOff?.();
-    this.callOff = undefined;
+    this.#turn++;
+    this.#callOff?.();
+    this.#callOff = undefined;
   }
 
-  private step(failed: boolean, input: unknown): void {
+  #step(failed: boolean, input: unknown): void {
     this.cancel();
-    const turn = this.turn;
+    const turn = this.#turn;
     let next: IteratorResult<Wait, T>;
     try {
-      next = failed ? this.role.throw(input) : this.role.next(input);
+      next = failed ? this.#role.throw(input) : this.#role.next(input);
     } catch (error) {
-      if (turn === this.turn) this.done(error);
+      if (turn === this.#turn) this.#done(error);
       return;
     }
-    if (turn !== this.turn) return;
+    if (turn !== this.#turn) return;
     if (next.done) {
-      this.done(undefined, next.value);
+      this.#done(undefined, next.value);
       return;
     }
     const callOff = next.value(
-      (value: unknown): void => (turn === this.turn ? this.step(false, value) : undefined),
-      (error: unknown): void => (turn === this.turn ? this.step(true, error) : undefined),
+      (value: unknown): void => (turn === this.#turn ? this.#step(false, value) : undefined),
+      (error: unknown): void => (turn === this.#turn ? this.#step(true, error) : undefined),
     );
-    if (turn === this.turn) this.callOff = callOff;
+    if (turn === this.#turn) this.#callOff = callOff;
     else callOff?.();
   }
 }

@@ -48,11 +48,11 @@ function throwIfRejected(pdu: Buffer): void {
 export class Attempt extends MemberContext implements DeviceIo<unknown> {
   readonly snId: Buffer;
   readonly lai: Buffer;
-  private readonly conversation: Conversation;
+  readonly #conversation: Conversation;
 
   constructor(device: Host, conversation: Conversation) {
     super(device);
-    this.conversation = conversation;
+    this.#conversation = conversation;
     this.snId = device.setting.location.snId;
     this.lai = device.setting.location.lai;
   }
@@ -66,11 +66,11 @@ export class Attempt extends MemberContext implements DeviceIo<unknown> {
   }
 
   send<T>(message: NasMessage<string, T>, fields: T): void {
-    this.conversation.send(message.encode(fields));
+    this.#conversation.send(message.encode(fields));
   }
 
   receive<M extends readonly NasMessage[]>(...expected: M): Role<OneOf<M>> {
-    return this.conversation.await((pdu) => {
+    return this.#conversation.await((pdu) => {
       throwIfRejected(pdu);
       return decodeOneOf(expected, pdu);
     });
@@ -79,7 +79,7 @@ export class Attempt extends MemberContext implements DeviceIo<unknown> {
   /** Security mode control (TS 24.301 clause 5.4.3), then Attach Accept under the new key. */
   *confirm(kasme: Buffer): Role<{ security: NasSecurity; assignment: Assignment }> {
     const security = new NasSecurity(kasme, "device");
-    const command = yield* this.conversation.await((pdu) => {
+    const command = yield* this.#conversation.await((pdu) => {
       throwIfRejected(pdu);
       const plain = openAs(security, SecurityHeader.integrityNew, pdu);
       return plain && decodeOneOf([SecurityModeCommand] as const, plain);
@@ -89,8 +89,8 @@ export class Attempt extends MemberContext implements DeviceIo<unknown> {
       this.send(SecurityModeReject, { cause: agreed ? EmmCause.capabilityMismatch : EmmCause.securityModeRejected });
       throw new MusterError("rejected", "the network chose other algorithms, or replayed other capabilities");
     }
-    this.conversation.send(security.protect(SecurityModeComplete.encode({}), SecurityHeader.cipheredNew));
-    const assignment = yield* this.conversation.await((pdu): Assignment | undefined => {
+    this.#conversation.send(security.protect(SecurityModeComplete.encode({}), SecurityHeader.cipheredNew));
+    const assignment = yield* this.#conversation.await((pdu): Assignment | undefined => {
       const plain = openAs(security, SecurityHeader.ciphered, pdu);
       if (plain) throwIfRejected(plain);
       return plain && messageKey(plain) === AttachAccept.key ? AttachAccept.decode(plain) : undefined;

@@ -37,38 +37,38 @@ export interface FleetSetting extends Omit<DeviceNodeSetting, "transmit" | "tran
  * fleet. Between attaches it is only its stored credentials, which lets a million fit in memory.
  */
 export class Fleet {
-  private readonly setting: DeviceNodeSetting;
-  private readonly stored: CredentialShelf;
-  private readonly awake = new Map<number, DeviceNode>();
+  readonly #setting: DeviceNodeSetting;
+  readonly #stored: CredentialShelf;
+  readonly #awake = new Map<number, DeviceNode>();
   /** Enough of each sleeping device's last exchange to answer a repeated Attach Accept. */
-  private readonly lastWords: (string | undefined)[];
-  private readonly hubs = new Map<number | undefined, Hub>();
-  private waking: Timer | undefined;
+  readonly #lastWords: (string | undefined)[];
+  readonly #hubs = new Map<number | undefined, Hub>();
+  #waking: Timer | undefined;
 
   /** Once the fleet is stopped, `stored` has the devices' new state. */
   constructor(setting: FleetSetting, radio: RadioLink<number>, stored: CredentialShelf) {
     const { carryLocal = (_, deliver): void => deliver() } = setting;
-    this.setting = {
+    this.#setting = {
       ...setting,
       transmit: (id, pdu): void => radio.send(id, pdu),
       transmitLocal: (device, to, pdu): void =>
-        carryLocal(pdu, (): void => this.hubOf(device).send(device.id, to, pdu)),
+        carryLocal(pdu, (): void => this.#hubOf(device).send(device.id, to, pdu)),
     };
-    this.stored = stored;
-    this.lastWords = new Array(stored.length).fill(undefined);
+    this.#stored = stored;
+    this.#lastWords = new Array(stored.length).fill(undefined);
     radio.listen((id, pdu): void => {
-      const device = this.awake.get(id);
+      const device = this.#awake.get(id);
       if (device) device.receive(pdu);
-      else this.replyAgain(id, pdu);
+      else this.#replyAgain(id, pdu);
     });
   }
 
   /** Every device attaches once. */
   round({ arrival, windowMs, onResult }: RoundOptions): Promise<void> {
-    const { env } = this.setting;
+    const { env } = this.#setting;
     const start = env.now();
     const times = Float64Array.from(
-      { length: this.stored.length },
+      { length: this.#stored.length },
       () => start + windowMs * arrivalShare(arrival, env.random),
     );
     const timeOf = (id: number): number => times[id] as number;
@@ -79,15 +79,15 @@ export class Fleet {
       const wake = (): void => {
         for (let id = queue.at(-1); id !== undefined; id = queue.at(-1)) {
           if (timeOf(id) > env.now()) {
-            this.waking = env.setTimer(Math.ceil(timeOf(id) - env.now()), wake);
+            this.#waking = env.setTimer(Math.ceil(timeOf(id) - env.now()), wake);
             return;
           }
           queue.pop();
           const wokeAt = arrival === "burst" ? start : env.now();
-          const device = this.wake(id);
+          const device = this.#wake(id);
           device.attach((error): void => {
             onResult(device, env.now() - wokeAt, error);
-            if (this.hubs.size === 0) this.putToSleep(device);
+            if (this.#hubs.size === 0) this.#putToSleep(device);
             if (--left === 0) resolve();
           });
         }
@@ -97,47 +97,47 @@ export class Fleet {
   }
 
   moveTo(location: Location): void {
-    this.setting.location = location;
+    this.#setting.location = location;
   }
 
   stop(): void {
-    this.waking?.cancel();
-    for (const device of this.awake.values()) {
+    this.#waking?.cancel();
+    for (const device of this.#awake.values()) {
       device.stop();
-      this.putToSleep(device);
+      this.#putToSleep(device);
     }
   }
 
-  private wake(id: number): DeviceNode {
-    const device = this.awake.get(id) ?? new DeviceNode(this.setting, id, this.stored.get(id));
-    this.awake.set(id, device);
+  #wake(id: number): DeviceNode {
+    const device = this.#awake.get(id) ?? new DeviceNode(this.#setting, id, this.#stored.get(id));
+    this.#awake.set(id, device);
     return device;
   }
 
-  private putToSleep({ id, credentials, lastExchange }: DeviceNode): void {
-    this.awake.delete(id);
-    this.stored.set(id, credentials);
-    this.lastWords[id] =
+  #putToSleep({ id, credentials, lastExchange }: DeviceNode): void {
+    this.#awake.delete(id);
+    this.#stored.set(id, credentials);
+    this.#lastWords[id] =
       lastExchange && join(lastExchange.heard.subarray(0, HEADER), lastExchange.reply).toString("latin1");
   }
 
-  private replyAgain(id: number, pdu: Buffer): void {
-    const words = this.lastWords[id];
+  #replyAgain(id: number, pdu: Buffer): void {
+    const words = this.#lastWords[id];
     if (pdu.length < HEADER || !words?.startsWith(pdu.toString("latin1", 0, HEADER))) return;
-    this.setting.transmit(id, Buffer.from(words.slice(HEADER), "latin1"));
+    this.#setting.transmit(id, Buffer.from(words.slice(HEADER), "latin1"));
   }
 
   /** The hubs are made on first use, since most protocols need none. Devices that may hear each other stay awake. */
-  private hubOf({ credentials }: DeviceNode): Hub {
-    if (this.hubs.size === 0) {
-      for (let id = 0; id < this.stored.length; id++) {
-        const device = this.wake(id);
+  #hubOf({ credentials }: DeviceNode): Hub {
+    if (this.#hubs.size === 0) {
+      for (let id = 0; id < this.#stored.length; id++) {
+        const device = this.#wake(id);
         const gid = device.credentials.group?.gid;
-        const hub = this.hubs.get(gid) ?? new Hub();
-        this.hubs.set(gid, hub);
+        const hub = this.#hubs.get(gid) ?? new Hub();
+        this.#hubs.set(gid, hub);
         hub.join(id, (from, pdu): void => device.receiveLocal(from, pdu));
       }
     }
-    return this.hubs.get(credentials.group?.gid) as Hub;
+    return this.#hubs.get(credentials.group?.gid) as Hub;
   }
 }

@@ -12,23 +12,23 @@ type Receiver = (from: number, pdu: Buffer) => void;
 
 /** A local link between devices in one process. */
 export class Hub {
-  private readonly receivers = new Map<number, Receiver>();
-  private readonly queue: [from: number, to: number | undefined, pdu: Buffer][] = [];
+  readonly #receivers = new Map<number, Receiver>();
+  readonly #queue: [from: number, to: number | undefined, pdu: Buffer][] = [];
 
   join(address: number, receive: Receiver): void {
-    this.receivers.set(address, receive);
+    this.#receivers.set(address, receive);
   }
 
   /** Delivers in order and at once, so that a busy process does not look like a silent leader. */
   send(from: number, to: number | undefined, pdu: Buffer): void {
-    if (this.queue.push([from, to, pdu]) > 1) return;
+    if (this.#queue.push([from, to, pdu]) > 1) return;
     try {
-      for (const [sender, addressee, message] of this.queue) {
-        if (addressee !== undefined) this.receivers.get(addressee)?.(sender, message);
-        else for (const [address, receive] of this.receivers) if (address !== sender) receive(sender, message);
+      for (const [sender, addressee, message] of this.#queue) {
+        if (addressee !== undefined) this.#receivers.get(addressee)?.(sender, message);
+        else for (const [address, receive] of this.#receivers) if (address !== sender) receive(sender, message);
       }
     } finally {
-      this.queue.length = 0;
+      this.#queue.length = 0;
     }
   }
 }

@@ -11,29 +11,29 @@ const MAX_QUEUED = 65_536;
 /** A role's end of the local link. What arrives while the role is busy waits for it. */
 export class LocalPort implements Local {
   readonly address: number;
-  private queue: { from: number; pdu: Buffer }[] = [];
-  private taken = 0;
-  private wake: (() => void) | undefined;
-  private readonly env: Env;
-  private readonly transmit: (to: number | undefined, pdu: Buffer) => void;
+  #queue: { from: number; pdu: Buffer }[] = [];
+  #taken = 0;
+  #wake: (() => void) | undefined;
+  readonly #env: Env;
+  readonly #transmit: (to: number | undefined, pdu: Buffer) => void;
 
   constructor(env: Env, address: number, transmit: (to: number | undefined, pdu: Buffer) => void) {
-    this.env = env;
+    this.#env = env;
     this.address = address;
-    this.transmit = transmit;
+    this.#transmit = transmit;
   }
 
   send<T>(to: number, message: NasMessage<string, T>, fields: T): void {
-    this.transmit(to, message.encode(fields));
+    this.#transmit(to, message.encode(fields));
   }
 
   broadcast<T>(message: NasMessage<string, T>, fields: T): void {
-    this.transmit(undefined, message.encode(fields));
+    this.#transmit(undefined, message.encode(fields));
   }
 
   deliver(from: number, pdu: Buffer): void {
-    if (this.queue.length < MAX_QUEUED) this.queue.push({ from, pdu });
-    this.wake?.();
+    if (this.#queue.length < MAX_QUEUED) this.#queue.push({ from, pdu });
+    this.#wake?.();
   }
 
   *receive<M extends readonly NasMessage[]>(
@@ -41,25 +41,25 @@ export class LocalPort implements Local {
     ...expected: M
   ): Role<(OneOf<M> & { from: number }) | undefined> {
     type Heard = (OneOf<M> & { from: number }) | undefined;
-    const queued: Heard = this.take(expected);
+    const queued: Heard = this.#take(expected);
     if (queued || ms <= 0) return queued;
     return yield* wait<Heard>((resume) => {
-      const timer = this.env.setTimer(ms, (): void => resume(undefined));
+      const timer = this.#env.setTimer(ms, (): void => resume(undefined));
       const wake = (): void => {
-        const heard = this.take(expected);
+        const heard = this.#take(expected);
         if (heard) resume(heard);
       };
-      this.wake = wake;
+      this.#wake = wake;
       return (): void => {
         timer.cancel();
-        if (this.wake === wake) this.wake = undefined;
+        if (this.#wake === wake) this.#wake = undefined;
       };
     });
   }
 
-  private take<M extends readonly NasMessage[]>(expected: M): (OneOf<M> & { from: number }) | undefined {
-    for (let next = this.queue[this.taken]; next; next = this.queue[this.taken]) {
-      this.taken++;
+  #take<M extends readonly NasMessage[]>(expected: M): (OneOf<M> & { from: number }) | undefined {
+    for (let next = this.#queue[this.#taken]; next; next = this.#queue[this.#taken]) {
+      this.#taken++;
       try {
         const message = decodeOneOf(expected, next.pdu);
         if (message) return Object.assign(message, { from: next.from });
@@ -67,8 +67,8 @@ export class LocalPort implements Local {
         if (!hasCode(error, "malformed")) throw error;
       }
     }
-    this.queue = [];
-    this.taken = 0;
+    this.#queue = [];
+    this.#taken = 0;
     return undefined;
   }
 }

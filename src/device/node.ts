@@ -42,16 +42,16 @@ export class DeviceNode implements Host {
   dropped = 0;
   readonly setting: DeviceNodeSetting;
   /** The attempt in progress. */
-  private io: Attempt | undefined;
+  #io: Attempt | undefined;
   /** Where a leader admitted this device: whom its confirmation goes through, and the name of its session. */
-  private relayed: { leader: number; ticket: Buffer } | undefined;
-  private relay: LeaderRelay | undefined;
+  #relayed: { leader: number; ticket: Buffer } | undefined;
+  #relay: LeaderRelay | undefined;
   /** Messages to other members that are under way. */
-  private errands: Set<MemberContext> | undefined;
-  private conversation: Conversation | undefined;
-  private security: NasSecurity | undefined;
-  private reassembler: Reassembler | undefined;
-  private abort: (() => void) | undefined;
+  #errands: Set<MemberContext> | undefined;
+  #conversation: Conversation | undefined;
+  #security: NasSecurity | undefined;
+  #reassembler: Reassembler | undefined;
+  #abort: (() => void) | undefined;
 
   constructor(setting: DeviceNodeSetting, id: number, credentials: Credentials) {
     const { name, home } = setting.protocol;
@@ -64,25 +64,25 @@ export class DeviceNode implements Host {
   }
 
   get attached(): boolean {
-    return this.security !== undefined;
+    return this.#security !== undefined;
   }
 
   /** The last PDU that the attach took, and the reply that a copy of it gets. */
   get lastExchange(): Conversation["lastExchange"] {
-    return this.conversation?.lastExchange;
+    return this.#conversation?.lastExchange;
   }
 
   /** Starts afresh, as after a power cut. */
   attach(done: (error?: unknown) => void): void {
-    const { relay } = this;
+    const relay = this.#relay;
     this.stop();
-    this.relay = relay;
-    const task = new Task(this.keepTrying(), (error): void => {
-      this.abort = this.io = undefined;
-      if (error) this.conversation = undefined;
+    this.#relay = relay;
+    const task = new Task(this.#keepTrying(), (error): void => {
+      this.#abort = this.#io = undefined;
+      if (error) this.#conversation = undefined;
       done(error);
     });
-    this.abort = (): void => {
+    this.#abort = (): void => {
       task.cancel();
       done(new MusterError("closed", "the attach was called off"));
     };
@@ -90,19 +90,19 @@ export class DeviceNode implements Host {
   }
 
   send(data: Uint8Array | string): void {
-    if (!this.security) throw new MusterError("not-attached", "the device is not attached");
-    this.transmit(protectData(this.security, data));
+    if (!this.#security) throw new MusterError("not-attached", "the device is not attached");
+    this.#transmit(protectData(this.#security, data));
   }
 
   async sendToPeer(slot: number, data: Uint8Array | string): Promise<void> {
     const { device, name } = this.setting.protocol;
     if (!device.peer) throw new MusterError("invalid-argument", `${name} has no keys between devices`);
     const io = new MemberContext(this);
-    this.errands = (this.errands ?? new Set()).add(io);
+    this.#errands = (this.#errands ?? new Set()).add(io);
     try {
       await toPromise(device.peer.send(io, slot, Buffer.from(data as Uint8Array)));
     } finally {
-      this.errands.delete(io);
+      this.#errands.delete(io);
     }
   }
 
@@ -111,20 +111,20 @@ export class DeviceNode implements Host {
   }
 
   startRelaying(): void {
-    this.relay ??= new LeaderRelay(this.setting.env, this.transmitRadio.bind(this), this.sendLocal.bind(this));
+    this.#relay ??= new LeaderRelay(this.setting.env, this.#transmitRadio.bind(this), this.sendLocal.bind(this));
   }
 
   detach(): void {
     const request = { ksi: 0, detachType: SWITCH_OFF, identity: { imsi: this.credentials.imsi } };
-    if (this.security) this.transmit(this.security.protect(DetachRequest.encode(request), SecurityHeader.ciphered));
+    if (this.#security) this.#transmit(this.#security.protect(DetachRequest.encode(request), SecurityHeader.ciphered));
     this.stop();
   }
 
   /** Forgets all but the credentials, and tells no one. */
   stop(): void {
-    const { abort } = this;
-    this.abort = this.conversation = this.security = this.reassembler = undefined;
-    this.io = this.relayed = this.relay = undefined;
+    const abort = this.#abort;
+    this.#abort = this.#conversation = this.#security = this.#reassembler = undefined;
+    this.#io = this.#relayed = this.#relay = undefined;
     abort?.();
   }
 
@@ -132,12 +132,12 @@ export class DeviceNode implements Host {
     try {
       let whole: Buffer | undefined = pdu;
       if (messageKey(pdu) === Segment.key) {
-        this.reassembler ??= new Reassembler();
-        whole = this.reassembler.add(0, pdu, this.setting.env.now());
+        this.#reassembler ??= new Reassembler();
+        whole = this.#reassembler.add(0, pdu, this.setting.env.now());
       }
-      if (whole && !this.relay?.fromServing(whole) && !this.dispatch(whole)) this.dropped++;
+      if (whole && !this.#relay?.fromServing(whole) && !this.#dispatch(whole)) this.dropped++;
     } catch (error) {
-      this.drop(error);
+      this.#drop(error);
     }
   }
 
@@ -145,36 +145,36 @@ export class DeviceNode implements Host {
     try {
       if (messageKey(pdu) === Relayed.key) {
         const inner = Relayed.decode(pdu).pdu;
-        if (from !== this.relayed?.leader) this.relay?.fromMember(from, inner);
-        else if (!this.dispatch(inner)) this.dropped++;
+        if (from !== this.#relayed?.leader) this.#relay?.fromMember(from, inner);
+        else if (!this.#dispatch(inner)) this.dropped++;
         return;
       }
-      this.io?.port?.deliver(from, pdu);
-      for (const errand of this.errands ?? []) errand.port?.deliver(from, pdu);
+      this.#io?.port?.deliver(from, pdu);
+      for (const errand of this.#errands ?? []) errand.port?.deliver(from, pdu);
       const message = this.setting.protocol.device.peer?.receive(new MemberContext(this), from, pdu);
       if (message) this.setting.onPeerMessage?.(this, message.slot, message.data);
     } catch (error) {
-      this.drop(error);
+      this.#drop(error);
     }
   }
 
-  private drop(error: unknown): void {
+  #drop(error: unknown): void {
     if (!hasCode(error, "malformed")) throw error;
     this.dropped++;
   }
 
-  private dispatch(pdu: Buffer): boolean {
-    if (this.conversation?.repeats(pdu)) {
-      this.conversation.replyAgain();
+  #dispatch(pdu: Buffer): boolean {
+    if (this.#conversation?.repeats(pdu)) {
+      this.#conversation.replyAgain();
       return true;
     }
-    if (!this.security) return this.conversation?.deliver(pdu) ?? false;
-    const plain = openAs(this.security, SecurityHeader.ciphered, pdu);
+    if (!this.#security) return this.#conversation?.deliver(pdu) ?? false;
+    const plain = openAs(this.#security, SecurityHeader.ciphered, pdu);
     if (!plain) return false;
     const key = messageKey(plain);
     if (key === EsmDataTransport.key) this.setting.onMessage?.(this, EsmDataTransport.decode(plain).data);
     else if (key === NetworkDetachRequest.key) {
-      this.transmit(this.security.protect(DetachAccept.encode({}), SecurityHeader.ciphered));
+      this.#transmit(this.#security.protect(DetachAccept.encode({}), SecurityHeader.ciphered));
       this.stop();
       this.setting.onDetach?.(this);
     }
@@ -182,52 +182,52 @@ export class DeviceNode implements Host {
   }
 
   /** A message of the session, which never goes through the leader. */
-  private transmit(pdu: Buffer): void {
-    this.transmitRadio(this.relayed ? Direct.encode({ ticket: this.relayed.ticket, pdu }) : pdu);
+  #transmit(pdu: Buffer): void {
+    this.#transmitRadio(this.#relayed ? Direct.encode({ ticket: this.#relayed.ticket, pdu }) : pdu);
   }
 
-  private transmitAttaching(pdu: Buffer): void {
-    if (this.relayed) this.sendLocal(this.relayed.leader, Relayed.encode({ pdu }));
-    else this.transmitRadio(pdu);
+  #transmitAttaching(pdu: Buffer): void {
+    if (this.#relayed) this.sendLocal(this.#relayed.leader, Relayed.encode({ pdu }));
+    else this.#transmitRadio(pdu);
   }
 
-  private transmitRadio(pdu: Buffer): void {
+  #transmitRadio(pdu: Buffer): void {
     split(pdu, (part): void => this.setting.transmit(this.id, part));
   }
 
-  private *keepTrying(): Role<void> {
+  *#keepTrying(): Role<void> {
     const { env, attempts = DEFAULT_ATTEMPTS, retransmitMs = T3460 } = this.setting;
     const scale = retransmitMs / T3460;
     for (let attempt = 1; ; attempt++) {
       // It outwaits the serving node, so a new attempt never meets the remains of the last.
       const patience = { firstMs: scale * T3410, longestMs: T3410, giveUpMs: 3 * T3410 };
-      this.conversation = new Conversation(env, patience, (pdu): void => this.transmitAttaching(pdu));
+      this.#conversation = new Conversation(env, patience, (pdu): void => this.#transmitAttaching(pdu));
       try {
-        return yield* this.attempt(this.conversation);
+        return yield* this.#attempt(this.#conversation);
       } catch (error) {
         if (attempt >= attempts || !hasCode(error, "timeout", "busy", "home-unreachable")) throw error;
       }
-      this.conversation = this.io = this.relayed = undefined;
+      this.#conversation = this.#io = this.#relayed = undefined;
       // Devices that failed together must not all return together.
       yield* sleep(env, Math.min(scale * 2 ** (attempt - 1), 1) * T3411 * (1 + randomFraction(env.random)));
     }
   }
 
-  private *attempt(conversation: Conversation): Role<void> {
+  *#attempt(conversation: Conversation): Role<void> {
     const io = new Attempt(this, conversation);
-    this.io = io;
+    this.#io = io;
     const outcome = yield* this.setting.protocol.device.attach(io);
-    this.io = undefined;
+    this.#io = undefined;
     const { kasme, leader } = outcome;
     if (leader !== undefined) {
       const ticket = ticketOf(kasme);
-      if (leader !== this.id) this.relayed = { leader, ticket };
+      if (leader !== this.id) this.#relayed = { leader, ticket };
       io.send(ConfirmRequest, { ticket });
     }
     const { security, assignment } = yield* io.confirm(kasme);
     outcome.confirmed?.(assignment);
     io.save();
-    this.security = security;
+    this.#security = security;
     this.setting.observeKey?.(this, kasme);
     conversation.send(security.protect(AttachComplete.encode({ esm: ESM_DUMMY }), SecurityHeader.ciphered));
   }

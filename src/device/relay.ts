@@ -4,22 +4,22 @@ import { Batch, Batcher, Relayed } from "../wire/nas/relay.ts";
 
 /** A leader's part after its exchange: it carries its members' key confirmation, in batches. */
 export class LeaderRelay {
-  private readonly batcher: Batcher;
-  private readonly toMember: (member: number, pdu: Buffer) => void;
+  readonly #batcher: Batcher;
+  readonly #toMember: (member: number, pdu: Buffer) => void;
 
   constructor(env: Env, toServing: (pdu: Buffer) => void, toMember: (member: number, pdu: Buffer) => void) {
-    this.batcher = new Batcher(env, toServing);
-    this.toMember = toMember;
+    this.#batcher = new Batcher(env, toServing);
+    this.#toMember = toMember;
   }
 
   fromMember(member: number, pdu: Buffer): void {
-    this.batcher.add(member, pdu);
+    this.#batcher.add(member, pdu);
   }
 
   /** Whether the PDU was a batch. */
   fromServing(batch: Buffer): boolean {
     if (messageKey(batch) !== Batch.key) return false;
-    for (const { member, pdu } of Batch.decode(batch).items) this.toMember(member, Relayed.encode({ pdu }));
+    for (const { member, pdu } of Batch.decode(batch).items) this.#toMember(member, Relayed.encode({ pdu }));
     return true;
   }
 }

@@ -13,23 +13,23 @@ export interface Summary {
 
 /** Collects the results of attaches. */
 export class Tally {
-  private failed = 0;
-  private readonly latencies: number[] = [];
-  private readonly failures: Summary["failures"] = [];
+  #failed = 0;
+  readonly #latencies: number[] = [];
+  readonly #failures: Summary["failures"] = [];
 
   get count(): number {
-    return this.latencies.length + this.failed;
+    return this.#latencies.length + this.#failed;
   }
 
   add(imsi: string, latencyMs: number, error: unknown): void {
-    if (!error) this.latencies.push(latencyMs);
-    else if (this.failed++ < NAMED_FAILURES) this.failures.push({ imsi, cause: messageOf(error) });
+    if (!error) this.#latencies.push(latencyMs);
+    else if (this.#failed++ < NAMED_FAILURES) this.#failures.push({ imsi, cause: messageOf(error) });
   }
 
   summary(): Summary {
-    const sorted = Float64Array.from(this.latencies).sort();
+    const sorted = Float64Array.from(this.#latencies).sort();
     const rank = (share: number): number => Math.round((sorted[Math.ceil(share * sorted.length) - 1] ?? 0) * 10) / 10;
     const latencyMs = { p50: rank(0.5), p99: rank(0.99), max: rank(1) };
-    return { authenticated: sorted.length, failed: this.failed, latencyMs, failures: this.failures };
+    return { authenticated: sorted.length, failed: this.#failed, latencyMs, failures: this.#failures };
   }
 }

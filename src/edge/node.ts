@@ -55,80 +55,84 @@ export interface EdgeNodeOptions {
 export class EdgeNode {
   readonly counters = { vectors: 0, locations: 0, relayed: 0, refused: 0 };
   readonly table: StateTable;
-  private readonly options: EdgeNodeOptions;
-  private readonly enterprise: number;
-  private readonly log: Logger;
-  private readonly chores: Chores;
-  private readonly shelves: Shelves;
-  private readonly reports: Reports;
-  private readonly writer: RequestWriter;
-  private readonly flights = new Flights();
-  private readonly supplies = new Map<string, Supply>();
+  readonly #options: EdgeNodeOptions;
+  readonly #enterprise: number;
+  readonly #log: Logger;
+  readonly #chores: Chores;
+  readonly #shelves: Shelves;
+  readonly #reports: Reports;
+  readonly #writer: RequestWriter;
+  readonly #flights = new Flights();
+  readonly #supplies = new Map<string, Supply>();
   /** For an MME behind a relay, that relay. */
-  private readonly routes = new Map<string, string>();
+  readonly #routes = new Map<string, string>();
 
   constructor(options: EdgeNodeOptions) {
     const { env, home, identity, stateFile } = options;
-    this.options = options;
-    this.enterprise = options.enterprise ?? DEFAULT_ENTERPRISE;
-    this.log = options.log ?? silent;
+    this.#options = options;
+    this.#enterprise = options.enterprise ?? DEFAULT_ENTERPRISE;
+    this.#log = options.log ?? silent;
     this.table = new StateTable(env, stateFile);
-    this.shelves = new Shelves(env, this.table);
-    this.reports = new Reports({ env, home, table: this.table, cancel: this.cancel.bind(this) });
-    this.writer = new RequestWriter(identity, env.now());
-    this.chores = new Chores(env, this.log);
-    this.chores.every(FLUSH_MS, (): void => {
+    this.#shelves = new Shelves(env, this.table);
+    this.#reports = new Reports({ env, home, table: this.table, cancel: this.#cancel.bind(this) });
+    this.#writer = new RequestWriter(identity, env.now());
+    this.#chores = new Chores(env, this.#log);
+    this.#chores.every(FLUSH_MS, (): void => {
       this.table.sweep(SWEEP_ENTRIES);
       this.table.flush();
     });
-    this.chores.every(MAINTAIN_MS, () => this.maintain());
-    this.chores.every(REWATCH_MS, (): void => this.reconnected());
-    home.listen?.((request) => toPromise(this.answering(request, this.fromHome(request))), this.reconnected.bind(this));
-    this.reconnected();
+    this.#chores.every(MAINTAIN_MS, () => this.maintain());
+    this.#chores.every(REWATCH_MS, (): void => this.#reconnected());
+    home.listen?.(
+      (request) => toPromise(this.#answering(request, this.#fromHome(request))),
+      this.#reconnected.bind(this),
+    );
+    this.#reconnected();
   }
 
   get unreported(): number {
-    return this.reports.size;
+    return this.#reports.size;
   }
 
   /** An MME's request. It never throws: every failure becomes an error answer. */
   handle(request: Buffer, caller?: Caller): Role<Buffer> {
-    return this.answering(request, this.fromMme(request, caller));
+    return this.#answering(request, this.#fromMme(request, caller));
   }
 
   async maintain(): Promise<void> {
-    const { reports, shelves } = this;
-    const supplyOf = this.supplyOf.bind(this);
+    const reports = this.#reports;
+    const shelves = this.#shelves;
+    const supplyOf = this.#supplyOf.bind(this);
     function* work(): Role<void> {
       yield* reports.deliverAll();
       for (const group of shelves.groups) yield* supplyOf(group.plmn)?.maintain(group) ?? [];
     }
-    await toPromise(this.flights.share("maintain", work)).catch((error: unknown): void =>
-      this.log.warn({ cause: messageOf(error) }, "background work is put off"),
+    await toPromise(this.#flights.share("maintain", work)).catch((error: unknown): void =>
+      this.#log.warn({ cause: messageOf(error) }, "background work is put off"),
     );
   }
 
   stop(): void {
-    this.chores.stop();
+    this.#chores.stop();
   }
 
-  private reconnected(): void {
-    for (const { plmn, gid } of this.shelves.groups) this.supplyOf(plmn)?.doubt(gid);
-    if (this.reports.size > 0) background(this.reports.deliverAll());
+  #reconnected(): void {
+    for (const { plmn, gid } of this.#shelves.groups) this.#supplyOf(plmn)?.doubt(gid);
+    if (this.#reports.size > 0) background(this.#reports.deliverAll());
   }
 
-  private *answering(request: Buffer, role: Role<Buffer>): Role<Buffer> {
+  *#answering(request: Buffer, role: Role<Buffer>): Role<Buffer> {
     try {
       return yield* role;
     } catch (error) {
       this.counters.refused++;
-      this.log[error instanceof MusterError ? "warn" : "error"]({ cause: messageOf(error) }, "request refused");
-      return errorAnswer(request, this.options.identity, toDiameterError(error), errorExtras(request));
+      this.#log[error instanceof MusterError ? "warn" : "error"]({ cause: messageOf(error) }, "request refused");
+      return errorAnswer(request, this.#options.identity, toDiameterError(error), errorExtras(request));
     }
   }
 
-  private *fromMme(bytes: Buffer, peer: Caller | undefined): Role<Buffer> {
-    const { identity, home } = this.options;
+  *#fromMme(bytes: Buffer, peer: Caller | undefined): Role<Buffer> {
+    const { identity, home } = this.#options;
     const request = decodeMessage(bytes);
     const { avps, command } = request;
     const sender = hostIn(avps, "originHost");
@@ -136,34 +140,34 @@ export class EdgeNode {
     requireService(caller, SERVICE_OF[command] ?? "location", sender);
     const plmn = avps.visitedPlmnId && networkIn(avps).plmn;
     if (plmn) requireNetwork(caller, plmn);
-    if (this.routes.size >= MAX_MMES) this.routes.clear();
-    if (!sameHost(sender, caller.originHost)) this.routes.set(sender.toLowerCase(), caller.originHost);
+    if (this.#routes.size >= MAX_MMES) this.#routes.clear();
+    if (!sameHost(sender, caller.originHost)) this.#routes.set(sender.toLowerCase(), caller.originHost);
 
     const onward = (): Buffer => forwarded(bytes, avps, identity, caller.originHost, home.realm);
     const imsi = avps.userName;
     if (plmn && imsi && isImsi(imsi) && avps.sessionId !== undefined) {
       let local: Avps | undefined;
-      if (command === Command.authenticationInformation) local = yield* this.vectors(plmn, imsi, avps);
-      else if (command === Command.updateLocation) local = yield* this.location(plmn, imsi, avps, onward);
+      if (command === Command.authenticationInformation) local = yield* this.#vectors(plmn, imsi, avps);
+      else if (command === Command.updateLocation) local = yield* this.#location(plmn, imsi, avps, onward);
       if (local) return answerTo(request, identity, local);
     }
-    if (imsi && command !== Command.authenticationInformation) yield* this.reports.deliver(imsi);
+    if (imsi && command !== Command.authenticationInformation) yield* this.#reports.deliver(imsi);
     const answer = yield* relay(home, onward());
     this.counters.relayed++;
     return changesRealm(avps, identity, home.realm) ? asOwn(answer, identity) : answer;
   }
 
   /** Undefined where home must answer. */
-  private *vectors(plmn: string, imsi: string, avps: Avps): Role<Avps | undefined> {
-    const { shelves } = this;
+  *#vectors(plmn: string, imsi: string, avps: Avps): Role<Avps | undefined> {
+    const shelves = this.#shelves;
     const { requestedEutranAuthenticationInfo: eutran, requestedUtranGeranAuthenticationInfo: utran } = avps;
     if (eutran?.reSynchronizationInfo || utran?.reSynchronizationInfo) {
       shelves.empty(imsi);
       yield* shelves.commit();
       return undefined;
     }
-    const supply = this.supplyOf(plmn);
-    if (!supply || !eutran || utran || this.options.home.mayBeMuster === false) return undefined;
+    const supply = this.#supplyOf(plmn);
+    if (!supply || !eutran || utran || this.#options.home.mayBeMuster === false) return undefined;
     let shelf = yield* supply.shelfOf(imsi);
     if (shelf?.vectors.length === 0) {
       try {
@@ -184,63 +188,72 @@ export class EdgeNode {
     return { authenticationInfo: { eutranVector: [{ itemNumber: 1, ...vector }] } };
   }
 
-  private *location(plmn: string, imsi: string, avps: Avps, onward: () => Buffer): Role<Avps | undefined> {
-    const shelf = this.shelves.of(plmn, imsi);
-    const group = shelf && this.shelves.group(plmn, shelf.gid);
+  *#location(plmn: string, imsi: string, avps: Avps, onward: () => Buffer): Role<Avps | undefined> {
+    const shelf = this.#shelves.of(plmn, imsi);
+    const group = shelf && this.#shelves.group(plmn, shelf.gid);
     if (!group) return undefined;
-    this.reports.add(imsi, { request: onward(), host: hostIn(avps, "originHost"), realm: hostIn(avps, "originRealm") });
-    yield* this.shelves.commit();
+    this.#reports.add(imsi, {
+      request: onward(),
+      host: hostIn(avps, "originHost"),
+      realm: hostIn(avps, "originRealm"),
+    });
+    yield* this.#shelves.commit();
     this.counters.locations++;
     return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(group.profile, shelf.profile) };
   }
 
-  private *fromHome(bytes: Buffer): Role<Buffer> {
-    const { identity } = this.options;
+  *#fromHome(bytes: Buffer): Role<Buffer> {
+    const { identity } = this.#options;
     const { avps } = decodeMessage(bytes);
     const { destinationHost = identity.originHost } = avps;
     if (sameHost(destinationHost, identity.originHost)) {
-      return takePush(bytes, identity, this.enterprise, (roster): void => {
-        for (const [plmn, supply] of this.supplies) {
+      return takePush(bytes, identity, this.#enterprise, (roster): void => {
+        for (const [plmn, supply] of this.#supplies) {
           // A roster is for one network, and does not say which. With several, each asks for its own.
-          if (!this.shelves.group(plmn, roster.gid)) continue;
-          if (this.supplies.size === 1 || roster.protocols.length > 0) supply.apply(roster);
+          if (!this.#shelves.group(plmn, roster.gid)) continue;
+          if (this.#supplies.size === 1 || roster.protocols.length > 0) supply.apply(roster);
           else supply.doubt(roster.gid);
         }
       });
     }
     const answer = yield* relay(
-      this.peerFor(destinationHost),
+      this.#peerFor(destinationHost),
       forwarded(bytes, avps, identity, hostIn(avps, "originHost")),
     );
     this.counters.relayed++;
     return answer;
   }
 
-  private peerFor(host: string): Peer {
-    const names = [host, this.routes.get(host.toLowerCase()) ?? host];
-    const peer = this.options.peers().find(({ originHost }) => names.some((name) => sameHost(name, originHost)));
+  #peerFor(host: string): Peer {
+    const names = [host, this.#routes.get(host.toLowerCase()) ?? host];
+    const peer = this.#options.peers().find(({ originHost }) => names.some((name) => sameHost(name, originHost)));
     if (!peer) throw new DiameterError(ResultCode.unableToDeliver, `${host} is not connected to the edge`);
     return peer;
   }
 
-  private cancel(imsi: string, mme: Report, cause: Cancellation["cause"]): void {
-    if (cause === "withdrawn") this.shelves.drop(imsi);
+  #cancel(imsi: string, mme: Report, cause: Cancellation["cause"]): void {
+    if (cause === "withdrawn") this.#shelves.drop(imsi);
     const failed = (error: unknown): void =>
-      this.log.warn({ imsi, mme: mme.host, cause: messageOf(error) }, "a CLR was not answered");
+      this.#log.warn({ imsi, mme: mme.host, cause: messageOf(error) }, "a CLR was not answered");
     try {
-      this.peerFor(mme.host).request(cancelLocation(this.writer, imsi, mme, cause), (error) => error && failed(error));
+      this.#peerFor(mme.host).request(
+        cancelLocation(this.#writer, imsi, mme, cause),
+        (error) => error && failed(error),
+      );
     } catch (error) {
       failed(error);
     }
   }
 
-  private supplyOf(plmn: string): Supply | undefined {
-    if (!this.supplies.has(plmn) && this.supplies.size < MAX_NETWORKS && /^\d{5,6}$/.test(plmn)) {
-      const { env, identity, home: link } = this.options;
-      const { enterprise, writer, shelves } = this;
+  #supplyOf(plmn: string): Supply | undefined {
+    if (!this.#supplies.has(plmn) && this.#supplies.size < MAX_NETWORKS && /^\d{5,6}$/.test(plmn)) {
+      const { env, identity, home: link } = this.#options;
+      const enterprise = this.#enterprise;
+      const writer = this.#writer;
+      const shelves = this.#shelves;
       const home = new HomeClient({ link, env, identity, enterprise, writer, snId: encodePlmn(plmn) });
-      this.supplies.set(plmn, new Supply({ env, plmn, home, shelves }));
+      this.#supplies.set(plmn, new Supply({ env, plmn, home, shelves }));
     }
-    return this.supplies.get(plmn);
+    return this.#supplies.get(plmn);
   }
 }

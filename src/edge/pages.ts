@@ -46,18 +46,18 @@ export function theseSlots({ prefetch }: Extent, slots: readonly number[], count
 export class Pages {
   /** Newly found groups whose pages are on their way. */
   readonly filling = new Set<number>();
-  private readonly parts: PagesParts;
-  private readonly rosters = new Map<number, Roster>();
-  private waiters = new Set<() => void>();
+  readonly #parts: PagesParts;
+  readonly #rosters = new Map<number, Roster>();
+  #waiters = new Set<() => void>();
 
   constructor(parts: PagesParts) {
-    this.parts = parts;
+    this.#parts = parts;
   }
 
   /** Waits until a page has come, or a group has given up on its pages. */
   next(): Role<void> {
     return wait<void>((resume) => {
-      const { waiters } = this;
+      const waiters = this.#waiters;
       waiters.add(resume);
       return (): void => void waiters.delete(resume);
     });
@@ -68,17 +68,17 @@ export class Pages {
     this.filling.add(gid);
     new Task(this.fetch(gid, ranges), (): void => {
       this.filling.delete(gid);
-      this.wake();
+      this.#wake();
     }).start();
   }
 
   /** A group that home no longer offers is dropped. */
   *fetch(gid: number, ranges: Range[]): Role<void> {
-    const { env, plmn, shelves } = this.parts;
+    const { env, plmn, shelves } = this.#parts;
     try {
       for (let width = 2; ranges.length > 0; ) {
         const start = env.now();
-        yield* all(ranges.splice(0, width).map((range) => this.fetchRange(gid, range)));
+        yield* all(ranges.splice(0, width).map((range) => this.#fetchRange(gid, range)));
         width = env.now() - start < QUICK_MS ? Math.min(2 * width, MOST_AT_ONCE) : Math.ceil(width / 2);
       }
     } catch (error) {
@@ -88,36 +88,36 @@ export class Pages {
   }
 
   keep(stock: Stock): void {
-    const { env, plmn, shelves } = this.parts;
+    const { env, plmn, shelves } = this.#parts;
     // The page may have been made before a removal that overtook it.
-    const members = stock.members.filter(({ slot }) => !this.bars(stock.gid, slot));
+    const members = stock.members.filter(({ slot }) => !this.#bars(stock.gid, slot));
     shelves.add(plmn, { ...stock, members }, renewalTime(env, stock.lifetimeSeconds * 1000));
   }
 
   bar(roster: Roster): void {
-    const { plmn, shelves } = this.parts;
-    this.rosters.set(roster.gid, roster);
+    const { plmn, shelves } = this.#parts;
+    this.#rosters.set(roster.gid, roster);
     if (roster.rekeyed) shelves.dropGroup(plmn, roster.gid);
-    else shelves.dropWhere(plmn, roster.gid, (slot) => this.bars(roster.gid, slot));
+    else shelves.dropWhere(plmn, roster.gid, (slot) => this.#bars(roster.gid, slot));
   }
 
-  private bars(gid: number, slot: number): boolean {
-    const roster = this.rosters.get(gid);
+  #bars(gid: number, slot: number): boolean {
+    const roster = this.#rosters.get(gid);
     return !!roster && bars(roster, standardProtocol.vocabulary.id, slot);
   }
 
-  private *fetchRange(gid: number, range: Range): Role<void> {
+  *#fetchRange(gid: number, range: Range): Role<void> {
     for (let { from } = range; from < range.to; ) {
-      const { stock } = yield* this.parts.home.exchange(Restock, { ...range, gid, from });
+      const { stock } = yield* this.#parts.home.exchange(Restock, { ...range, gid, from });
       this.keep(stock);
-      this.wake();
+      this.#wake();
       from = stock.to > from ? stock.to : range.to;
     }
   }
 
-  private wake(): void {
-    const { waiters } = this;
-    this.waiters = new Set();
+  #wake(): void {
+    const waiters = this.#waiters;
+    this.#waiters = new Set();
     for (const resume of waiters) resume();
   }
 }

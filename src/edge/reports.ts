@@ -31,62 +31,62 @@ interface Parts {
 
 /** Location updates on their way home. Only a subscriber's latest is kept. */
 export class Reports {
-  private readonly parts: Parts;
-  private readonly state: ServingState;
-  private readonly due = new Set<string>();
-  private readonly flights = new Flights();
+  readonly #parts: Parts;
+  readonly #state: ServingState;
+  readonly #due = new Set<string>();
+  readonly #flights = new Flights();
 
   constructor(parts: Parts) {
-    this.parts = parts;
-    this.state = parts.table.scope("report");
-    for (const [imsi] of parts.table.within("report")) this.due.add(imsi);
+    this.#parts = parts;
+    this.#state = parts.table.scope("report");
+    for (const [imsi] of parts.table.within("report")) this.#due.add(imsi);
   }
 
   get size(): number {
-    return this.due.size;
+    return this.#due.size;
   }
 
   add(imsi: string, report: Report): void {
-    const old = this.state.get<Report>(imsi);
+    const old = this.#state.get<Report>(imsi);
     // Home may never hear of that MME, so it cannot cancel it.
-    if (old && !sameHost(old.host, report.host)) this.parts.cancel(imsi, old, "moved");
-    this.state.set(imsi, report, this.parts.env.now() + KEEP_MS);
-    this.due.add(imsi);
+    if (old && !sameHost(old.host, report.host)) this.#parts.cancel(imsi, old, "moved");
+    this.#state.set(imsi, report, this.#parts.env.now() + KEEP_MS);
+    this.#due.add(imsi);
     background(this.deliverAll());
   }
 
   /** Stops at the first that home does not take, and leaves the rest for the next time. */
   deliverAll(): Role<void> {
-    return this.flights.share("all", (): Role<void> => this.drain());
+    return this.#flights.share("all", (): Role<void> => this.#drain());
   }
 
   /** Whatever else is said of a subscriber must reach home after its location. */
   *deliver(imsi: string): Role<void> {
-    while (this.due.has(imsi)) yield* this.flights.share(imsi, (): Role<void> => this.send(imsi));
+    while (this.#due.has(imsi)) yield* this.#flights.share(imsi, (): Role<void> => this.#send(imsi));
   }
 
-  private *drain(): Role<void> {
-    const { due } = this;
+  *#drain(): Role<void> {
+    const due = this.#due;
     const next = due.values();
     const deliver = this.deliver.bind(this);
     function* lane(): Role<void> {
       for (let { value } = next.next(); value !== undefined; { value } = next.next()) yield* deliver(value);
     }
     // Those that come in the same moment set out together.
-    yield* sleep(this.parts.env, 0);
+    yield* sleep(this.#parts.env, 0);
     yield* all(Array.from({ length: Math.min(AT_ONCE, due.size) }, lane));
-    if (due.size > 0) yield* this.drain();
+    if (due.size > 0) yield* this.#drain();
   }
 
-  private *send(imsi: string): Role<void> {
-    const report = this.state.get<Report>(imsi);
+  *#send(imsi: string): Role<void> {
+    const report = this.#state.get<Report>(imsi);
     if (report) {
-      const failure = failureIn(decodeMessage(yield* send(this.parts.home, Buffer.from(report.request))).avps);
+      const failure = failureIn(decodeMessage(yield* send(this.#parts.home, Buffer.from(report.request))).avps);
       if (failure?.transient) throw failure;
-      if (this.state.get(imsi) !== report) return;
-      if (hasCode(failure, "unknown-subscriber", "not-allowed")) this.parts.cancel(imsi, report, "withdrawn");
+      if (this.#state.get(imsi) !== report) return;
+      if (hasCode(failure, "unknown-subscriber", "not-allowed")) this.#parts.cancel(imsi, report, "withdrawn");
     }
-    this.state.delete(imsi);
-    this.due.delete(imsi);
+    this.#state.delete(imsi);
+    this.#due.delete(imsi);
   }
 }

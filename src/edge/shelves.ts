@@ -39,68 +39,68 @@ function copyOf({ rand, xres, autn, kasme }: EpsVector): EpsVector {
 
 /** What an edge holds. */
 export class Shelves {
-  private readonly env: Env;
-  private readonly table: StateTable;
-  private readonly shelves: ServingState;
-  private readonly groupState: ServingState;
-  private readonly stocked: Map<string, StockedGroup>;
-  private committing: ((error?: unknown) => void)[] | undefined;
+  readonly #env: Env;
+  readonly #table: StateTable;
+  readonly #shelves: ServingState;
+  readonly #groupState: ServingState;
+  readonly #stocked: Map<string, StockedGroup>;
+  #committing: ((error?: unknown) => void)[] | undefined;
 
   constructor(env: Env, table: StateTable) {
-    this.env = env;
-    this.table = table;
-    this.shelves = table.scope("shelf");
-    this.groupState = table.scope("stocked");
-    this.stocked = new Map(table.within("stocked"));
+    this.#env = env;
+    this.#table = table;
+    this.#shelves = table.scope("shelf");
+    this.#groupState = table.scope("stocked");
+    this.#stocked = new Map(table.within("stocked"));
   }
 
   get groups(): StockedGroup[] {
-    return [...this.stocked.values()];
+    return [...this.#stocked.values()];
   }
 
   group(plmn: string, gid: number): StockedGroup | undefined {
-    return this.stocked.get(`${plmn}/${gid}`);
+    return this.#stocked.get(`${plmn}/${gid}`);
   }
 
   /** Whether the group's stock, as a whole, has yet to expire. */
   isLive(plmn: string, gid: number): boolean {
     const group = this.group(plmn, gid);
-    return !!group && this.env.now() < group.renewAt + leadMs(group.lifetimeMs);
+    return !!group && this.#env.now() < group.renewAt + leadMs(group.lifetimeMs);
   }
 
   setGroup(group: StockedGroup): void {
-    this.stocked.set(`${group.plmn}/${group.gid}`, group);
-    this.groupState.set(`${group.plmn}/${group.gid}`, group, NEVER);
+    this.#stocked.set(`${group.plmn}/${group.gid}`, group);
+    this.#groupState.set(`${group.plmn}/${group.gid}`, group, NEVER);
   }
 
   dropGroup(plmn: string, gid: number): void {
-    this.stocked.delete(`${plmn}/${gid}`);
-    this.groupState.delete(`${plmn}/${gid}`);
+    this.#stocked.delete(`${plmn}/${gid}`);
+    this.#groupState.delete(`${plmn}/${gid}`);
     this.dropWhere(plmn, gid, () => true);
   }
 
   of(plmn: string, imsi: string): Shelf | undefined {
-    return this.shelves.get(`${plmn}/${imsi}`);
+    return this.#shelves.get(`${plmn}/${imsi}`);
   }
 
   set(plmn: string, imsi: string, shelf: Shelf): void {
-    this.shelves.set(`${plmn}/${imsi}`, shelf, shelf.expiresAt);
+    this.#shelves.set(`${plmn}/${imsi}`, shelf, shelf.expiresAt);
   }
 
   drop(imsi: string): void {
-    for (const plmn of this.networks) this.shelves.delete(`${plmn}/${imsi}`);
+    for (const plmn of this.#networks) this.#shelves.delete(`${plmn}/${imsi}`);
   }
 
   empty(imsi: string): void {
-    for (const plmn of this.networks) {
+    for (const plmn of this.#networks) {
       const shelf = this.of(plmn, imsi);
       if (shelf) this.set(plmn, imsi, { ...shelf, vectors: [] });
     }
   }
 
   dropWhere(plmn: string, gid: number, test: (slot: number) => boolean): void {
-    for (const [key, shelf] of this.table.within<Shelf>("shelf")) {
-      if (shelf.gid === gid && key.startsWith(`${plmn}/`) && test(shelf.slot)) this.shelves.delete(key);
+    for (const [key, shelf] of this.#table.within<Shelf>("shelf")) {
+      if (shelf.gid === gid && key.startsWith(`${plmn}/`) && test(shelf.slot)) this.#shelves.delete(key);
     }
   }
 
@@ -122,31 +122,31 @@ export class Shelves {
     for (const { imsi, slot, ...member } of members) {
       const old = this.of(plmn, imsi);
       const vectors = [...(old?.vectors ?? []), ...member.vectors.map(copyOf)].slice(-prefetch);
-      const expiresAt = old && member.vectors.length === 0 ? old.expiresAt : this.env.now() + lifetimeMs;
+      const expiresAt = old && member.vectors.length === 0 ? old.expiresAt : this.#env.now() + lifetimeMs;
       this.set(plmn, imsi, { gid, slot, profile: decodeProfile(member.profile), vectors, expiresAt });
     }
   }
 
   /** Waits until every change so far is on disk. Requests that arrive together share the commit. */
   *commit(): Role<void> {
-    if (!this.table.durable) return;
+    if (!this.#table.durable) return;
     yield* wait<void>((resume, fail): undefined => {
-      if (!this.committing) this.env.setTimer(0, (): void => this.flush());
-      this.committing ??= [];
-      this.committing.push((error): void => (error ? fail(error) : resume()));
+      if (!this.#committing) this.#env.setTimer(0, (): void => this.#flush());
+      this.#committing ??= [];
+      this.#committing.push((error): void => (error ? fail(error) : resume()));
     });
   }
 
-  private get networks(): Set<string> {
+  get #networks(): Set<string> {
     return new Set(this.groups.map((group) => group.plmn));
   }
 
-  private flush(): void {
-    const waiting = this.committing ?? [];
-    this.committing = undefined;
+  #flush(): void {
+    const waiting = this.#committing ?? [];
+    this.#committing = undefined;
     let failure: unknown;
     try {
-      this.table.flush();
+      this.#table.flush();
     } catch (error) {
       failure = new MusterError("store-unavailable", messageOf(error));
     }

@@ -34,45 +34,45 @@ function* discover(home: HomeClient, request: ReturnType<typeof Discover.request
 
 /** Keeps one serving network's shelves filled. */
 export class Supply {
-  private readonly parts: PagesParts;
-  private readonly pages: Pages;
-  private readonly flights = new Flights();
-  private readonly plain = new Map<string, number>();
-  private readonly questions = new Set<Question>();
+  readonly #parts: PagesParts;
+  readonly #pages: Pages;
+  readonly #flights = new Flights();
+  readonly #plain = new Map<string, number>();
+  readonly #questions = new Set<Question>();
   /** For each group, the slots whose shelves are low. */
-  private readonly low = new Map<number, Set<number>>();
+  readonly #low = new Map<number, Set<number>>();
   /** Groups that home is to be asked about again: for their roster, or only for their profiles. */
-  private readonly outdated = new Map<number, "roster" | "profiles">();
+  readonly #outdated = new Map<number, "roster" | "profiles">();
 
   constructor(parts: PagesParts) {
-    this.parts = parts;
-    this.pages = new Pages(parts);
+    this.#parts = parts;
+    this.#pages = new Pages(parts);
   }
 
   /** A member's shelf, fetched with its whole group if need be. Undefined for a subscriber that has no stock. */
   *shelfOf(imsi: string): Role<Shelf | undefined> {
-    const { env, plmn, shelves } = this.parts;
+    const { env, plmn, shelves } = this.#parts;
     const question = { imsi, placed: false };
     for (let waits = 0; ; ) {
       const shelf = shelves.of(plmn, imsi);
-      if (shelf || (this.plain.get(imsi) ?? 0) > env.now()) return shelf;
-      if (this.pages.filling.size > 0 && (question.placed || waits++ < HOPEFUL_PAGES)) yield* this.pages.next();
+      if (shelf || (this.#plain.get(imsi) ?? 0) > env.now()) return shelf;
+      if (this.#pages.filling.size > 0 && (question.placed || waits++ < HOPEFUL_PAGES)) yield* this.#pages.next();
       else if (question.placed) return undefined;
-      else yield* this.ask(question);
+      else yield* this.#ask(question);
     }
   }
 
   /** Call it after taking from a shelf. */
   took(shelf: Shelf): void {
-    const { env, plmn, shelves } = this.parts;
+    const { env, plmn, shelves } = this.#parts;
     const { gid } = shelf;
     const group = shelves.group(plmn, gid);
     if (group && !group.used) shelves.setGroup({ ...group, used: true });
     if (!group || shelf.vectors.length > group.prefetch / 2) return;
-    this.markLow(shelf);
-    const topUp = (): Role<void> => this.topUp(gid);
+    this.#markLow(shelf);
+    const topUp = (): Role<void> => this.#topUp(gid);
     background(
-      this.flights.share(`gather/${gid}`, function* (): Role<void> {
+      this.#flights.share(`gather/${gid}`, function* (): Role<void> {
         yield* sleep(env, GATHER_MS);
         background(topUp());
       }),
@@ -81,19 +81,19 @@ export class Supply {
 
   /** For a shelf that is empty. A top-up that is on its way may be without it, so it waits for two at most. */
   *refill(shelf: Shelf): Role<void> {
-    this.markLow(shelf);
-    for (let turn = 0; turn < 2 && this.low.get(shelf.gid)?.has(shelf.slot); turn++) yield* this.topUp(shelf.gid);
+    this.#markLow(shelf);
+    for (let turn = 0; turn < 2 && this.#low.get(shelf.gid)?.has(shelf.slot); turn++) yield* this.#topUp(shelf.gid);
   }
 
   /** Does what home was out of reach for, and replaces stock that is about to expire. */
   *maintain({ gid }: StockedGroup): Role<void> {
-    const { env, plmn, shelves } = this.parts;
-    yield* this.catchUp(gid);
-    if (this.low.get(gid)?.size) yield* this.topUp(gid);
+    const { env, plmn, shelves } = this.#parts;
+    yield* this.#catchUp(gid);
+    if (this.#low.get(gid)?.size) yield* this.#topUp(gid);
     const group = shelves.group(plmn, gid);
     if (!group || group.renewAt > env.now()) return;
     if (group.used) {
-      yield* this.pages.fetch(gid, everySlot(group, group.prefetch));
+      yield* this.#pages.fetch(gid, everySlot(group, group.prefetch));
       const fresh = shelves.group(plmn, gid);
       if (fresh) shelves.setGroup({ ...fresh, used: false, renewAt: renewalTime(env, fresh.lifetimeMs) });
     } else if (env.now() > group.renewAt + 2 * group.lifetimeMs) shelves.dropGroup(plmn, gid);
@@ -101,44 +101,46 @@ export class Supply {
 
   /** After a reconnection. */
   doubt(gid: number): void {
-    this.outdated.set(gid, "roster");
-    background(this.catchUp(gid));
+    this.#outdated.set(gid, "roster");
+    background(this.#catchUp(gid));
   }
 
   /** Drops what a change at home has made worthless, and fetches the profiles again. */
   apply(roster: Roster): void {
-    this.pages.bar(roster);
-    this.plain.clear();
-    if (!this.outdated.has(roster.gid)) this.outdated.set(roster.gid, "profiles");
-    background(this.catchUp(roster.gid));
+    this.#pages.bar(roster);
+    this.#plain.clear();
+    if (!this.#outdated.has(roster.gid)) this.#outdated.set(roster.gid, "profiles");
+    background(this.#catchUp(roster.gid));
   }
 
-  private catchUp(gid: number): Role<void> {
-    return this.flights.share(`catch up/${gid}`, (): Role<void> => this.askAgain(gid));
+  #catchUp(gid: number): Role<void> {
+    return this.#flights.share(`catch up/${gid}`, (): Role<void> => this.#askAgain(gid));
   }
 
-  private *askAgain(gid: number): Role<void> {
-    const { plmn, home, shelves } = this.parts;
-    for (let what = this.outdated.get(gid); what; what = this.outdated.get(gid)) {
-      this.outdated.delete(gid);
+  *#askAgain(gid: number): Role<void> {
+    const { plmn, home, shelves } = this.#parts;
+    for (let what = this.#outdated.get(gid); what; what = this.#outdated.get(gid)) {
+      this.#outdated.delete(gid);
       try {
-        if (what === "roster") this.pages.bar(yield* home.exchange(Watch, { gid }));
+        if (what === "roster") this.#pages.bar(yield* home.exchange(Watch, { gid }));
         const group = shelves.group(plmn, gid);
-        if (group) yield* this.pages.fetch(gid, everySlot(group, 0));
+        if (group) yield* this.#pages.fetch(gid, everySlot(group, 0));
       } catch (error) {
-        this.outdated.set(gid, "roster");
+        this.#outdated.set(gid, "roster");
         throw error;
       }
     }
   }
 
-  private markLow({ gid, slot }: Shelf): void {
-    this.low.set(gid, (this.low.get(gid) ?? new Set<number>()).add(slot));
+  #markLow({ gid, slot }: Shelf): void {
+    this.#low.set(gid, (this.#low.get(gid) ?? new Set<number>()).add(slot));
   }
 
-  private topUp(gid: number): Role<void> {
-    const { parts, low, pages } = this;
-    return this.flights.share(`top up/${gid}`, function* (): Role<void> {
+  #topUp(gid: number): Role<void> {
+    const parts = this.#parts;
+    const low = this.#low;
+    const pages = this.#pages;
+    return this.#flights.share(`top up/${gid}`, function* (): Role<void> {
       const group = parts.shelves.group(parts.plmn, gid);
       const slots = [...(low.get(gid) ?? [])];
       if (group) yield* pages.fetch(gid, theseSlots(group, slots, Math.ceil(group.prefetch / 2)));
@@ -146,37 +148,37 @@ export class Supply {
     });
   }
 
-  private *ask(question: Question): Role<void> {
-    this.questions.add(question);
+  *#ask(question: Question): Role<void> {
+    this.#questions.add(question);
     try {
-      yield* this.flights.share("discover", (): Role<void> => this.discover());
+      yield* this.#flights.share("discover", (): Role<void> => this.#discover());
     } finally {
-      this.questions.delete(question);
+      this.#questions.delete(question);
     }
   }
 
   /** One request for everyone who is waiting. */
-  private *discover(): Role<void> {
-    const { env, plmn, home, shelves } = this.parts;
+  *#discover(): Role<void> {
+    const { env, plmn, home, shelves } = this.#parts;
     // The requests of one burst arrive one by one.
     yield* sleep(env, 0);
-    const asked = [...this.questions].slice(0, MAX_LISTED);
-    const request = { imsis: asked.map(({ imsi }) => imsi), filling: [...this.pages.filling] };
+    const asked = [...this.#questions].slice(0, MAX_LISTED);
+    const request = { imsis: asked.map(({ imsi }) => imsi), filling: [...this.#pages.filling] };
     const { places, from, stock } = yield* discover(home, request);
     const isNew = new Map(places.map((place) => [place?.gid, !!place && !shelves.isLive(plmn, place.gid)]));
-    if (stock) this.pages.keep(stock);
-    if (this.plain.size > MAX_PLAIN) this.plain.clear();
+    if (stock) this.#pages.keep(stock);
+    if (this.#plain.size > MAX_PLAIN) this.#plain.clear();
     for (const [at, question] of asked.entries()) {
       const place = places[at];
       question.placed = true;
-      if (!place) this.plain.set(question.imsi, env.now() + PLAIN_MS);
+      if (!place) this.#plain.set(question.imsi, env.now() + PLAIN_MS);
       if (!place || !isNew.get(place.gid)) continue;
       isNew.delete(place.gid);
       const ranges = everySlot(place, place.prefetch).flatMap((range) => {
         if (place.gid !== stock?.gid || range.from !== from) return [range];
         return stock.to < range.to ? [{ ...range, from: stock.to }] : [];
       });
-      this.pages.fill(place.gid, ranges);
+      this.#pages.fill(place.gid, ranges);
     }
   }
 }

@@ -29,42 +29,49 @@ export function cancelLocation(
   });
 }
 
+interface Parts {
+  store: Store;
+  env: Env;
+  writer: RequestWriter;
+  log: Logger;
+}
+
 /** Sends CLRs. Every home process hears of each, and those that have the MME's peer connected send it. */
 export class Cancellations {
   sent = 0;
   /** By peer, in lower case. */
-  private readonly waiting = new Map<string, Waiting[]>();
-  private size = 0;
-  private readonly parts: { store: Store; env: Env; writer: RequestWriter; log: Logger };
+  readonly #waiting = new Map<string, Waiting[]>();
+  #size = 0;
+  readonly #parts: Parts;
 
-  constructor(parts: Cancellations["parts"]) {
-    this.parts = parts;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
-  add(cancellation: Cancellation, until: number = this.parts.env.now() + PATIENCE_MS): void {
-    if (this.size >= MAX_WAITING) return;
+  add(cancellation: Cancellation, until: number = this.#parts.env.now() + PATIENCE_MS): void {
+    if (this.#size >= MAX_WAITING) return;
     const via = cancellation.from.via.toLowerCase();
-    const queue = this.waiting.get(via) ?? [];
+    const queue = this.#waiting.get(via) ?? [];
     queue.push({ ...cancellation, until });
-    this.waiting.set(via, queue);
-    this.size++;
+    this.#waiting.set(via, queue);
+    this.#size++;
   }
 
   async deliver(peers: readonly Peer[]): Promise<void> {
-    const now = this.parts.env.now();
-    for (const [via, queue] of [...this.waiting]) {
+    const now = this.#parts.env.now();
+    for (const [via, queue] of [...this.#waiting]) {
       const peer = peers.find(({ originHost }) => sameHost(originHost, via));
       for (let next = queue[0]; next && (peer || next.until <= now); next = queue[0]) {
-        if (peer && next.until > now) await this.send(peer, next);
+        if (peer && next.until > now) await this.#send(peer, next);
         queue.shift();
-        this.size--;
+        this.#size--;
       }
-      if (queue.length === 0) this.waiting.delete(via);
+      if (queue.length === 0) this.#waiting.delete(via);
     }
   }
 
-  private async send(peer: Peer, cancellation: Waiting): Promise<void> {
-    const { store, writer, log } = this.parts;
+  async #send(peer: Peer, cancellation: Waiting): Promise<void> {
+    const { store, writer, log } = this.#parts;
     const { imsi, from, cause, until } = cancellation;
     // The subscriber may have come back since.
     if (sameHost((await store.location(imsi))?.host ?? "", from.host)) return;

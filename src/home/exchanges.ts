@@ -52,30 +52,30 @@ function scopeOf(request: object): string {
 export class Exchanges {
   /** Grants made, by protocol. */
   readonly granted = new Map<string, number>();
-  private readonly routes = new Map<number, Route>();
-  private readonly parts: Parts;
-  private readonly views: GroupViews;
+  readonly #routes = new Map<number, Route>();
+  readonly #parts: Parts;
+  readonly #views: GroupViews;
 
   constructor(parts: Parts) {
-    this.parts = parts;
-    this.views = new GroupViews(parts.store, parts.env, parts.unrepaired);
+    this.#parts = parts;
+    this.#views = new GroupViews(parts.store, parts.env, parts.unrepaired);
     for (const protocol of protocols) {
       for (const handler of protocol.home?.handlers ?? []) {
-        this.route(protocol, handler.exchange, (request, asking) =>
-          handler.answer(this.homeIo(protocol, asking), request),
+        this.#route(protocol, handler.exchange, (request, asking) =>
+          handler.answer(this.#homeIo(protocol, asking), request),
         );
       }
     }
     const stockroom = new Stockroom(parts.store, parts.auc, parts.watchers);
-    this.route(standardProtocol, Watch, ({ gid }, asking) => parts.watchers.watch(gid, asking));
-    this.route(standardProtocol, Discover, (request, asking) => stockroom.discover(request, asking));
-    this.route(standardProtocol, Restock, (request, asking) => stockroom.restock(request, asking));
+    this.#route(standardProtocol, Watch, ({ gid }, asking) => parts.watchers.watch(gid, asking));
+    this.#route(standardProtocol, Discover, (request, asking) => stockroom.discover(request, asking));
+    this.#route(standardProtocol, Restock, (request, asking) => stockroom.restock(request, asking));
   }
 
   /** A grant is in the log before it leaves. */
   async answer(avps: Avps, caller: Caller): Promise<Avps> {
-    const { store, env, enterprise } = this.parts;
-    const route = this.routes.get(operationOf(avps.other, enterprise) ?? 0);
+    const { store, env, enterprise } = this.#parts;
+    const route = this.#routes.get(operationOf(avps.other, enterprise) ?? 0);
     if (!route) {
       throw new DiameterError(ResultCode.commandUnsupported, `no such exchange under enterprise number ${enterprise}`);
     }
@@ -96,31 +96,27 @@ export class Exchanges {
 
   /** Drops what was derived from a group, whose members' keys may have changed. */
   forget(gid?: number): void {
-    this.views.forget(gid);
+    this.#views.forget(gid);
   }
 
-  private route<Q, A>(
-    { name }: Protocol,
-    exchange: Exchange<Q, A>,
-    answer: (request: Q, asking: Asking) => Promise<A>,
-  ): void {
-    this.routes.set(exchange.operation, { protocol: name, exchange, answer } as unknown as Route);
+  #route<Q, A>({ name }: Protocol, exchange: Exchange<Q, A>, answer: (request: Q, asking: Asking) => Promise<A>): void {
+    this.#routes.set(exchange.operation, { protocol: name, exchange, answer } as unknown as Route);
   }
 
-  private homeIo(protocol: Protocol, asking: Asking): HomeIo<unknown> {
-    const { store, env, auc, unrepaired } = this.parts;
+  #homeIo(protocol: Protocol, asking: Asking): HomeIo<unknown> {
+    const { store, env, auc, unrepaired } = this.#parts;
     const { snId, plmn, originHost } = asking;
     const group = async (gid: number): Promise<GroupIo<unknown>> => {
       const found = await requireGroup(store, gid);
       requireAllowed(found, protocol, plmn);
       asking.gid = gid;
-      this.parts.watchers.add(gid, asking);
-      return this.views.of(found, protocol);
+      this.#parts.watchers.add(gid, asking);
+      return this.#views.of(found, protocol);
     };
     return {
       snId,
       group,
-      directory: this.views.records(protocol),
+      directory: this.#views.records(protocol),
       now: (): number => env.now(),
       random: env.random,
       repaired: repairSwitch(protocol, unrepaired),

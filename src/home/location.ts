@@ -22,12 +22,12 @@ function holds(location: Location | undefined, host: string, caller: Caller): lo
 
 /** Which MME has each subscriber (TS 29.272 clauses 5.2.1 and 5.2.5). */
 export class LocationRegister {
-  private readonly store: Store;
-  private readonly env: Env;
+  readonly #store: Store;
+  readonly #env: Env;
 
   constructor(store: Store, env: Env) {
-    this.store = store;
-    this.env = env;
+    this.#store = store;
+    this.#env = env;
   }
 
   async update(avps: Avps, caller: Caller): Promise<Avps> {
@@ -35,13 +35,13 @@ export class LocationRegister {
     requireNetwork(caller, plmn);
     const host = required(avps, "originHost");
     const realm = hostIn(avps, "originRealm");
-    const subscriber = await this.subscriber(avps);
-    const group = subscriber.group && (await this.store.group(subscriber.group.gid));
+    const subscriber = await this.#subscriber(avps);
+    const group = subscriber.group && (await this.#store.group(subscriber.group.gid));
     if (group) requireRoaming(group, plmn);
     let registered = false;
-    await this.store.changeLocation(subscriber.imsi, (old): Location => {
+    await this.#store.changeLocation(subscriber.imsi, (old): Location => {
       registered = true;
-      return { host, realm, via: caller.originHost, plmn, at: this.env.now(), imei: imeiIn(avps) ?? old?.imei };
+      return { host, realm, via: caller.originHost, plmn, at: this.#env.now(), imei: imeiIn(avps) ?? old?.imei };
     });
     if (!registered) throw unknownSubscriber(subscriber.imsi);
     return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(group?.policy.profile, subscriber.profile) };
@@ -49,8 +49,8 @@ export class LocationRegister {
 
   async purge(avps: Avps, caller: Caller): Promise<Avps> {
     const host = required(avps, "originHost");
-    const { imsi } = await this.subscriber(avps);
-    const found = await this.store.changeLocation(imsi, (old) =>
+    const { imsi } = await this.#subscriber(avps);
+    const found = await this.#store.changeLocation(imsi, (old) =>
       holds(old, host, caller) ? { ...old, purged: true } : old,
     );
     return { puaFlags: holds(found, host, caller) ? FREEZE_M_TMSI : 0 };
@@ -58,9 +58,9 @@ export class LocationRegister {
 
   async notify(avps: Avps, caller: Caller): Promise<Avps> {
     const host = required(avps, "originHost");
-    const { imsi } = await this.subscriber(avps);
+    const { imsi } = await this.#subscriber(avps);
     const imei = imeiIn(avps);
-    const found = await this.store.changeLocation(imsi, (old) =>
+    const found = await this.#store.changeLocation(imsi, (old) =>
       imei && holds(old, host, caller) ? { ...old, imei } : old,
     );
     if (holds(found, host, caller)) return {};
@@ -69,9 +69,9 @@ export class LocationRegister {
     });
   }
 
-  private async subscriber(avps: Avps): Promise<Subscriber> {
+  async #subscriber(avps: Avps): Promise<Subscriber> {
     const imsi = imsiIn(avps);
-    const subscriber = await this.store.subscriber(imsi);
+    const subscriber = await this.#store.subscriber(imsi);
     if (!subscriber?.enabled) throw unknownSubscriber(imsi);
     return subscriber;
   }

@@ -50,47 +50,47 @@ interface Route {
 
 /** The HSS without its sockets: a Diameter request in, its answer out. */
 export class HomeNode {
-  private readonly options: HomeNodeOptions;
-  private readonly log: Logger;
-  private readonly auc: Auc;
-  private readonly exchanges: Exchanges;
-  private readonly watchers: Watchers;
-  private readonly cancellations: Cancellations;
-  private readonly routes = new Map<number, Route>();
-  private readonly refusals = new Map<string, HomeStats["answers"][number]>();
-  private readonly otherRealms = new Set<string>();
+  readonly #options: HomeNodeOptions;
+  readonly #log: Logger;
+  readonly #auc: Auc;
+  readonly #exchanges: Exchanges;
+  readonly #watchers: Watchers;
+  readonly #cancellations: Cancellations;
+  readonly #routes = new Map<number, Route>();
+  readonly #refusals = new Map<string, HomeStats["answers"][number]>();
+  readonly #otherRealms = new Set<string>();
   /** The groups whose watchers are still to be told, and whether keys were replaced. */
-  private readonly changed = new Map<number, boolean>();
-  private lastNotice: number | undefined;
+  readonly #changed = new Map<number, boolean>();
+  #lastNotice: number | undefined;
 
   constructor(options: HomeNodeOptions) {
     const { store, env, identity, enterprise = DEFAULT_ENTERPRISE, log = silent, unrepaired } = options;
-    this.options = options;
-    this.log = log;
-    this.auc = new Auc(store, env);
+    this.#options = options;
+    this.#log = log;
+    this.#auc = new Auc(store, env);
     const writer = new RequestWriter(identity, env.now());
-    this.watchers = new Watchers({ store, writer, enterprise, log });
-    this.exchanges = new Exchanges({ store, env, auc: this.auc, watchers: this.watchers, enterprise, unrepaired });
-    this.cancellations = new Cancellations({ store, env, log, writer });
+    this.#watchers = new Watchers({ store, writer, enterprise, log });
+    this.#exchanges = new Exchanges({ store, env, auc: this.#auc, watchers: this.#watchers, enterprise, unrepaired });
+    this.#cancellations = new Cancellations({ store, env, log, writer });
     const register = new LocationRegister(store, env);
     const route = (command: number, name: string, service: Service, answer: Route["answer"]): void =>
-      void this.routes.set(command, { name, service, answer, successes: 0 });
-    route(Command.authenticationInformation, "AIR", "vectors", this.authenticationInformation.bind(this));
+      void this.#routes.set(command, { name, service, answer, successes: 0 });
+    route(Command.authenticationInformation, "AIR", "vectors", this.#authenticationInformation.bind(this));
     route(Command.updateLocation, "ULR", "location", register.update.bind(register));
     route(Command.purgeUe, "PUR", "location", register.purge.bind(register));
     route(Command.notify, "NOR", "location", register.notify.bind(register));
-    route(GROUP_COMMAND, "group", "grants", this.exchanges.answer.bind(this.exchanges));
+    route(GROUP_COMMAND, "group", "grants", this.#exchanges.answer.bind(this.#exchanges));
   }
 
   /** Never rejects: every failure becomes an error answer. Without a `caller`, the sender is trusted. */
   async handle(bytes: Buffer, caller?: Caller): Promise<Buffer> {
-    const { identity } = this.options;
+    const { identity } = this.#options;
     let route: Route | undefined;
     try {
       const request = decodeMessage(bytes);
-      route = this.routes.get(request.command);
+      route = this.#routes.get(request.command);
       if (!route) throw new DiameterError(ResultCode.commandUnsupported, `command ${request.command} is not supported`);
-      this.checkAddressing(request);
+      this.#checkAddressing(request);
       const sender = hostIn(request.avps, "originHost");
       const from = caller ?? { originHost: sender, relay: false };
       requireService(from, route.service, sender);
@@ -101,70 +101,70 @@ export class HomeNode {
       const refusal = toDiameterError(error);
       const command = route?.name ?? "other";
       const result = `${refusal.experimental ? "3gpp-" : ""}${refusal.resultCode}`;
-      const tally = this.refusals.get(command + result) ?? { command, result, count: 0 };
+      const tally = this.#refusals.get(command + result) ?? { command, result, count: 0 };
       tally.count++;
-      this.refusals.set(command + result, tally);
+      this.#refusals.set(command + result, tally);
       const fields = { command, result, peer: caller?.originHost, cause: messageOf(error) };
-      this.log[error instanceof MusterError ? "warn" : "error"](fields, "request refused");
+      this.#log[error instanceof MusterError ? "warn" : "error"](fields, "request refused");
       return errorAnswer(bytes, identity, refusal, errorExtras(bytes));
     }
   }
 
   /** Acts on what has changed in the store, whichever process changed it. The first call only notes where that is. */
   async follow(peers: readonly Peer[]): Promise<void> {
-    const { store } = this.options;
-    this.lastNotice ??= await store.lastNoticeId();
-    const { changed } = this;
-    for (const { id, gid, rekeyed = false, cancelled = [] } of await store.notices(this.lastNotice)) {
-      if (id !== this.lastNotice + 1) {
-        this.exchanges.forget();
-        for (const watched of this.watchers.groups) changed.set(watched, true);
+    const { store } = this.#options;
+    this.#lastNotice ??= await store.lastNoticeId();
+    const changed = this.#changed;
+    for (const { id, gid, rekeyed = false, cancelled = [] } of await store.notices(this.#lastNotice)) {
+      if (id !== this.#lastNotice + 1) {
+        this.#exchanges.forget();
+        for (const watched of this.#watchers.groups) changed.set(watched, true);
       } else if (gid !== undefined) {
-        this.exchanges.forget(gid);
+        this.#exchanges.forget(gid);
         changed.set(gid, changed.get(gid) || rekeyed);
       }
-      for (const cancellation of cancelled) this.cancellations.add(cancellation);
-      this.lastNotice = id;
+      for (const cancellation of cancelled) this.#cancellations.add(cancellation);
+      this.#lastNotice = id;
     }
     for (const [gid, rekeyed] of changed) {
-      await this.watchers.push(gid, rekeyed, peers);
+      await this.#watchers.push(gid, rekeyed, peers);
       changed.delete(gid);
     }
-    await this.cancellations.deliver(peers);
+    await this.#cancellations.deliver(peers);
   }
 
   stats(): HomeStats {
-    const successes = [...this.routes.values()].map(({ name, successes }) => ({
+    const successes = [...this.#routes.values()].map(({ name, successes }) => ({
       command: name,
       result: `${ResultCode.success}`,
       count: successes,
     }));
     return {
-      answers: [...successes, ...this.refusals.values()],
-      vectors: this.auc.issued,
-      resyncs: this.auc.resyncs,
-      grants: Object.fromEntries(this.exchanges.granted),
-      cancellations: this.cancellations.sent,
+      answers: [...successes, ...this.#refusals.values()],
+      vectors: this.#auc.issued,
+      resyncs: this.#auc.resyncs,
+      grants: Object.fromEntries(this.#exchanges.granted),
+      cancellations: this.#cancellations.sent,
     };
   }
 
   /** A request for another realm is served all the same: it reached this node, and a refusal would help nobody. */
-  private checkAddressing({ avps }: DiameterMessage): void {
+  #checkAddressing({ avps }: DiameterMessage): void {
     required(avps, "sessionId");
-    const { originRealm } = this.options.identity;
+    const { originRealm } = this.#options.identity;
     const { destinationRealm = originRealm, originHost } = avps;
-    if (destinationRealm === originRealm || this.otherRealms.has(destinationRealm)) return;
-    if (this.otherRealms.size >= MAX_REALMS || destinationRealm.length > 255) return;
-    this.otherRealms.add(destinationRealm);
+    if (destinationRealm === originRealm || this.#otherRealms.has(destinationRealm)) return;
+    if (this.#otherRealms.size >= MAX_REALMS || destinationRealm.length > 255) return;
+    this.#otherRealms.add(destinationRealm);
     if (destinationRealm.toLowerCase() === originRealm.toLowerCase()) return;
-    this.log.warn(
+    this.#log.warn(
       { originHost, destinationRealm, originRealm },
       "realm mismatch: a request's Destination-Realm is not this node's realm; see --origin-realm",
     );
   }
 
   /** TS 29.272 clause 5.2.3.1. */
-  private async authenticationInformation(avps: Avps, caller: Caller): Promise<Avps> {
+  async #authenticationInformation(avps: Avps, caller: Caller): Promise<Avps> {
     const { snId, plmn } = networkIn(avps);
     requireNetwork(caller, plmn);
     const imsi = imsiIn(avps);
@@ -176,7 +176,7 @@ export class HomeNode {
     const originHost = required(avps, "originHost");
     const resync = resyncIn(eutran) ?? resyncIn(utran);
     const asked = { imsi, snId, originHost, resync, count: vectorCount(eutran), quintets: vectorCount(utran) };
-    const { policy, vectors, quintets } = await this.auc.vectors(asked).catch((error: unknown): never => {
+    const { policy, vectors, quintets } = await this.#auc.vectors(asked).catch((error: unknown): never => {
       if (!hasCode(error, "authentication-failed")) throw error;
       throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, error.message, { experimental: true });
     });

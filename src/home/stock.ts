@@ -24,14 +24,14 @@ const encodeProfile = (profile: Profile | undefined): Buffer | undefined =>
 
 /** Gives edges vectors and profiles in bulk. */
 export class Stockroom {
-  private readonly store: Store;
-  private readonly auc: Auc;
-  private readonly watchers: Watchers;
+  readonly #store: Store;
+  readonly #auc: Auc;
+  readonly #watchers: Watchers;
 
   constructor(store: Store, auc: Auc, watchers: Watchers) {
-    this.watchers = watchers;
-    this.store = store;
-    this.auc = auc;
+    this.#watchers = watchers;
+    this.#store = store;
+    this.#auc = auc;
   }
 
   async discover(
@@ -43,9 +43,9 @@ export class Stockroom {
     const places = [];
     let first: { group: Group; from: number; to: number } | undefined;
     for (const imsi of imsis) {
-      const subscriber = await this.store.subscriber(imsi);
+      const subscriber = await this.#store.subscriber(imsi);
       const seat = subscriber?.enabled ? subscriber.group : undefined;
-      if (seat && !groups.has(seat.gid)) groups.set(seat.gid, await this.optedIn(seat.gid, asker).catch(notOffered));
+      if (seat && !groups.has(seat.gid)) groups.set(seat.gid, await this.#optedIn(seat.gid, asker).catch(notOffered));
       const group = seat && groups.get(seat.gid);
       const prefetch = group?.policy.prefetch ?? 0;
       places.push(group && { gid: group.gid, slots: group.slots, prefetch });
@@ -54,31 +54,31 @@ export class Stockroom {
       first ??= { group, from, to: from + pageSlots(prefetch) };
     }
     const stock =
-      first && (await this.stockOf(first.group, { ...first, count: first.group.policy.prefetch ?? 0 }, asker));
+      first && (await this.#stockOf(first.group, { ...first, count: first.group.policy.prefetch ?? 0 }, asker));
     return { places, from: first?.from ?? 0, stock };
   }
 
   async restock({ gid, ...range }: ReturnType<typeof Restock.request.decode>, asker: Asker): Promise<{ stock: Stock }> {
-    return { stock: await this.stockOf(await this.optedIn(gid, asker), range, asker) };
+    return { stock: await this.#stockOf(await this.#optedIn(gid, asker), range, asker) };
   }
 
-  private async optedIn(gid: number, { plmn }: Asker): Promise<Group> {
-    const group = await requireGroup(this.store, gid);
+  async #optedIn(gid: number, { plmn }: Asker): Promise<Group> {
+    const group = await requireGroup(this.#store, gid);
     requireAllowed(group, standardProtocol, plmn);
     if (!group.policy.prefetch) throw new MusterError("not-allowed", "the group's policy does not allow prefetching");
     return group;
   }
 
-  private async stockOf({ gid, slots, policy }: Group, { from, only, ...asked }: Range, asker: Asker): Promise<Stock> {
+  async #stockOf({ gid, slots, policy }: Group, { from, only, ...asked }: Range, asker: Asker): Promise<Stock> {
     asker.gid = gid;
-    this.watchers.add(gid, asker);
+    this.#watchers.add(gid, asker);
     const prefetch = policy.prefetch ?? 0;
     const count = Math.min(asked.count, prefetch);
     let to = Math.min(asked.to, from + pageSlots(prefetch));
     const wanted = only && new Set(only);
     const members: Stock["members"] = [];
     let bytes = 0;
-    for (const member of from < slots ? await this.store.members(gid, from, Math.min(to, slots)) : []) {
+    for (const member of from < slots ? await this.#store.members(gid, from, Math.min(to, slots)) : []) {
       if (wanted && !wanted.has(member.slot)) continue;
       const profile = encodeProfile(member.profile);
       bytes += profile?.length ?? 0;
@@ -90,7 +90,7 @@ export class Stockroom {
     }
     const filled = members.map(async (member) => {
       const made =
-        count > 0 ? await this.auc.vectors({ ...asker, imsi: member.imsi, count }).catch(notOffered) : { vectors: [] };
+        count > 0 ? await this.#auc.vectors({ ...asker, imsi: member.imsi, count }).catch(notOffered) : { vectors: [] };
       return made ? [{ ...member, vectors: made.vectors }] : [];
     });
     const profile = encodeProfile(policy.profile);

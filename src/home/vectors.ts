@@ -40,21 +40,21 @@ export function unknownSubscriber(imsi: string): MusterError {
 export class Auc {
   issued = 0;
   resyncs = 0;
-  private readonly store: Store;
-  private readonly env: Env;
+  readonly #store: Store;
+  readonly #env: Env;
 
   constructor(store: Store, env: Env) {
-    this.store = store;
-    this.env = env;
+    this.#store = store;
+    this.#env = env;
   }
 
   /** Each vector's SQN is durable by the time this resolves. */
   async vectors(request: VectorRequest): Promise<Vectors> {
     const { imsi, snId, count, quintets: more = 0, resync } = request;
-    const ind = await this.store.indOf(request.originHost);
-    const usimSeq = resync && (await this.seqOfUsim(imsi, resync));
-    const { random } = this.env;
-    const made = await this.store.spendSeq(
+    const ind = await this.#store.indOf(request.originHost);
+    const usimSeq = resync && (await this.#seqOfUsim(imsi, resync));
+    const { random } = this.#env;
+    const made = await this.#store.spendSeq(
       { imsi, count: count + more, usimSeq },
       ({ key, amf, policy, seq }): Vectors => {
         const vectors: EpsVector[] = [];
@@ -71,8 +71,8 @@ export class Auc {
     return made;
   }
 
-  private async seqOfUsim(imsi: string, { rand, auts }: Resync): Promise<number> {
-    const subscriber = await this.store.subscriber(imsi);
+  async #seqOfUsim(imsi: string, { rand, auts }: Resync): Promise<number> {
+    const subscriber = await this.#store.subscriber(imsi);
     if (!subscriber?.enabled) throw unknownSubscriber(imsi);
     const sqnMs = openAuts(subscriber.key, rand, auts);
     if (sqnMs === undefined) throw new MusterError("authentication-failed", `MAC-S in the AUTS of ${imsi} is wrong`);

@@ -20,40 +20,47 @@ export interface Watcher {
   via: string;
 }
 
+interface Parts {
+  store: Store;
+  writer: RequestWriter;
+  enterprise: number;
+  log: Logger;
+}
+
 /** The nodes that hold a group's grants. They are kept in memory, and ask again whenever they reconnect. */
 export class Watchers {
-  private readonly byGroup = new Map<number, Map<string, Watcher>>();
-  private readonly parts: { store: Store; writer: RequestWriter; enterprise: number; log: Logger };
+  readonly #byGroup = new Map<number, Map<string, Watcher>>();
+  readonly #parts: Parts;
 
-  constructor(parts: Watchers["parts"]) {
-    this.parts = parts;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
   get groups(): number[] {
-    return [...this.byGroup.keys()];
+    return [...this.#byGroup.keys()];
   }
 
   add(gid: number, { originHost, originRealm, plmn, via }: Watcher): void {
     const watcher = { originHost, originRealm, plmn, via };
-    const watchers = this.byGroup.get(gid) ?? new Map<string, Watcher>();
+    const watchers = this.#byGroup.get(gid) ?? new Map<string, Watcher>();
     const key = `${watcher.plmn} ${watcher.originHost}`;
     watchers.delete(key);
-    this.byGroup.set(gid, watchers.set(key, watcher));
+    this.#byGroup.set(gid, watchers.set(key, watcher));
     if (watchers.size > MAX_WATCHERS_A_GROUP) watchers.delete(watchers.keys().next().value as string);
   }
 
   async watch(gid: number, watcher: Watcher): Promise<Roster> {
-    const group = await this.parts.store.group(gid);
+    const group = await this.#parts.store.group(gid);
     if (group && allowed(group, watcher)) this.add(gid, watcher);
-    return (await this.rosters(gid, group, false))(watcher);
+    return (await this.#rosters(gid, group, false))(watcher);
   }
 
   async push(gid: number, rekeyed: boolean, peers: readonly Peer[]): Promise<void> {
-    const { store, writer, enterprise, log } = this.parts;
-    const watchers = this.byGroup.get(gid);
+    const { store, writer, enterprise, log } = this.#parts;
+    const watchers = this.#byGroup.get(gid);
     if (!watchers) return;
     const group = await store.group(gid);
-    const rosterFor = await this.rosters(gid, group, rekeyed);
+    const rosterFor = await this.#rosters(gid, group, rekeyed);
     for (const watcher of watchers.values()) {
       const { originHost: destinationHost, originRealm: destinationRealm, via } = watcher;
       // Nodes that were left with one default name all hold the grant.
@@ -65,17 +72,13 @@ export class Watchers {
         });
       }
     }
-    if (!group) this.byGroup.delete(gid);
+    if (!group) this.#byGroup.delete(gid);
   }
 
-  private async rosters(
-    gid: number,
-    group: Group | undefined,
-    rekeyed: boolean,
-  ): Promise<(watcher: Watcher) => Roster> {
+  async #rosters(gid: number, group: Group | undefined, rekeyed: boolean): Promise<(watcher: Watcher) => Roster> {
     const closed = { gid, version: group?.version ?? LAST_VERSION, protocols: [], absent: [], rekeyed };
     if (!group) return (): Roster => closed;
-    const absent = rangesOf(absentSlots(await this.parts.store.history(gid)));
+    const absent = rangesOf(absentSlots(await this.#parts.store.history(gid)));
     const protocols = group.policy.protocols.map((name) => protocolNamed(name).vocabulary.id);
     return (watcher): Roster => (allowed(group, watcher) ? { ...closed, protocols, absent } : closed);
   }

@@ -18,17 +18,17 @@ class Event implements Timer {
   readonly at: number;
   readonly order: number;
   action: (() => void) | undefined;
-  private readonly tally: { cancelled: number };
+  readonly #tally: { cancelled: number };
 
   constructor(at: number, order: number, action: () => void, tally: { cancelled: number }) {
-    this.tally = tally;
+    this.#tally = tally;
     this.at = at;
     this.order = order;
     this.action = action;
   }
 
   cancel(): void {
-    if (this.action) this.tally.cancelled++;
+    if (this.action) this.#tally.cancelled++;
     this.action = undefined;
   }
 
@@ -41,23 +41,23 @@ class Event implements Timer {
 export class SimulatedClock implements Env {
   readonly random: Random;
   /** Since the start; kept apart from it so that microseconds survive rounding. */
-  private elapsed = 0;
-  private created = 0;
-  private heap: Event[] = [];
-  private readonly tally = { cancelled: 0 };
-  private held: Promise<unknown>[] = [];
+  #elapsed = 0;
+  #created = 0;
+  #heap: Event[] = [];
+  readonly #tally = { cancelled: 0 };
+  #held: Promise<unknown>[] = [];
 
   constructor(seed: number) {
     this.random = seededRandom(seed, "simulation");
   }
 
   now(): number {
-    return SIMULATION_START + this.elapsed;
+    return SIMULATION_START + this.#elapsed;
   }
 
   setTimer(ms: number, action: () => void): Timer {
-    const event = new Event(this.elapsed + Math.max(0, ms), this.created++, action, this.tally);
-    const { heap } = this;
+    const event = new Event(this.#elapsed + Math.max(0, ms), this.#created++, action, this.#tally);
+    const heap = this.#heap;
     let at = heap.length;
     for (let parent = (at - 1) >> 1; at > 0 && event.before(heap[parent] as Event); parent = (at - 1) >> 1) {
       heap[at] = heap[parent] as Event;
@@ -69,7 +69,7 @@ export class SimulatedClock implements Env {
 
   /** Stops the clock until the work, which waits for the store, is done. */
   hold(work: Promise<unknown>): void {
-    this.held.push(work);
+    this.#held.push(work);
   }
 
   /** Runs until the promise settles. */
@@ -79,18 +79,18 @@ export class SimulatedClock implements Env {
       settled = true;
     };
     goal.then(settle, settle);
-    const deadline = this.elapsed + limitMs;
+    const deadline = this.#elapsed + limitMs;
     for (;;) {
-      while (this.held.length > 0) await Promise.all(this.held.splice(0));
+      while (this.#held.length > 0) await Promise.all(this.#held.splice(0));
       // A goal is a chain of promises; these turns let one that has just been met say so.
       for (let turn = 0; turn < 4 && !settled; turn++) await undefined;
       if (settled) return goal;
-      if (this.tally.cancelled > PURGE_AT + this.heap.length / 2) this.purge();
-      const next = this.heap[0];
+      if (this.#tally.cancelled > PURGE_AT + this.#heap.length / 2) this.#purge();
+      const next = this.#heap[0];
       if (!next || next.at > deadline) throw new MusterError("timeout", "the simulation came to a standstill");
       // A millisecond at a time, so that promises are not looked at after every event.
       const end = next.at + 1;
-      while (this.held.length === 0 && this.heap.length > 0 && (this.heap[0] as Event).at < end) this.fire();
+      while (this.#held.length === 0 && this.#heap.length > 0 && (this.#heap[0] as Event).at < end) this.#fire();
     }
   }
 
@@ -99,14 +99,14 @@ export class SimulatedClock implements Env {
   }
 
   /** Nearly every retransmission timer is cancelled, seconds before it would leave the heap. */
-  private purge(): void {
-    this.heap = this.heap.filter(({ action }) => action);
-    this.tally.cancelled = 0;
-    for (let at = (this.heap.length >> 1) - 1; at >= 0; at--) this.sink(this.heap[at] as Event, at);
+  #purge(): void {
+    this.#heap = this.#heap.filter(({ action }) => action);
+    this.#tally.cancelled = 0;
+    for (let at = (this.#heap.length >> 1) - 1; at >= 0; at--) this.#sink(this.#heap[at] as Event, at);
   }
 
-  private sink(event: Event, from: number): void {
-    const { heap } = this;
+  #sink(event: Event, from: number): void {
+    const heap = this.#heap;
     let at = from;
     for (let child = 2 * at + 1; child < heap.length; child = 2 * at + 1) {
       if (heap[child + 1]?.before(heap[child] as Event)) child++;
@@ -117,14 +117,14 @@ export class SimulatedClock implements Env {
     heap[at] = event;
   }
 
-  private fire(): void {
-    const first = this.heap[0] as Event;
-    const last = this.heap.pop() as Event;
-    if (this.heap.length > 0) this.sink(last, 0);
-    this.elapsed = first.at;
+  #fire(): void {
+    const first = this.#heap[0] as Event;
+    const last = this.#heap.pop() as Event;
+    if (this.#heap.length > 0) this.#sink(last, 0);
+    this.#elapsed = first.at;
     const { action } = first;
     first.action = undefined;
     if (action) action();
-    else this.tally.cancelled--;
+    else this.#tally.cancelled--;
   }
 }

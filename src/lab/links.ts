@@ -17,25 +17,25 @@ export interface Backhaul {
 
 /** One direction of the backhaul: a queue that drains at a fixed rate, then the flight time. */
 class Pipe {
-  private freeAt = 0;
-  private readonly env: Env;
-  private readonly backhaul: Backhaul;
+  #freeAt = 0;
+  readonly #env: Env;
+  readonly #backhaul: Backhaul;
 
   constructor(env: Env, backhaul: Backhaul) {
-    this.env = env;
-    this.backhaul = backhaul;
+    this.#env = env;
+    this.#backhaul = backhaul;
   }
 
   get queuedMs(): number {
-    return this.freeAt - this.env.now();
+    return this.#freeAt - this.#env.now();
   }
 
   carry(message: Buffer, deliver: () => void): void {
-    const { homeRttMs, homeRate } = this.backhaul;
-    const now = this.env.now();
-    this.freeAt = Math.max(this.freeAt, now) + (homeRate ? (message.length * 8000) / homeRate : 0);
-    const delay = this.freeAt - now + homeRttMs / 2;
-    if (delay > 0) this.env.setTimer(delay, deliver);
+    const { homeRttMs, homeRate } = this.#backhaul;
+    const now = this.#env.now();
+    this.#freeAt = Math.max(this.#freeAt, now) + (homeRate ? (message.length * 8000) / homeRate : 0);
+    const delay = this.#freeAt - now + homeRttMs / 2;
+    if (delay > 0) this.#env.setTimer(delay, deliver);
     else deliver();
   }
 }

@@ -47,25 +47,25 @@ export class Meter {
   /** Radio PDUs from the Security Mode Command on. */
   readonly confirmation = new Traffic();
   readonly local = new Traffic();
-  private readonly taps: readonly Tap[];
+  readonly #taps: readonly Tap[];
 
   constructor(taps: readonly Tap[] = []) {
-    this.taps = taps;
+    this.#taps = taps;
   }
 
   diameter(now: number, toHome: boolean, message: Buffer): void {
     this.home.add(message);
     if (toHome && asksForKeys(message)) this.homeRequests++;
-    for (const tap of this.taps) tap.diameter?.(now, toHome, message);
+    for (const tap of this.#taps) tap.diameter?.(now, toHome, message);
   }
 
   radio(now: number, uplink: boolean, device: number, pdu: Buffer): void {
     (isProtected(pdu) || CONFIRMING.has(messageKey(pdu)) ? this.confirmation : this.aka).add(pdu);
-    for (const tap of this.taps) tap.radio?.(now, uplink, device, pdu);
+    for (const tap of this.#taps) tap.radio?.(now, uplink, device, pdu);
   }
 
   between(pdu: Buffer): void {
     this.local.add(pdu);
-    for (const tap of this.taps) tap.local?.(pdu);
+    for (const tap of this.#taps) tap.local?.(pdu);
   }
 }

@@ -35,15 +35,15 @@ export type SiteOptions = Partial<Omit<ServingNodeOptions, "radio" | "identity" 
 
 /** A state file in memory. Values pass through their stored form, so one that would not survive a restart shows. */
 export class MemoryStateFile implements StateFile {
-  private readonly rows = new Map<string, string>();
+  readonly #rows = new Map<string, string>();
 
   load(now: number): StateEntry[] {
-    return [...this.rows.values()].map((row) => parseStored(row) as StateEntry).filter((row) => row.expiresAt > now);
+    return [...this.#rows.values()].map((row) => parseStored(row) as StateEntry).filter((row) => row.expiresAt > now);
   }
 
   write(puts: readonly StateEntry[], deletes: readonly string[]): void {
-    for (const key of deletes) this.rows.delete(key);
-    for (const entry of puts) this.rows.set(entry.key, stringifyStored(entry));
+    for (const key of deletes) this.#rows.delete(key);
+    for (const entry of puts) this.#rows.set(entry.key, stringifyStored(entry));
   }
 
   close(): void {}
@@ -55,22 +55,22 @@ export class Site {
   readonly location: Location;
   /** The devices' end of the radio link. */
   readonly radio: RadioLink<number>;
-  private toServing: (device: LinkAddress, pdu: Buffer) => void = (): void => {};
-  private toDevice: (device: number, pdu: Buffer) => void = (): void => {};
-  private readonly nodeOptions: ServingNodeOptions;
+  #toServing: (device: LinkAddress, pdu: Buffer) => void = (): void => {};
+  #toDevice: (device: number, pdu: Buffer) => void = (): void => {};
+  readonly #nodeOptions: ServingNodeOptions;
 
   constructor(simulation: Simulation, { plmn = DEFAULT_PLMN, tac, name, edge, ...options }: SiteOptions) {
     const { env } = simulation;
     this.location = locationOf(plmn, tac);
     // Timers keep a reply from overtaking the code that sent the question.
     this.radio = {
-      send: (device, pdu): void => void env.setTimer(0, (): void => this.toServing(device, pdu)),
+      send: (device, pdu): void => void env.setTimer(0, (): void => this.#toServing(device, pdu)),
       listen: (receive): void => {
-        this.toDevice = receive;
+        this.#toDevice = receive;
       },
     };
     const identity = servingIdentity({ plmn, originHost: name });
-    this.nodeOptions = {
+    this.#nodeOptions = {
       unrepaired: simulation.options.unrepaired,
       env,
       home: edge ? simulation.edge(plmn) : simulation.connect(identity),
@@ -78,24 +78,24 @@ export class Site {
       location: this.location,
       identity,
       radio: {
-        send: (device, pdu): void => void env.setTimer(0, (): void => this.toDevice(device as number, pdu)),
+        send: (device, pdu): void => void env.setTimer(0, (): void => this.#toDevice(device as number, pdu)),
         listen: (receive): void => {
-          this.toServing = receive;
+          this.#toServing = receive;
         },
       },
     };
-    this.node = new ServingNode(this.nodeOptions);
+    this.node = new ServingNode(this.#nodeOptions);
   }
 
   get stateFile(): StateFile | undefined {
-    return this.nodeOptions.stateFile;
+    return this.#nodeOptions.stateFile;
   }
 
   /** A crash loses what was not yet written to the state file. */
   restart(how: "clean" | "crash"): void {
     this.node.stop();
     if (how === "clean") this.node.table.flush();
-    this.node = new ServingNode(this.nodeOptions);
+    this.node = new ServingNode(this.#nodeOptions);
   }
 }
 
@@ -105,16 +105,16 @@ export class Simulation {
   readonly store: Store;
   readonly meter: Meter;
   readonly options: SimulationOptions;
-  private up = true;
-  private readonly ends: { peer: Peer; onOpen(): void }[] = [];
-  private home: HomeNode;
+  #up = true;
+  readonly #ends: { peer: Peer; onOpen(): void }[] = [];
+  #home: HomeNode;
 
   private constructor(env: SimulatedClock, store: Store, options: SimulationOptions) {
     this.env = env;
     this.store = store;
     this.options = options;
     this.meter = options.meter ?? new Meter();
-    this.home = this.restartHome();
+    this.#home = this.restartHome();
   }
 
   static async open(options: SimulationOptions): Promise<Simulation> {
@@ -126,27 +126,27 @@ export class Simulation {
 
   /** While false, requests to home fail as they do over a broken link. */
   get homeUp(): boolean {
-    return this.up;
+    return this.#up;
   }
 
   set homeUp(up: boolean) {
-    const reopens = up && !this.up;
-    this.up = up;
-    if (reopens) for (const { onOpen } of this.ends) onOpen();
+    const reopens = up && !this.#up;
+    this.#up = up;
+    if (reopens) for (const { onOpen } of this.#ends) onOpen();
   }
 
   /** Home acts on what has changed in its store, as the real server does ten times a second. */
   pushChanges(): Promise<void> {
-    return this.home.follow(this.up ? this.ends.map(({ peer }) => peer) : []);
+    return this.#home.follow(this.#up ? this.#ends.map(({ peer }) => peer) : []);
   }
 
   /** Home forgets all but its store, and the answers that it owed are lost. */
   restartHome(): HomeNode {
     const { env, store, options } = this;
-    this.home = new HomeNode({ env, store, identity: homeIdentity({}), unrepaired: options.unrepaired });
+    this.#home = new HomeNode({ env, store, identity: homeIdentity({}), unrepaired: options.unrepaired });
     env.hold(this.pushChanges());
-    for (const { onOpen } of this.ends) env.setTimer(0, onOpen);
-    return this.home;
+    for (const { onOpen } of this.#ends) env.setTimer(0, onOpen);
+    return this.#home;
   }
 
   site(options: SiteOptions = {}): Site {
@@ -177,10 +177,10 @@ export class Simulation {
       {
         realm: homeIdentity({}).originRealm,
         request: (message, done): void => {
-          const { home } = this;
+          const home = this.#home;
           env.hold(
             home.handle(message).then((answer): void => {
-              if (home !== this.home || !this.homeUp) down(done);
+              if (home !== this.#home || !this.homeUp) down(done);
               else env.setTimer(0, (): void => done(undefined, answer));
             }),
           );
@@ -197,8 +197,8 @@ export class Simulation {
           void env.setTimer(this.options.homeRttMs / 2, async () => done(undefined, await answer(message)));
         const end = { peer: { ...identity, remoteAddress: "simulated", request }, onOpen };
         // A node that restarts takes its own place.
-        place ??= this.ends.length;
-        this.ends[place] = end;
+        place ??= this.#ends.length;
+        this.#ends[place] = end;
       },
       request: (message, done): void => (this.homeUp ? shaped.request(message, done) : down(done)),
     };

@@ -57,17 +57,17 @@ export class World {
   readonly peerMessages: { device: number; slot: number; data: Buffer }[] = [];
   /** Returns what arrives in place of the packet: nothing, itself, or anything else. */
   tamper: ((packet: Packet) => Buffer[]) | undefined;
-  private readonly places: Site[] = [];
-  private readonly settings: DeviceNodeSetting[] = [];
+  readonly #places: Site[] = [];
+  readonly #settings: DeviceNodeSetting[] = [];
   /** What each device last stored. */
-  private readonly stored: string[] = [];
-  private readonly options: WorldOptions;
+  readonly #stored: string[] = [];
+  readonly #options: WorldOptions;
 
   private constructor(simulation: Simulation, options: WorldOptions) {
     this.simulation = simulation;
     this.env = simulation.env;
     this.protocol = options.protocol;
-    this.options = options;
+    this.#options = options;
     this.site = this.addSite();
   }
 
@@ -92,7 +92,7 @@ export class World {
     const imsis = new Set(subscribers.map(({ imsi }) => imsi));
     await simulation.store.putSubscribers(subscribers);
     await simulation.store.addMembers((await this.group()).gid, { imsis: [...imsis] });
-    const options = { env, unrepaired: this.options.unrepaired };
+    const options = { env, unrepaired: this.#options.unrepaired };
     for await (const credentials of credentialsOf(simulation.store, await this.group(), options)) {
       if (imsis.has(credentials.imsi)) this.addDevice(credentials);
     }
@@ -102,18 +102,18 @@ export class World {
   /** A device with any credentials, such as a copy of another's. */
   addDevice(credentials: Credentials, site: Site = this.site): DeviceNode {
     const id = this.devices.length;
-    this.places[id] = site;
-    this.stored[id] = formatCredentials(credentials);
-    this.settings[id] = {
+    this.#places[id] = site;
+    this.#stored[id] = formatCredentials(credentials);
+    this.#settings[id] = {
       env: this.env,
       protocol: this.protocol,
       location: site.location,
-      repaired: repairSwitch(this.protocol, this.options.unrepaired),
-      transmit: (device, pdu): void => this.carry("uplink", this.places[device] as Site, device, pdu),
-      transmitLocal: (_, to, pdu): void => this.carry("local", this.places[id] as Site, id, pdu, to),
+      repaired: repairSwitch(this.protocol, this.#options.unrepaired),
+      transmit: (device, pdu): void => this.#carry("uplink", this.#places[device] as Site, device, pdu),
+      transmitLocal: (_, to, pdu): void => this.#carry("local", this.#places[id] as Site, id, pdu, to),
       onPeerMessage: (_, slot, data): void => void this.peerMessages.push({ device: id, slot, data }),
       onChange: (changed): void => {
-        this.stored[id] = formatCredentials(changed);
+        this.#stored[id] = formatCredentials(changed);
       },
       observeKey: (_, kasme): void => void this.deviceKeys.push({ device: id, kasme }),
     };
@@ -123,8 +123,8 @@ export class World {
   /** A power cut: the device keeps only what it had stored. */
   restartDevice(id: number): DeviceNode {
     this.devices[id]?.stop();
-    const credentials = parseCredentials(this.stored[id] as string);
-    this.devices[id] = new DeviceNode(this.settings[id] as DeviceNodeSetting, id, credentials);
+    const credentials = parseCredentials(this.#stored[id] as string);
+    this.devices[id] = new DeviceNode(this.#settings[id] as DeviceNodeSetting, id, credentials);
     return this.devices[id];
   }
 
@@ -136,14 +136,14 @@ export class World {
       onMessage: (session, data): void => void this.received.push({ session, data }),
       ...options,
     });
-    site.radio.listen((device, pdu): void => this.carry("downlink", site, device, pdu));
+    site.radio.listen((device, pdu): void => this.#carry("downlink", site, device, pdu));
     return site;
   }
 
   moveTo(site: Site, devices: readonly DeviceNode[] = this.devices): void {
     for (const { id } of devices) {
-      this.places[id] = site;
-      (this.settings[id] as DeviceNodeSetting).location = site.location;
+      this.#places[id] = site;
+      (this.#settings[id] as DeviceNodeSetting).location = site.location;
     }
   }
 
@@ -160,10 +160,10 @@ export class World {
     this.env.setTimer(link === "local" ? LOCAL_DELAY_MS : RADIO_DELAY_MS, (): void => {
       if (link === "local") {
         for (const hearer of to === undefined ? this.devices : [this.devices[to]]) {
-          if (hearer && hearer.id !== device && this.places[hearer.id] === site) hearer.receiveLocal(device, pdu);
+          if (hearer && hearer.id !== device && this.#places[hearer.id] === site) hearer.receiveLocal(device, pdu);
         }
       } else if (link === "uplink") site.radio.send(device, pdu);
-      else if (this.places[device] === site) this.devices[device]?.receive(pdu);
+      else if (this.#places[device] === site) this.devices[device]?.receive(pdu);
     });
   }
 
@@ -171,7 +171,7 @@ export class World {
     return this.simulation.close();
   }
 
-  private carry(link: Packet["link"], site: Site, device: number, pdu: Buffer, to?: number): void {
+  #carry(link: Packet["link"], site: Site, device: number, pdu: Buffer, to?: number): void {
     const packet = { at: this.env.now(), link, site, device, to, pdu };
     this.log.push(packet);
     if (link === "local") this.simulation.meter.between(pdu);

@@ -51,10 +51,10 @@ export class Leader {
   readonly invitation: Buffer;
   /** What each member said at the roll call, by its local address. The leader is not among them. */
   readonly members: ReadonlyMap<number, Buffer>;
-  private readonly io: Io;
+  readonly #io: Io;
 
   constructor(io: Io, invitation: Buffer, members: ReadonlyMap<number, Buffer>) {
-    this.io = io;
+    this.#io = io;
     this.invitation = invitation;
     this.members = members;
   }
@@ -63,12 +63,12 @@ export class Leader {
   *collect<M extends readonly NasMessage[]>(from: Iterable<number>, ...expected: M): Role<Map<number, OneOf<M>>> {
     const waiting = new Set(from);
     const replies = new Map<number, OneOf<M>>();
-    for (let deadline = this.io.now() + COLLECT_MS; waiting.size > 0; ) {
-      const reply = yield* this.io.local.receive(deadline - this.io.now(), ...expected);
+    for (let deadline = this.#io.now() + COLLECT_MS; waiting.size > 0; ) {
+      const reply = yield* this.#io.local.receive(deadline - this.#io.now(), ...expected);
       if (!reply) break;
       if (!waiting.delete(reply.from)) continue;
       replies.set(reply.from, reply);
-      deadline = this.io.now() + COLLECT_MS;
+      deadline = this.#io.now() + COLLECT_MS;
     }
     return replies;
   }
@@ -78,34 +78,34 @@ export class Follower {
   /** The leader's local address, and what it sent with its call. Both are final after the first `receive`. */
   leader = 0;
   invitation: Buffer = Buffer.alloc(0);
-  private round = 0;
-  private settled = false;
-  private readonly io: Io;
-  private readonly hello: (invitation: Buffer) => Buffer;
+  #round = 0;
+  #settled = false;
+  readonly #io: Io;
+  readonly #hello: (invitation: Buffer) => Buffer;
 
   constructor(io: Io, hello: (invitation: Buffer) => Buffer, call: CallHeard) {
-    this.io = io;
-    this.hello = hello;
-    this.answer(call);
+    this.#io = io;
+    this.#hello = hello;
+    this.#answer(call);
   }
 
   send<T>(message: NasMessage<string, T>, fields: T): void {
-    this.io.local.send(this.leader, message, fields);
+    this.#io.local.send(this.leader, message, fields);
   }
 
   /** The leader's next message of these kinds. If it falls silent or gives up, the role ends and another is elected. */
   *receive<M extends readonly NasMessage[]>(...expected: M): Role<OneOf<M>> {
-    const { io } = this;
+    const io = this.#io;
     for (let deadline = io.now() + LOST_MS; ; ) {
       const heard = yield* hear(io, deadline - io.now(), Call, Beat, Dismiss, ...(expected as unknown as []));
       if (!heard) throw new LeaderLost();
-      if (heard.type === "Call" && heard.round < this.round && !this.settled) this.answer(heard);
+      if (heard.type === "Call" && heard.round < this.#round && !this.#settled) this.#answer(heard);
       if (heard.from !== this.leader) continue;
       // It has started again, after a restart or a Dismiss that was lost.
-      if (heard.type === "Call" && heard.round !== this.round) throw new LeaderLost();
+      if (heard.type === "Call" && heard.round !== this.#round) throw new LeaderLost();
       deadline = io.now() + LOST_MS;
       if (heard.type === "Call") continue;
-      this.settled = true;
+      this.#settled = true;
       if (heard.type === "Dismiss") {
         const code = GROUP_FAILURES[heard.cause - 1];
         throw code ? new MusterError(code, `the network refused the group's leader (${code})`) : new LeaderLost();
@@ -119,11 +119,11 @@ export class Follower {
     return new LeaderLost();
   }
 
-  private answer({ from, round, invitation }: CallHeard): void {
+  #answer({ from, round, invitation }: CallHeard): void {
     this.leader = from;
-    this.round = round;
+    this.#round = round;
     this.invitation = invitation;
-    this.send(Present, { round, hello: this.hello(invitation) });
+    this.send(Present, { round, hello: this.#hello(invitation) });
   }
 }
 

@@ -4,28 +4,28 @@ import type { Logger } from "../core/log.ts";
 
 /** Runs what must not take a node down: the host program's callbacks, and periodic work that may meet a full disk. */
 export class Chores {
-  private readonly timers: Timer[] = [];
-  private readonly env: Env;
-  private readonly log: Logger;
+  readonly #timers: Timer[] = [];
+  readonly #env: Env;
+  readonly #log: Logger;
 
   constructor(env: Env, log: Logger) {
-    this.env = env;
-    this.log = log;
+    this.#env = env;
+    this.#log = log;
   }
 
   guarded(action: () => unknown): void {
     try {
       const result = action();
-      if (result instanceof Promise) result.catch((error: unknown): void => this.report(error));
+      if (result instanceof Promise) result.catch((error: unknown): void => this.#report(error));
     } catch (error) {
-      this.report(error);
+      this.#report(error);
     }
   }
 
   every(ms: number, action: () => unknown): void {
-    const index = this.timers.length;
+    const index = this.#timers.length;
     const arm = (): void => {
-      this.timers[index] = this.env.setTimer(ms, (): void => {
+      this.#timers[index] = this.#env.setTimer(ms, (): void => {
         arm();
         this.guarded(action);
       });
@@ -34,10 +34,10 @@ export class Chores {
   }
 
   stop(): void {
-    for (const timer of this.timers) timer.cancel();
+    for (const timer of this.#timers) timer.cancel();
   }
 
-  private report(error: unknown): void {
-    this.log.error({ cause: messageOf(error) }, "carrying on after an error");
+  #report(error: unknown): void {
+    this.#log.error({ cause: messageOf(error) }, "carrying on after an error");
   }
 }

@@ -32,7 +32,7 @@ export class ProtocolContext implements ServingContext {
   readonly state: ServingState;
   readonly random: Random;
   readonly repaired: (repair: string) => boolean;
-  private readonly flights = new Flights();
+  readonly #flights = new Flights();
   readonly parts: NodeParts;
 
   constructor(protocol: Protocol, parts: NodeParts) {
@@ -61,6 +61,6 @@ export class ProtocolContext implements ServingContext {
   }
 
   shared<T>(key: string, start: () => Role<T>): Role<T> {
-    return this.flights.share(key, start);
+    return this.#flights.share(key, start);
   }
 }

@@ -10,29 +10,29 @@ const CELLS = 2 ** 25;
 const MOST_TRIES = 3;
 
 class Bucket {
-  private tokens: number;
-  private filledAt: number;
-  private readonly env: Env;
-  private readonly rate: number;
+  #tokens: number;
+  #filledAt: number;
+  readonly #env: Env;
+  readonly #rate: number;
 
   constructor(env: Env, rate: number) {
-    this.env = env;
-    this.rate = rate;
-    this.tokens = rate * BURST_SECONDS;
-    this.filledAt = env.now();
+    this.#env = env;
+    this.#rate = rate;
+    this.#tokens = rate * BURST_SECONDS;
+    this.#filledAt = env.now();
   }
 
   get empty(): boolean {
     this.add(0);
-    return this.tokens < 1;
+    return this.#tokens < 1;
   }
 
   add(tokens: number): void {
-    const now = this.env.now();
-    const refill = (Math.max(0, now - this.filledAt) / 1000) * this.rate;
-    const full = this.rate * BURST_SECONDS;
-    this.tokens = Math.max(-full, Math.min(this.tokens + refill + tokens, full));
-    this.filledAt = now;
+    const now = this.#env.now();
+    const refill = (Math.max(0, now - this.#filledAt) / 1000) * this.#rate;
+    const full = this.#rate * BURST_SECONDS;
+    this.#tokens = Math.max(-full, Math.min(this.#tokens + refill + tokens, full));
+    this.#filledAt = now;
   }
 }
 
@@ -45,47 +45,47 @@ export type Pass = "calm" | "returning";
  * picks identities at random does not. Those that come back have an allowance of their own, which success refunds.
  */
 export class FloodGuard {
-  private readonly counters: { turnedAway: number };
-  private readonly failures: Bucket;
-  private readonly returning: Bucket;
+  readonly #counters: { turnedAway: number };
+  readonly #failures: Bucket;
+  readonly #returning: Bucket;
   /** This period's claims and the last one's, counted in two bits each, so that memory does not depend on the flood. */
-  private claims: Uint8Array[] = [];
-  private periodEnd = 0;
-  private readonly env: Env;
+  #claims: Uint8Array[] = [];
+  #periodEnd = 0;
+  readonly #env: Env;
 
   constructor(env: Env, counters: { turnedAway: number }, rate: number = DEFAULT_UNPROVEN_RATE) {
-    this.counters = counters;
-    this.env = env;
-    this.failures = new Bucket(env, rate);
-    this.returning = new Bucket(env, rate);
+    this.#counters = counters;
+    this.#env = env;
+    this.#failures = new Bucket(env, rate);
+    this.#returning = new Bucket(env, rate);
   }
 
   admit(claim: () => string): Pass | undefined {
-    if (!this.failures.empty) return "calm";
-    if (this.remember(claim()) && !this.returning.empty) {
-      this.returning.add(-1);
+    if (!this.#failures.empty) return "calm";
+    if (this.#remember(claim()) && !this.#returning.empty) {
+      this.#returning.add(-1);
       return "returning";
     }
-    this.counters.turnedAway++;
+    this.#counters.turnedAway++;
     return undefined;
   }
 
   settle(pass: Pass, requests: number, proved: boolean): void {
-    if (pass === "returning") this.returning.add(proved ? 1 : 1 - requests);
-    else if (!proved) this.failures.add(-requests);
+    if (pass === "returning") this.#returning.add(proved ? 1 : 1 - requests);
+    else if (!proved) this.#failures.add(-requests);
   }
 
   /** Whether the claim has been made lately, and no more often than a device would. */
-  private remember(claim: string): boolean {
-    if (this.env.now() >= this.periodEnd) {
-      this.claims = [new Uint8Array(CELLS / 4), ...this.claims.slice(0, 1)];
-      this.periodEnd = this.env.now() + REMEMBER_MS;
+  #remember(claim: string): boolean {
+    if (this.#env.now() >= this.#periodEnd) {
+      this.#claims = [new Uint8Array(CELLS / 4), ...this.#claims.slice(0, 1)];
+      this.#periodEnd = this.#env.now() + REMEMBER_MS;
     }
     const cell = crc32(claim) % CELLS;
     const [byte, shift] = [cell >>> 2, 2 * (cell & 3)];
-    const [now = 0, before = 0] = this.claims.map((counts) => ((counts[byte] as number) >>> shift) & 3);
+    const [now = 0, before = 0] = this.#claims.map((counts) => ((counts[byte] as number) >>> shift) & 3);
     if (now === MOST_TRIES) return false;
-    const current = this.claims[0] as Uint8Array;
+    const current = this.#claims[0] as Uint8Array;
     current[byte] = (current[byte] as number) + (1 << shift);
     return now + before > 0;
   }

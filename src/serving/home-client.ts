@@ -23,16 +23,16 @@ export interface HomeClientOptions {
 
 /** Puts the serving roles' questions to home as Diameter requests. */
 export class HomeClient {
-  private readonly options: HomeClientOptions;
-  private readonly writer: RequestWriter;
+  readonly #options: HomeClientOptions;
+  readonly #writer: RequestWriter;
 
   constructor(options: HomeClientOptions) {
-    this.options = options;
-    this.writer = options.writer ?? new RequestWriter(options.identity, options.env.now());
+    this.#options = options;
+    this.#writer = options.writer ?? new RequestWriter(options.identity, options.env.now());
   }
 
   *vector(imsi: string, resync?: Resync): Role<EpsVector> {
-    const answer = yield* this.call(Command.authenticationInformation, {
+    const answer = yield* this.#call(Command.authenticationInformation, {
       userName: imsi,
       requestedEutranAuthenticationInfo: {
         numberOfRequestedVectors: 1,
@@ -48,15 +48,15 @@ export class HomeClient {
   }
 
   *exchange<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
-    const { enterprise } = this.options;
-    const answer = yield* this.call(GROUP_COMMAND, { other: exchange.request.encode(request, enterprise) });
+    const { enterprise } = this.#options;
+    const answer = yield* this.#call(GROUP_COMMAND, { other: exchange.request.encode(request, enterprise) });
     return exchange.answer.decode(answer.other, enterprise);
   }
 
-  private *call(command: number, avps: Avps): Role<Avps> {
-    const { link, identity, snId } = this.options;
+  *#call(command: number, avps: Avps): Role<Avps> {
+    const { link, identity, snId } = this.#options;
     const destinationRealm = link.realm ?? identity.originRealm;
-    const request = this.writer.encode(command, { destinationRealm, visitedPlmnId: snId, ...avps });
+    const request = this.#writer.encode(command, { destinationRealm, visitedPlmnId: snId, ...avps });
     const answer = yield* wait<Buffer>((resume, fail): undefined => {
       link.request(request, (error, bytes): void => (bytes ? resume(bytes) : fail(error)));
     });

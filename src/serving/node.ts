@@ -88,39 +88,40 @@ export class ServingNode implements SessionOwner {
   readonly counters = new ServingCounters();
   readonly sessions = new SessionTable();
   readonly table: StateTable;
-  private readonly procedures: ProcedureTable;
-  private readonly rosters: Rosters;
-  private readonly chores: Chores;
-  private readonly openers = new Map<number, [ProtocolContext, NasMessage]>();
-  private readonly contexts: ProtocolContext[];
-  private readonly reassembler = new Reassembler(MAX_HELD_SEGMENTS);
-  private readonly admissions = new Admissions();
-  private readonly relay: DownlinkRelay;
-  private readonly options: ServingNodeOptions;
-  private readonly patience: Patience;
-  private readonly taiList: Buffer;
-  private readonly log: Logger;
-  private accepting = true;
-  private stopped = false;
+  readonly #procedures: ProcedureTable;
+  readonly #rosters: Rosters;
+  readonly #chores: Chores;
+  readonly #openers = new Map<number, [ProtocolContext, NasMessage]>();
+  readonly #contexts: ProtocolContext[];
+  readonly #reassembler = new Reassembler(MAX_HELD_SEGMENTS);
+  readonly #admissions = new Admissions();
+  readonly #relay: DownlinkRelay;
+  readonly #options: ServingNodeOptions;
+  readonly #patience: Patience;
+  readonly #taiList: Buffer;
+  readonly #log: Logger;
+  #accepting = true;
+  #stopped = false;
 
   constructor(options: ServingNodeOptions) {
     const { env, location, identity, enterprise = DEFAULT_ENTERPRISE, unrepaired } = options;
-    this.options = options;
-    this.log = options.log ?? silent;
-    this.patience = { firstMs: options.retransmitMs ?? T3460, longestMs: T3460, giveUpMs: 5 * T3460 };
-    this.taiList = taiList(location.snId, location.tac);
+    this.#options = options;
+    this.#log = options.log ?? silent;
+    this.#patience = { firstMs: options.retransmitMs ?? T3460, longestMs: T3460, giveUpMs: 5 * T3460 };
+    this.#taiList = taiList(location.snId, location.tac);
     this.table = new StateTable(env, options.stateFile);
     const home = new HomeClient({ link: options.home, env, identity, snId: location.snId, enterprise });
-    const { table, admissions, counters } = this;
-    this.chores = new Chores(env, this.log);
-    this.procedures = new ProcedureTable(counters, options.maxHalfOpen);
-    this.rosters = new Rosters({
+    const { table, counters } = this;
+    const admissions = this.#admissions;
+    this.#chores = new Chores(env, this.#log);
+    this.#procedures = new ProcedureTable(counters, options.maxHalfOpen);
+    this.#rosters = new Rosters({
       env,
       home,
       identity,
       enterprise,
       state: table.scope("roster"),
-      onChange: this.expel.bind(this),
+      onChange: this.#expel.bind(this),
     });
     const guard = new FloodGuard(env, counters, options.unprovenRate);
     const parts = {
@@ -130,44 +131,44 @@ export class ServingNode implements SessionOwner {
       table,
       admissions,
       guard,
-      rosters: this.rosters,
+      rosters: this.#rosters,
       unrepaired,
-      refused: this.refused.bind(this),
+      refused: this.#refused.bind(this),
     };
-    this.relay = new DownlinkRelay(env, (leader, batch): void => this.transmit(leader, batch));
-    this.contexts = protocols.map((protocol) => new ProtocolContext(protocol, parts));
-    for (const context of this.contexts) {
-      for (const message of context.protocol.serving.opens) this.openers.set(message.key, [context, message]);
+    this.#relay = new DownlinkRelay(env, (leader, batch): void => this.transmit(leader, batch));
+    this.#contexts = protocols.map((protocol) => new ProtocolContext(protocol, parts));
+    for (const context of this.#contexts) {
+      for (const message of context.protocol.serving.opens) this.#openers.set(message.key, [context, message]);
     }
-    this.chores.every(FLUSH_MS, (): void => {
+    this.#chores.every(FLUSH_MS, (): void => {
       for (const { context, outcome } of admissions.expire(env.now())) {
-        this.refused(context, outcome.identity, new MusterError("timeout", "the member never confirmed its key"));
+        this.#refused(context, outcome.identity, new MusterError("timeout", "the member never confirmed its key"));
       }
       this.table.sweep(SWEEP_ENTRIES);
       this.table.flush();
     });
-    this.chores.every(MAINTAIN_MS, (): void => void this.maintain());
-    this.chores.every(REWATCH_MS, (): void => this.reconnected());
+    this.#chores.every(MAINTAIN_MS, (): void => void this.maintain());
+    this.#chores.every(REWATCH_MS, (): void => this.#reconnected());
     options.home.listen?.(
-      (request): Buffer => this.rosters.answer(request),
-      (): void => this.reconnected(),
+      (request): Buffer => this.#rosters.answer(request),
+      (): void => this.#reconnected(),
     );
-    this.reconnected();
-    options.radio.listen((address, pdu): void => this.receive(address, pdu));
+    this.#reconnected();
+    options.radio.listen((address, pdu): void => this.#receive(address, pdu));
   }
 
   /** Attaches in progress. */
   get halfOpen(): number {
-    return this.procedures.size;
+    return this.#procedures.size;
   }
 
   /** Does each protocol's background work once. */
   async maintain(): Promise<void> {
-    const { log } = this;
-    background(this.rosters.catchUp());
+    const log = this.#log;
+    background(this.#rosters.catchUp());
     await toPromise(
       all(
-        this.contexts.map(function* (context: ProtocolContext): Role<void> {
+        this.#contexts.map(function* (context: ProtocolContext): Role<void> {
           const { serving, name } = context.protocol;
           try {
             if (serving.maintain) yield* context.shared("maintain", serving.maintain.bind(serving, context));
@@ -181,91 +182,92 @@ export class ServingNode implements SessionOwner {
 
   /** Lets the attaches in progress end, and starts no more. */
   drain(): void {
-    this.accepting = false;
+    this.#accepting = false;
   }
 
   stop(): void {
-    this.stopped = true;
-    this.chores.stop();
-    this.procedures.clear();
+    this.#stopped = true;
+    this.#chores.stop();
+    this.#procedures.clear();
   }
 
   transmit(address: LinkAddress, pdu: Buffer): void {
-    if (this.stopped) return;
-    if (isRelayed(address)) this.relay.send(address, pdu);
-    else split(pdu, (part): void => this.options.radio.send(address, part));
+    if (this.#stopped) return;
+    if (isRelayed(address)) this.#relay.send(address, pdu);
+    else split(pdu, (part): void => this.#options.radio.send(address, part));
   }
 
   received(session: Session, data: Buffer): void {
-    this.chores.guarded((): void => this.options.onMessage?.(session, data));
+    this.#chores.guarded((): void => this.#options.onMessage?.(session, data));
   }
 
   ended(session: DeviceSession): void {
     session.open = false;
     this.sessions.remove(session);
-    this.chores.guarded((): void => this.options.onDetach?.(session));
+    this.#chores.guarded((): void => this.#options.onDetach?.(session));
   }
 
-  private reconnected(): void {
-    if (this.stopped) return;
-    this.rosters.doubt();
-    background(this.rosters.catchUp());
+  #reconnected(): void {
+    if (this.#stopped) return;
+    this.#rosters.doubt();
+    background(this.#rosters.catchUp());
   }
 
-  private expel({ gid }: Roster): void {
+  #expel({ gid }: Roster): void {
     for (const session of this.sessions.ofGroup(gid)) {
-      if (this.rosters.bars(protocolNamed(session.protocol), session.identity)) session.detach();
+      if (this.#rosters.bars(protocolNamed(session.protocol), session.identity)) session.detach();
     }
   }
 
-  private receive(address: LinkAddress, pdu: Buffer): void {
-    if (this.stopped) return;
+  #receive(address: LinkAddress, pdu: Buffer): void {
+    if (this.#stopped) return;
     try {
-      const whole = messageKey(pdu) === Segment.key ? this.reassembler.add(address, pdu, this.options.env.now()) : pdu;
-      if (whole && !this.dispatch(address, whole)) this.counters.unexpected++;
+      const whole =
+        messageKey(pdu) === Segment.key ? this.#reassembler.add(address, pdu, this.#options.env.now()) : pdu;
+      if (whole && !this.#dispatch(address, whole)) this.counters.unexpected++;
     } catch (error) {
       if (hasCode(error, "malformed")) this.counters.malformed++;
-      else this.log.error({ cause: messageOf(error) }, "cannot handle a NAS message");
+      else this.#log.error({ cause: messageOf(error) }, "cannot handle a NAS message");
     }
   }
 
-  private dispatch(address: LinkAddress, pdu: Buffer): boolean {
+  #dispatch(address: LinkAddress, pdu: Buffer): boolean {
     const key = messageKey(pdu);
     if (key === Batch.key && !isRelayed(address)) {
-      for (const item of Batch.decode(pdu).items) this.receive(relayedAddress(address, item.member), item.pdu);
+      for (const item of Batch.decode(pdu).items) this.#receive(relayedAddress(address, item.member), item.pdu);
       return true;
     }
-    if (key === Direct.key) return this.direct(address, Direct.decode(pdu));
-    const procedure = this.procedures.at(address);
+    if (key === Direct.key) return this.#direct(address, Direct.decode(pdu));
+    const procedure = this.#procedures.at(address);
     if (procedure?.opener?.equals(pdu) || (procedure?.lingering && procedure.conversation.repeats(pdu))) {
       procedure.conversation.replyAgain();
       return true;
     }
-    if (key === ConfirmRequest.key) return this.confirm(address, pdu);
-    const opening = this.openers.get(key);
+    if (key === ConfirmRequest.key) return this.#confirm(address, pdu);
+    const opening = this.#openers.get(key);
     if (!opening) return procedure?.conversation.deliver(pdu) || (this.sessions.at(address)?.receive(pdu) ?? false);
-    if (!this.accepting) return false;
+    if (!this.#accepting) return false;
     const [context, message] = opening;
     const first = message.decode(pdu);
-    this.begin(address, context, pdu, (procedure) => this.attach(address, procedure, first));
+    this.#begin(address, context, pdu, (procedure) => this.#attach(address, procedure, first));
     return true;
   }
 
-  private confirm(address: LinkAddress, request: Buffer): boolean {
+  #confirm(address: LinkAddress, request: Buffer): boolean {
     const ticket = ConfirmRequest.decode(request).ticket.toString("latin1");
-    const admission = this.admissions.get(ticket);
+    const admission = this.#admissions.get(ticket);
     if (!admission) return false;
-    this.begin(address, admission.context, request, (procedure) =>
-      this.establish(address, procedure, admission.outcome, ticket),
+    this.#begin(address, admission.context, request, (procedure) =>
+      this.#establish(address, procedure, admission.outcome, ticket),
     );
     return true;
   }
 
-  private direct(address: LinkAddress, { ticket, pdu }: { ticket: Buffer; pdu: Buffer }): boolean {
+  #direct(address: LinkAddress, { ticket, pdu }: { ticket: Buffer; pdu: Buffer }): boolean {
     const session = this.sessions.holding(ticket.toString("latin1"));
     const move = (): void => {
       if (!session || session.address === address) return;
-      this.procedures.end(session.address);
+      this.#procedures.end(session.address);
       this.sessions.remove(session);
       const former = this.sessions.at(address);
       if (former) this.ended(former);
@@ -276,62 +278,57 @@ export class ServingNode implements SessionOwner {
   }
 
   /** A session at the same address lives on, since nothing has been proved yet. */
-  private begin(
-    address: LinkAddress,
-    context: ProtocolContext,
-    opener: Buffer,
-    role: (io: Procedure) => Role<void>,
-  ): void {
+  #begin(address: LinkAddress, context: ProtocolContext, opener: Buffer, role: (io: Procedure) => Role<void>): void {
     const conversation = new Conversation(
-      this.options.env,
-      this.patience,
+      this.#options.env,
+      this.#patience,
       (pdu) => this.transmit(address, pdu),
       opener,
     );
     const procedure = new Procedure(context, conversation, opener);
-    this.procedures.add(address, procedure);
+    this.#procedures.add(address, procedure);
     procedure.task = new Task(role(procedure), (error): void => {
-      this.procedures.end(address);
+      this.#procedures.end(address);
       if (!error || !procedure.opener) return;
       const rejection = rejectionFor(error);
       if (rejection) this.transmit(address, rejection);
-      this.refused(context, procedure.claimed, error);
+      this.#refused(context, procedure.claimed, error);
     });
     procedure.task.start();
   }
 
-  private *attach(address: LinkAddress, procedure: Procedure, first: object): Role<void> {
+  *#attach(address: LinkAddress, procedure: Procedure, first: object): Role<void> {
     const outcome = yield* procedure.context.protocol.serving.authenticate(procedure, first);
-    if (outcome) return yield* this.establish(address, procedure, outcome);
+    if (outcome) return yield* this.#establish(address, procedure, outcome);
     procedure.opener = undefined;
     procedure.lingering = true;
-    yield* sleep(this.options.env, LINGER_MS);
+    yield* sleep(this.#options.env, LINGER_MS);
   }
 
-  private *establish(address: LinkAddress, procedure: Procedure, outcome: ServingOutcome, ticket?: string): Role<void> {
+  *#establish(address: LinkAddress, procedure: Procedure, outcome: ServingOutcome, ticket?: string): Role<void> {
     procedure.claims(outcome.identity);
     const { protocol } = procedure.context;
-    this.rosters.requireMember(protocol, outcome.identity);
+    this.#rosters.requireMember(protocol, outcome.identity);
     const security = yield* procedure.confirm(outcome);
     // Its removal may have come in the meantime.
-    this.rosters.requireMember(protocol, outcome.identity);
-    if (ticket && !this.admissions.use(ticket)) throw new MusterError("rejected", "the admission has been used");
+    this.#rosters.requireMember(protocol, outcome.identity);
+    if (ticket && !this.#admissions.use(ticket)) throw new MusterError("rejected", "the admission has been used");
     for (const rival of this.sessions.rivals(address, outcome.identity)) if (rival?.open) this.ended(rival);
     const session = new DeviceSession(this, procedure.context, address, outcome.identity, security);
     session.ticket = ticket;
-    procedure.accept(security, outcome, this.taiList);
+    procedure.accept(security, outcome, this.#taiList);
     this.sessions.add(session);
     this.counters.attached++;
-    this.options.observeKey?.(session, outcome.kasme);
-    this.chores.guarded((): void => this.options.onAttach?.(session));
+    this.#options.observeKey?.(session, outcome.kasme);
+    this.#chores.guarded((): void => this.#options.onAttach?.(session));
     // Attach Accept is repeated until anything genuine comes back.
     yield* procedure.conversation.await((pdu) => session.receive(pdu) || undefined);
   }
 
-  private refused({ protocol: { name } }: ProtocolContext, identity: DeviceIdentity | undefined, error: unknown): void {
+  #refused({ protocol: { name } }: ProtocolContext, identity: DeviceIdentity | undefined, error: unknown): void {
     this.counters.refused++;
     if (error instanceof MusterError)
-      this.chores.guarded((): void => this.options.onRefuse?.({ protocol: name, identity, error }));
-    else this.log.error({ protocol: name, cause: messageOf(error) }, "an attach failed unexpectedly");
+      this.#chores.guarded((): void => this.#options.onRefuse?.({ protocol: name, identity, error }));
+    else this.#log.error({ protocol: name, cause: messageOf(error) }, "an attach failed unexpectedly");
   }
 }

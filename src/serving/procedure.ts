@@ -37,8 +37,8 @@ export class Procedure implements ServingIo {
   /** Whether there is nothing left to do but answer a repeated message again. */
   lingering = false;
   /** How it was let through to home, and how many requests it has caused. */
-  private pass: Pass | undefined;
-  private requests = 0;
+  #pass: Pass | undefined;
+  #requests = 0;
   readonly context: ProtocolContext;
   readonly conversation: Conversation;
   readonly snId: Buffer;
@@ -63,12 +63,12 @@ export class Procedure implements ServingIo {
   }
 
   askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
-    this.charge(request as Claim);
+    this.#charge(request as Claim);
     return this.context.askHome(exchange, request);
   }
 
   vector(imsi: string, resync?: Resync): Role<EpsVector> {
-    this.charge({ imsi });
+    this.#charge({ imsi });
     return this.context.vector(imsi, resync);
   }
 
@@ -105,16 +105,16 @@ export class Procedure implements ServingIo {
 
   /** Tells the flood guard whether the requests to home were for a genuine device. */
   settle(proved: boolean): void {
-    if (this.pass) this.context.parts.guard.settle(this.pass, this.requests, proved);
-    this.pass = undefined;
-    this.requests = 0;
+    if (this.#pass) this.context.parts.guard.settle(this.#pass, this.#requests, proved);
+    this.#pass = undefined;
+    this.#requests = 0;
   }
 
-  private charge({ imsi, gid }: Claim): void {
+  #charge({ imsi, gid }: Claim): void {
     const claim = (): string => JSON.stringify([this.context.protocol.name, this.claimed, imsi, gid]);
-    this.pass ??= this.context.parts.guard.admit(claim);
-    if (!this.pass) throw new MusterError("busy", "too many attaches are failing to ask home about this one yet");
-    this.requests++;
+    this.#pass ??= this.context.parts.guard.admit(claim);
+    if (!this.#pass) throw new MusterError("busy", "too many attaches are failing to ask home about this one yet");
+    this.#requests++;
   }
 
   /** Security mode control (TS 24.301 clause 5.4.3): both ends show that they hold the new key. */

@@ -5,43 +5,43 @@ export const DEFAULT_MAX_HALF_OPEN = 100_000;
 
 /** The attaches in progress, one an address. When it is full, the oldest gives way. */
 export class ProcedureTable {
-  private readonly procedures = new Map<LinkAddress, Procedure>();
+  readonly #procedures = new Map<LinkAddress, Procedure>();
   /** Kept, because a new iterator would walk over every entry deleted since the map last shrank. */
-  private oldest: Iterator<LinkAddress> | undefined;
-  private readonly limit: number;
+  #oldest: Iterator<LinkAddress> | undefined;
+  readonly #limit: number;
 
-  private readonly counters: { evicted: number };
+  readonly #counters: { evicted: number };
 
   constructor(counters: { evicted: number }, limit: number = DEFAULT_MAX_HALF_OPEN) {
-    this.counters = counters;
-    this.limit = limit;
+    this.#counters = counters;
+    this.#limit = limit;
   }
 
   get size(): number {
-    return this.procedures.size;
+    return this.#procedures.size;
   }
 
   at(address: LinkAddress): Procedure | undefined {
-    return this.procedures.get(address);
+    return this.#procedures.get(address);
   }
 
   add(address: LinkAddress, procedure: Procedure): void {
     this.end(address);
-    if (this.procedures.size < this.limit) this.oldest = undefined;
+    if (this.#procedures.size < this.#limit) this.#oldest = undefined;
     else {
-      this.oldest ??= this.procedures.keys();
-      this.end(this.oldest.next().value);
-      this.counters.evicted++;
+      this.#oldest ??= this.#procedures.keys();
+      this.end(this.#oldest.next().value);
+      this.#counters.evicted++;
     }
-    this.procedures.set(address, procedure);
+    this.#procedures.set(address, procedure);
   }
 
   end(address: LinkAddress): void {
-    this.procedures.get(address)?.end();
-    this.procedures.delete(address);
+    this.#procedures.get(address)?.end();
+    this.#procedures.delete(address);
   }
 
   clear(): void {
-    for (const address of this.procedures.keys()) this.end(address);
+    for (const address of this.#procedures.keys()) this.end(address);
   }
 }

@@ -19,23 +19,23 @@ export const isRelayed = (address: LinkAddress): address is string =>
 
 /** Sends to relayed members in batches, one stream a leader. */
 export class DownlinkRelay {
-  private readonly batchers = new Map<string, Batcher>();
-  private readonly env: Env;
-  private readonly transmit: (leader: LinkAddress, batch: Buffer) => void;
+  readonly #batchers = new Map<string, Batcher>();
+  readonly #env: Env;
+  readonly #transmit: (leader: LinkAddress, batch: Buffer) => void;
 
   constructor(env: Env, transmit: (leader: LinkAddress, batch: Buffer) => void) {
-    this.env = env;
-    this.transmit = transmit;
+    this.#env = env;
+    this.#transmit = transmit;
   }
 
   send(address: string, pdu: Buffer): void {
     const gap = address.indexOf(" ");
     const leader = address.slice(gap + 1);
-    let batcher = this.batchers.get(leader);
+    let batcher = this.#batchers.get(leader);
     if (!batcher) {
-      const transmit = (batch: Buffer): void => this.transmit(JSON.parse(leader), batch);
-      batcher = new Batcher(this.env, transmit, (): void => void this.batchers.delete(leader));
-      this.batchers.set(leader, batcher);
+      const transmit = (batch: Buffer): void => this.#transmit(JSON.parse(leader), batch);
+      batcher = new Batcher(this.#env, transmit, (): void => void this.#batchers.delete(leader));
+      this.#batchers.set(leader, batcher);
     }
     batcher.add(Number(address.slice(1, gap)), pdu);
   }
@@ -49,30 +49,30 @@ export interface Admission {
 
 /** Members that a leader's exchange vouched for, until each confirms its own key. */
 export class Admissions {
-  private readonly byTicket = new Map<string, Admission>();
+  readonly #byTicket = new Map<string, Admission>();
 
   add(context: ProtocolContext, outcome: ServingOutcome): void {
-    if (this.byTicket.size >= MAX_ADMISSIONS) this.byTicket.delete(this.byTicket.keys().next().value as string);
+    if (this.#byTicket.size >= MAX_ADMISSIONS) this.#byTicket.delete(this.#byTicket.keys().next().value as string);
     const ticket = ticketOf(outcome.kasme).toString("latin1");
-    this.byTicket.delete(ticket);
-    this.byTicket.set(ticket, { context, outcome, expiresAt: context.now() + ADMISSION_MS });
+    this.#byTicket.delete(ticket);
+    this.#byTicket.set(ticket, { context, outcome, expiresAt: context.now() + ADMISSION_MS });
   }
 
   get(ticket: string): Admission | undefined {
-    return this.byTicket.get(ticket);
+    return this.#byTicket.get(ticket);
   }
 
   /** Whether it was still there: an admission lets one device in, once. */
   use(ticket: string): boolean {
-    return this.byTicket.delete(ticket);
+    return this.#byTicket.delete(ticket);
   }
 
   /** Removes and returns those whose member never came. */
   expire(now: number): Admission[] {
     const expired: Admission[] = [];
-    for (const [ticket, admission] of this.byTicket) {
+    for (const [ticket, admission] of this.#byTicket) {
       if (admission.expiresAt > now) break;
-      this.byTicket.delete(ticket);
+      this.#byTicket.delete(ticket);
       expired.push(admission);
     }
     return expired;

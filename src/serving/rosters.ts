@@ -37,27 +37,29 @@ export function takePush(
   }
 }
 
+interface Parts {
+  env: Env;
+  state: ServingState;
+  home: HomeClient;
+  identity: Identity;
+  enterprise: number;
+  onChange(roster: Roster): void;
+}
+
 /** The removals that home has announced, for each group that this node has served. */
 export class Rosters {
-  private readonly parts: {
-    env: Env;
-    state: ServingState;
-    home: HomeClient;
-    identity: Identity;
-    enterprise: number;
-    onChange(roster: Roster): void;
-  };
-  private readonly watched: Set<number>;
+  readonly #parts: Parts;
+  readonly #watched: Set<number>;
   /** The groups of which home may have news that this node has missed. */
-  private readonly stale = new Set<number>();
+  readonly #stale = new Set<number>();
 
-  constructor(parts: Rosters["parts"]) {
-    this.parts = parts;
-    this.watched = new Set(parts.state.get<number[]>(LIST));
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#watched = new Set(parts.state.get<number[]>(LIST));
   }
 
   bars({ vocabulary }: Protocol, { group }: DeviceIdentity): boolean {
-    const roster = group && this.parts.state.get<Roster>(`${group.gid}`);
+    const roster = group && this.#parts.state.get<Roster>(`${group.gid}`);
     return !!group && !!roster && bars(roster, vocabulary.id, group.slot);
   }
 
@@ -68,15 +70,15 @@ export class Rosters {
   }
 
   answer(request: Buffer): Buffer {
-    return takePush(request, this.parts.identity, this.parts.enterprise, (roster): void => this.take(roster));
+    return takePush(request, this.#parts.identity, this.#parts.enterprise, (roster): void => this.#take(roster));
   }
 
   watch(gid: number): void {
-    if (!this.watched.has(gid)) this.parts.state.set(LIST, [...this.watched.add(gid)], Number.MAX_SAFE_INTEGER);
+    if (!this.#watched.has(gid)) this.#parts.state.set(LIST, [...this.#watched.add(gid)], Number.MAX_SAFE_INTEGER);
   }
 
-  private take(roster: Roster): void {
-    const { env, state, onChange } = this.parts;
+  #take(roster: Roster): void {
+    const { env, state, onChange } = this.#parts;
     if ((state.get<Roster>(`${roster.gid}`)?.version ?? 0) > roster.version) return;
     this.watch(roster.gid);
     state.set(`${roster.gid}`, roster, env.now() + KEEP_MS);
@@ -85,19 +87,19 @@ export class Rosters {
 
   /** After a reconnection. Home may even have been restored, so its next word counts whatever its version. */
   doubt(): void {
-    for (const gid of this.watched) this.stale.add(gid);
+    for (const gid of this.#watched) this.#stale.add(gid);
   }
 
   *catchUp(): Role<void> {
-    for (const gids = [...this.stale]; gids.length > 0; ) {
-      yield* all(gids.splice(0, WATCHES_AT_ONCE).map((gid) => this.ask(gid)));
+    for (const gids = [...this.#stale]; gids.length > 0; ) {
+      yield* all(gids.splice(0, WATCHES_AT_ONCE).map((gid) => this.#ask(gid)));
     }
   }
 
-  private *ask(gid: number): Role<void> {
-    const roster = yield* this.parts.home.exchange(Watch, { gid });
-    this.stale.delete(gid);
-    this.parts.state.delete(`${gid}`);
-    this.take(roster);
+  *#ask(gid: number): Role<void> {
+    const roster = yield* this.#parts.home.exchange(Watch, { gid });
+    this.#stale.delete(gid);
+    this.#parts.state.delete(`${gid}`);
+    this.#take(roster);
   }
 }

@@ -21,16 +21,16 @@ export interface UdpLink<A extends string | number> extends RadioLink<A> {
 
 abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
   malformed = 0;
-  private readonly queue = new Queue<[datagram: Buffer, port: number, host: string]>();
-  private closed = false;
-  private readonly socket: Socket;
-  private readonly sendsUplink: boolean;
-  private readonly options: IntakeOptions | undefined;
+  readonly #queue = new Queue<[datagram: Buffer, port: number, host: string]>();
+  #closed = false;
+  readonly #socket: Socket;
+  readonly #sendsUplink: boolean;
+  readonly #options: IntakeOptions | undefined;
 
   constructor(socket: Socket, sendsUplink: boolean, options?: IntakeOptions) {
-    this.options = options;
-    this.socket = socket;
-    this.sendsUplink = sendsUplink;
+    this.#options = options;
+    this.#socket = socket;
+    this.#sendsUplink = sendsUplink;
     // A datagram that cannot be sent is a lost one, which the roles recover from.
     socket.on("error", (): void => {});
   }
@@ -39,16 +39,16 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
   protected abstract addressOf(device: number, from: RemoteInfo): A;
 
   get address(): Address {
-    const { address: host, port } = this.socket.address();
+    const { address: host, port } = this.#socket.address();
     return { host, port };
   }
 
   listen(receive: (device: A, pdu: Buffer) => void): void {
     const intake = new Intake(
-      (device: A, pdu: Buffer): void => (this.closed ? undefined : receive(device, pdu)),
-      this.options,
+      (device: A, pdu: Buffer): void => (this.#closed ? undefined : receive(device, pdu)),
+      this.#options,
     );
-    this.socket.on("message", (datagram: Buffer, from: RemoteInfo): void => {
+    this.#socket.on("message", (datagram: Buffer, from: RemoteInfo): void => {
       let frame: ReturnType<typeof decodeGsmtap>;
       try {
         frame = decodeGsmtap(datagram);
@@ -56,30 +56,30 @@ abstract class GsmtapSocket<A extends string | number> implements UdpLink<A> {
         this.malformed++;
         return;
       }
-      if (frame.uplink === this.sendsUplink || from.port === 0) this.malformed++;
+      if (frame.uplink === this.#sendsUplink || from.port === 0) this.malformed++;
       else intake.add(this.addressOf(frame.device, from), frame.pdu);
     });
   }
 
   async close(): Promise<void> {
-    if (this.closed) return;
-    this.closed = true;
+    if (this.#closed) return;
+    this.#closed = true;
     do await new Promise(setImmediate);
-    while (this.queue.length > 0);
-    await new Promise<void>((resolve) => this.socket.close(resolve));
+    while (this.#queue.length > 0);
+    await new Promise<void>((resolve) => this.#socket.close(resolve));
   }
 
   protected transmit(device: number, pdu: Buffer, port: number, host: string): void {
-    if (this.closed) return;
-    const datagram = encodeGsmtap({ device, uplink: this.sendsUplink, pdu });
-    this.queue.push([datagram, port, host]);
-    if (this.queue.length === 1) setImmediate(this.flush);
+    if (this.#closed) return;
+    const datagram = encodeGsmtap({ device, uplink: this.#sendsUplink, pdu });
+    this.#queue.push([datagram, port, host]);
+    if (this.#queue.length === 1) setImmediate(this.#flush);
   }
 
   /** Sending more in a turn than Node reads would overflow a peer in the same process. */
-  private readonly flush = (): void => {
-    for (const [datagram, port, host] of this.queue.take(READS_PER_TURN)) this.socket.send(datagram, port, host);
-    if (this.queue.length > 0) setImmediate(this.flush);
+  readonly #flush = (): void => {
+    for (const [datagram, port, host] of this.#queue.take(READS_PER_TURN)) this.#socket.send(datagram, port, host);
+    if (this.#queue.length > 0) setImmediate(this.#flush);
   };
 }
 
@@ -97,15 +97,15 @@ class ServingSocket extends GsmtapSocket<string> {
 }
 
 class DeviceSocket extends GsmtapSocket<number> {
-  private readonly serving: Address;
+  readonly #serving: Address;
 
   constructor(socket: Socket, serving: Address, options?: IntakeOptions) {
     super(socket, true, options);
-    this.serving = serving;
+    this.#serving = serving;
   }
 
   send(device: number, pdu: Buffer): void {
-    this.transmit(device, pdu, this.serving.port, this.serving.host);
+    this.transmit(device, pdu, this.#serving.port, this.#serving.host);
   }
 
   protected addressOf(device: number): number {

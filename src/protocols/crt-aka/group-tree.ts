@@ -42,13 +42,13 @@ export class GroupTree {
   readonly seating: Seating;
   readonly gk: Buffer;
   readonly news: News;
-  private readonly root: Buffer;
-  private readonly children = new Map<number, Buffer>();
+  readonly #root: Buffer;
+  readonly #children = new Map<number, Buffer>();
 
   constructor(secret: Buffer, seating: Seating) {
     const { built, steps, epoch } = seating;
     this.seating = seating;
-    this.root = prf128(secret, "crt-aka root", built);
+    this.#root = prf128(secret, "crt-aka root", built);
     this.news = { epoch, steps: steps.slice(-MAX_STEPS) };
     this.gk = steps.reduce(
       (gk, { leave, leaf }) => nextGroupKey(gk, leave, this.secretOf(leaf)),
@@ -57,12 +57,12 @@ export class GroupTree {
   }
 
   secretOf(node: number): Buffer {
-    if (node === 0) return this.root;
+    if (node === 0) return this.#root;
     const parent = parentOf(node);
-    let children = this.children.get(parent);
+    let children = this.#children.get(parent);
     if (!children) {
       children = childrenOf(this.secretOf(parent));
-      this.children.set(parent, children);
+      this.#children.set(parent, children);
     }
     return pick(children, node);
   }

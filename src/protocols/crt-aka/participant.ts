@@ -28,7 +28,7 @@ export class Participant {
   readonly sek: Buffer;
   /** Undefined once they are in doubt, which makes home send new ones. */
   keys: MemberKeys | undefined;
-  private nonce: Buffer | undefined;
+  #nonce: Buffer | undefined;
 
   constructor(io: DeviceIo<CrtState>) {
     this.io = io;
@@ -39,13 +39,14 @@ export class Participant {
   /** Starts a run. */
   claim(): Claim {
     const { io, keys } = this;
-    this.nonce = io.repaired("own-key") || !keys ? io.random(16) : undefined;
-    return { imsi: io.imsi, slot: io.group.slot, epoch: keys?.epoch ?? 0, nonce: this.nonce };
+    this.#nonce = io.repaired("own-key") || !keys ? io.random(16) : undefined;
+    return { imsi: io.imsi, slot: io.group.slot, epoch: keys?.epoch ?? 0, nonce: this.#nonce };
   }
 
   /** Brings GK up to date, and checks MAC_MME with it. */
   accept(challenge: { rand: Buffer; macMme: Buffer; news: News }, sealedKeys?: Buffer): Accepted | undefined {
-    const { io, sek, nonce } = this;
+    const { io, sek } = this;
+    const nonce = this.#nonce;
     const run = { rand: challenge.rand, snId: io.snId, nonce };
     const keys = sealedKeys ? openKeys(sek, run, sealedKeys) : this.keys && catchUp(this.keys, challenge.news);
     if (!keys || !equal(challenge.macMme, macMmeOf(keys.gk, run))) return undefined;

@@ -18,14 +18,14 @@ export class Seating {
   steps: Step[] = [];
   /** `since` is the epoch from which the occupant has had that leaf. */
   readonly seats = new Map<Occupant, { leaf: number; since: number }>();
-  private readonly occupants = new Map<number, Occupant>();
-  private readonly formerLeaves = new Map<Occupant, number>();
-  private readonly vacated = new Set<number>();
-  private readonly splitNodes = new Set<number>();
-  private height = 0;
+  readonly #occupants = new Map<number, Occupant>();
+  readonly #formerLeaves = new Map<Occupant, number>();
+  readonly #vacated = new Set<number>();
+  readonly #splitNodes = new Set<number>();
+  #height = 0;
   /** The leaves from here to `end` have never had an occupant. */
-  private unused = 0;
-  private end = 0;
+  #unused = 0;
+  #end = 0;
 
   constructor(firstEpoch: number) {
     this.built = firstEpoch;
@@ -37,65 +37,66 @@ export class Seating {
 
   apply({ kind, seats }: Pick<GroupChange, "kind" | "seats">): void {
     const slots = seats.map(({ slot }) => slot);
-    if (kind === "rekey") this.rebuild([]);
+    if (kind === "rekey") this.#rebuild([]);
     else if (kind === "join") this.join(slots, RESERVED);
     else for (const slot of slots) this.leave(slot);
   }
 
   join(joining: readonly Occupant[], reserved: number = 0): void {
-    if (joining.length + reserved > this.end - this.unused + this.vacated.size) {
-      this.rebuild(joining);
+    if (joining.length + reserved > this.#end - this.#unused + this.#vacated.size) {
+      this.#rebuild(joining);
       return;
     }
     let deepest = 0;
     for (const occupant of joining) {
-      const leaf = this.leafFor(occupant);
+      const leaf = this.#leafFor(occupant);
       this.steps.push({ leave: false, leaf });
-      this.seat(occupant, leaf, this.epoch);
+      this.#seat(occupant, leaf, this.epoch);
       deepest = Math.max(deepest, leaf);
     }
-    if (pathTo(deepest).length > this.height + MAX_SKEW) this.rebuild([]);
+    if (pathTo(deepest).length > this.#height + MAX_SKEW) this.#rebuild([]);
   }
 
   leave(occupant: Occupant): void {
     const leaf = this.seats.get(occupant)?.leaf;
     if (leaf === undefined) return;
     this.seats.delete(occupant);
-    this.occupants.delete(leaf);
-    this.formerLeaves.set(occupant, leaf);
-    this.vacated.add(leaf);
+    this.#occupants.delete(leaf);
+    this.#formerLeaves.set(occupant, leaf);
+    this.#vacated.add(leaf);
     this.steps.push({ leave: true, leaf });
   }
 
-  private leafFor(occupant: Occupant): number {
-    let leaf = this.formerLeaves.get(occupant);
+  #leafFor(occupant: Occupant): number {
+    let leaf = this.#formerLeaves.get(occupant);
     // A vacated leaf comes last, because its former occupant knows all that the next will.
     if (leaf === undefined)
-      return this.unused < this.end ? this.unused++ : (this.vacated.keys().next().value as number);
-    while (this.splitNodes.has(leaf)) leaf = 2 * leaf + 2;
-    const newcomer = this.occupants.get(leaf);
+      return this.#unused < this.#end ? this.#unused++ : (this.#vacated.keys().next().value as number);
+    while (this.#splitNodes.has(leaf)) leaf = 2 * leaf + 2;
+    const newcomer = this.#occupants.get(leaf);
     if (newcomer === undefined) return leaf;
-    this.splitNodes.add(leaf);
-    this.occupants.delete(leaf);
-    this.seat(newcomer, 2 * leaf + 1, this.epoch + 1);
+    this.#splitNodes.add(leaf);
+    this.#occupants.delete(leaf);
+    this.#seat(newcomer, 2 * leaf + 1, this.epoch + 1);
     return 2 * leaf + 2;
   }
 
-  private seat(occupant: Occupant, leaf: number, since: number): void {
-    this.vacated.delete(leaf);
-    this.occupants.set(leaf, occupant);
+  #seat(occupant: Occupant, leaf: number, since: number): void {
+    this.#vacated.delete(leaf);
+    this.#occupants.set(leaf, occupant);
     this.seats.set(occupant, { leaf, since });
   }
 
   /** A balanced tree from scratch, with new secrets. */
-  private rebuild(joining: readonly Occupant[]): void {
+  #rebuild(joining: readonly Occupant[]): void {
     const everyone = [...this.seats.keys(), ...joining];
     this.built = this.epoch + 1;
     this.steps = [];
-    for (const table of [this.seats, this.occupants, this.formerLeaves, this.vacated, this.splitNodes]) table.clear();
-    this.height = Math.max(MIN_HEIGHT, Math.ceil(Math.log2(everyone.length + 2 * RESERVED)));
-    this.unused = 2 ** this.height - 1;
-    this.end = 2 * this.unused + 1;
-    for (const occupant of everyone) this.seat(occupant, this.unused++, this.built);
+    for (const table of [this.seats, this.#occupants, this.#formerLeaves, this.#vacated, this.#splitNodes])
+      table.clear();
+    this.#height = Math.max(MIN_HEIGHT, Math.ceil(Math.log2(everyone.length + 2 * RESERVED)));
+    this.#unused = 2 ** this.#height - 1;
+    this.#end = 2 * this.#unused + 1;
+    for (const occupant of everyone) this.#seat(occupant, this.#unused++, this.built);
   }
 }

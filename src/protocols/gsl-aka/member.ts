@@ -41,31 +41,33 @@ export const refusedByHome = (): MusterError =>
 
 /** What every device computes, whether it leads or not. */
 export class GroupMember {
-  private claim: Claim | undefined;
-  private readonly io: Io;
-  private readonly secrets: Secrets;
+  #claim: Claim | undefined;
+  readonly #io: Io;
+  readonly #secrets: Secrets;
 
   constructor(io: Io) {
     const { idG, kg, tid, tmsi } = io.state;
     if (![idG, kg, tid, tmsi].every((value) => Buffer.isBuffer(value) && value.length === 16)) {
       throw new MusterError("stale-credentials", "the device's gsl-aka state is damaged");
     }
-    this.io = io;
-    this.secrets = { ki: rootKey(io.key), imsi: io.imsi, idG };
+    this.#io = io;
+    this.#secrets = { ki: rootKey(io.key), imsi: io.imsi, idG };
   }
 
   /** Step 3. The timestamp comes over the local link, where anyone can repeat it, so the member adds a nonce. */
   hello(ts: number): Hello {
-    const { io } = this;
+    const io = this.#io;
     const { tid, tmsi } = io.state;
     const nonce = io.repaired("fresh-challenge") ? io.random(8) : undefined;
-    this.claim = { ts, tmsi, nonce };
-    return { tid, tmsi, nonce, mac: macOf(io, this.secrets, this.claim) };
+    this.#claim = { ts, tmsi, nonce };
+    return { tid, tmsi, nonce, mac: macOf(io, this.#secrets, this.#claim) };
   }
 
   /** Step 10, for the latest `hello`. Undefined if the challenge is not home's. */
   derive({ randHss, proof, key }: Parameters<typeof MemberChallenge.encode>[0]): Derived | undefined {
-    const { io, secrets, claim } = this;
+    const io = this.#io;
+    const secrets = this.#secrets;
+    const claim = this.#claim;
     if (!claim) return undefined;
     const kg = key ? wrapKey(secrets, randHss, key) : io.state.kg;
     const tk = tkOf(kg, secrets.idG, randHss);
@@ -78,7 +80,8 @@ export class GroupMember {
 
   /** The identifiers roll, and a new group key is kept, only once the network has proved K_ASME. */
   outcome({ kg, randHss, kasme }: Derived, leader: number): DeviceOutcome {
-    const { io, secrets } = this;
+    const io = this.#io;
+    const secrets = this.#secrets;
     const confirmed = (): void => {
       const tid = tidOf(kg, secrets.idG, randHss, blockOf(io.group.slot));
       io.state = { ...io.state, kg, tid, tmsi: tmsiOf(secrets, randHss) };

@@ -27,31 +27,31 @@ const numbers = (count: number): number[] => Array.from({ length: count }, (_, n
 
 /** The leases that a serving node holds for one group. */
 export class Leases {
-  private readonly context: ServingContext;
-  private readonly gid: number;
-  private readonly key: string;
+  readonly #context: ServingContext;
+  readonly #gid: number;
+  readonly #key: string;
 
   constructor(context: ServingContext, gid: number) {
-    this.context = context;
-    this.gid = gid;
-    this.key = `group/${gid}`;
+    this.#context = context;
+    this.#gid = gid;
+    this.#key = `group/${gid}`;
   }
 
-  private get known(): Known | undefined {
-    return this.context.state.get<Known>(this.key);
+  get #known(): Known | undefined {
+    return this.#context.state.get<Known>(this.#key);
   }
 
   /** The term of that epoch if it is current, and otherwise the present one. Home is asked at first sight. */
   *termFor(epoch: number, pagesHint: number): Role<Term> {
-    const { context } = this;
-    let { known } = this;
+    const context = this.#context;
+    let known = this.#known;
     if (!known) {
       // Every page sets out now, but whoever waits goes on as soon as the first is back.
-      yield* context.shared(this.key, (): Role<unknown> => {
-        for (const number of numbers(Math.min(pagesHint, PIPELINE)).slice(1)) background(this.fetch(epoch, number));
-        return this.fetch(epoch, 0);
+      yield* context.shared(this.#key, (): Role<unknown> => {
+        for (const number of numbers(Math.min(pagesHint, PIPELINE)).slice(1)) background(this.#fetch(epoch, number));
+        return this.#fetch(epoch, 0);
       });
-      known = this.known as Known;
+      known = this.#known as Known;
     }
     const { seconds, x25519 } = known;
     const asked = { epoch, seconds, x25519 };
@@ -60,66 +60,68 @@ export class Leases {
 
   /** Looks among the pages that are here, then among those that are missing, then among those that have changed. */
   *find(term: Term, id: Buffer): Role<Leased | undefined> {
-    let found = this.held(term, id);
+    let found = this.#held(term, id);
     if (found) return found;
-    const missing = this.missing(term);
+    const missing = this.#missing(term);
     for (const [at, number] of missing.entries()) {
-      for (const later of missing.slice(at + 1, at + PIPELINE)) background(this.ensure(term, later));
-      yield* this.ensure(term, number);
-      found = this.held(term, id);
+      for (const later of missing.slice(at + 1, at + PIPELINE)) background(this.#ensure(term, later));
+      yield* this.#ensure(term, number);
+      found = this.#held(term, id);
       if (found) return found;
     }
-    yield* this.context.shared(`changes/${this.gid}`, (): Role<void> => this.update(term));
-    return this.held(term, id);
+    yield* this.#context.shared(`changes/${this.#gid}`, (): Role<void> => this.#update(term));
+    return this.#held(term, id);
   }
 
   /** Makes sure that the lease here is the one that home has for that member. */
   *repair(term: Term, slot: number, pid: Buffer): Role<void> {
     const number = Math.floor(slot / PAGE_SLOTS);
-    const isRight = (): boolean => this.held(term, pid)?.slot === slot;
+    const isRight = (): boolean => this.#held(term, pid)?.slot === slot;
     // A request that is already on its way may be from before the change.
-    for (let tries = 0; tries < 2 && !isRight(); tries++) yield* this.fetch(term.epoch, number);
+    for (let tries = 0; tries < 2 && !isRight(); tries++) yield* this.#fetch(term.epoch, number);
   }
 
   /** Notes an attach, after which the rest of the group, and the next epoch, are fetched in the background. */
   used(term: Term): void {
-    const { context, known } = this;
+    const context = this.#context;
+    const known = this.#known;
     if (!known || known.lastUsed >= endOf(term)) return;
-    this.remember({ ...known, lastUsed: endOf(term) });
-    scheduleRenewal(context, `${this.gid}`, context.now());
+    this.#remember({ ...known, lastUsed: endOf(term) });
+    scheduleRenewal(context, `${this.#gid}`, context.now());
   }
 
   *renew(): Role<void> {
-    const { context, known } = this;
+    const context = this.#context;
+    const known = this.#known;
     if (!known || context.now() > known.lastUsed + IDLE_EPOCHS * known.seconds * 1000) return;
     const { seconds, x25519 } = known;
     const lead = leadMs(seconds * 1000);
     const ahead = { epoch: epochAt(context.now() + lead, seconds), seconds, x25519 };
     for (const term of [{ ...ahead, epoch: epochAt(context.now(), seconds) }, ahead]) {
-      for (const number of this.missing(term)) {
-        yield* this.ensure(term, number);
+      for (const number of this.#missing(term)) {
+        yield* this.#ensure(term, number);
         // The policy has changed, so what is missing is another term's.
-        if (!this.page(term, number)) return scheduleRenewal(context, `${this.gid}`, context.now() + 1);
+        if (!this.#page(term, number)) return scheduleRenewal(context, `${this.#gid}`, context.now() + 1);
       }
     }
-    scheduleRenewal(context, `${this.gid}`, endOf(ahead) - lead);
+    scheduleRenewal(context, `${this.#gid}`, endOf(ahead) - lead);
   }
 
-  private pageKey({ epoch, seconds, x25519 }: Term, number: number): string {
-    return `page/${this.gid}/${seconds}/${epoch}/${Number(x25519)}/${number}`;
+  #pageKey({ epoch, seconds, x25519 }: Term, number: number): string {
+    return `page/${this.#gid}/${seconds}/${epoch}/${Number(x25519)}/${number}`;
   }
 
-  private page(term: Term, number: number): Page | undefined {
-    return this.context.state.get<Page>(this.pageKey(term, number));
+  #page(term: Term, number: number): Page | undefined {
+    return this.#context.state.get<Page>(this.#pageKey(term, number));
   }
 
-  private missing(term: Term): number[] {
-    return numbers(this.known?.pages ?? 0).filter((number) => !this.page(term, number));
+  #missing(term: Term): number[] {
+    return numbers(this.#known?.pages ?? 0).filter((number) => !this.#page(term, number));
   }
 
-  private held(term: Term, id: Buffer): Leased | undefined {
-    for (let number = 0, pages = this.known?.pages ?? 0; number < pages; number++) {
-      const page = this.page(term, number);
+  #held(term: Term, id: Buffer): Leased | undefined {
+    for (let number = 0, pages = this.#known?.pages ?? 0; number < pages; number++) {
+      const page = this.#page(term, number);
       if (!page) continue;
       if (id.length === PID_BYTES) {
         const found = byPid(page, id);
@@ -127,56 +129,58 @@ export class Leases {
         continue;
       }
       const slot = slotOfTid(page.idKey, id);
-      const own = slot === undefined ? undefined : this.page(term, Math.floor(slot / PAGE_SLOTS));
+      const own = slot === undefined ? undefined : this.#page(term, Math.floor(slot / PAGE_SLOTS));
       return own && bySlot(own, slot as number);
     }
     return undefined;
   }
 
-  private remember(known: Known): void {
-    const until = Math.max(known.lastUsed, this.context.now()) + (IDLE_EPOCHS + 2) * known.seconds * 1000;
-    this.context.state.set(this.key, known, until);
+  #remember(known: Known): void {
+    const until = Math.max(known.lastUsed, this.#context.now()) + (IDLE_EPOCHS + 2) * known.seconds * 1000;
+    this.#context.state.set(this.#key, known, until);
   }
 
-  private learn({ term: { seconds, x25519 }, pages }: { term: Term; pages: number }): void {
-    const { known } = this;
+  #learn({ term: { seconds, x25519 }, pages }: { term: Term; pages: number }): void {
+    const known = this.#known;
     const same = known?.seconds === seconds && known.x25519 === x25519 && known.pages === pages;
-    this.remember({ checkedAt: 0, lastUsed: 0, ...known, seconds, x25519, pages });
-    if (!same && known?.lastUsed) scheduleRenewal(this.context, `${this.gid}`, this.context.now());
+    this.#remember({ checkedAt: 0, lastUsed: 0, ...known, seconds, x25519, pages });
+    if (!same && known?.lastUsed) scheduleRenewal(this.#context, `${this.#gid}`, this.#context.now());
   }
 
-  private *ensure(term: Term, number: number): Role<void> {
-    if (!this.page(term, number)) yield* this.fetch(term.epoch, number);
+  *#ensure(term: Term, number: number): Role<void> {
+    if (!this.#page(term, number)) yield* this.#fetch(term.epoch, number);
   }
 
-  private fetch(epoch: number, number: number): Role<void> {
-    const { context, gid } = this;
+  #fetch(epoch: number, number: number): Role<void> {
+    const context = this.#context;
+    const gid = this.#gid;
     const keep = (answer: ReturnType<typeof Lease.answer.decode>): void => {
       const { term, version, runs } = answer;
-      this.learn(answer);
+      this.#learn(answer);
       if (number >= answer.pages) return;
       // Copies, so that a lease does not keep a socket's buffer alive.
       const page: Page = { number, version, runs, idKey: Buffer.from(answer.idKey), keys: Buffer.from(answer.keys) };
-      context.state.set(this.pageKey(term, number), page, endOf(term) + skewMs(term.seconds));
+      context.state.set(this.#pageKey(term, number), page, endOf(term) + skewMs(term.seconds));
     };
     return context.shared(`fetch/${gid}/${epoch}/${number}`, function* (): Role<void> {
       keep(yield* context.askHome(Lease, { gid, epoch, page: number }));
     });
   }
 
-  private *update(term: Term): Role<void> {
-    const { context, gid } = this;
-    const known = this.known as Known;
+  *#update(term: Term): Role<void> {
+    const context = this.#context;
+    const gid = this.#gid;
+    const known = this.#known as Known;
     if (Math.abs(context.now() - known.checkedAt) < CHANGES_EVERY_MS) return;
     known.checkedAt = context.now();
-    const pages = numbers(known.pages).flatMap((number) => this.page(term, number) ?? []);
+    const pages = numbers(known.pages).flatMap((number) => this.#page(term, number) ?? []);
     const answer = yield* context.askHome(Changes, {
       gid,
       version: Math.min(...pages.map(({ version }) => version), 2 ** 32 - 1),
     });
-    this.learn(answer);
+    this.#learn(answer);
     for (const page of pages) if (!answer.changed.includes(page.number)) page.version = answer.version;
-    yield* all(answer.changed.map((number) => this.fetch(term.epoch, number)));
+    yield* all(answer.changed.map((number) => this.#fetch(term.epoch, number)));
   }
 }
 

@@ -27,22 +27,23 @@ export class KeyFile {
   /** IMSIs that turned out to have two keys, after the first was handed on. */
   readonly disputed = new Set<string>();
   readonly warnings: string[] = [];
-  private readonly path: string;
-  private readonly options: KeyFileOptions;
+  readonly #path: string;
+  readonly #options: KeyFileOptions;
 
   constructor(path: string, options: KeyFileOptions = {}) {
-    this.path = path;
-    this.options = options;
+    this.#path = path;
+    this.#options = options;
   }
 
   async *read(): AsyncGenerator<NewSubscriber> {
-    const { path, options } = this;
+    const path = this.#path;
+    const options = this.#options;
     const seen = new Seen();
     const faults: string[] = [];
     let previous: NewSubscriber | undefined;
     try {
-      for await (const entry of this.entries()) {
-        const subscriber = this.check(entry, seen);
+      for await (const entry of this.#entries()) {
+        const subscriber = this.#check(entry, seen);
         if (typeof subscriber === "string") {
           const fault = entry.line ? `line ${entry.line}: ${subscriber}` : subscriber;
           this.skipped++;
@@ -51,7 +52,7 @@ export class KeyFile {
           else if (faults.length === MAX_FAULTS) break;
           continue;
         }
-        if (previous) this.compare(previous, subscriber, entry.line);
+        if (previous) this.#compare(previous, subscriber, entry.line);
         previous = subscriber;
         if (options.skipBad || faults.length === 0) yield subscriber;
       }
@@ -67,11 +68,11 @@ export class KeyFile {
   }
 
   /** The subscriber, or what is wrong with it. */
-  private check(entry: Entry, seen: Seen): NewSubscriber | string {
+  #check(entry: Entry, seen: Seen): NewSubscriber | string {
     if ("fault" in entry) return entry.fault;
     let subscriber: NewSubscriber;
     try {
-      subscriber = toNewSubscriber(entry.fields, this.options);
+      subscriber = toNewSubscriber(entry.fields, this.#options);
     } catch (error) {
       if (!hasCode(error, "invalid-input")) throw error;
       return error.message;
@@ -88,26 +89,26 @@ export class KeyFile {
   }
 
   /** OPc depends on K, so cards with different Ks cannot share one. */
-  private compare({ key: before }: NewSubscriber, { key }: NewSubscriber, line: number): void {
+  #compare({ key: before }: NewSubscriber, { key }: NewSubscriber, line: number): void {
     if (this.warnings.length > 0 || !key.opc.equals(before.opc) || key.k.equals(before.k)) return;
     this.warnings.push(
       `line ${line} has the OPc of the row before, but another K, so that column may hold OP; if so, import again with --opc-is-op`,
     );
   }
 
-  private async *entries(): AsyncGenerator<Entry> {
-    const text = await openText(this.path);
+  async *#entries(): AsyncGenerator<Entry> {
+    const text = await openText(this.#path);
     if (text && /^\s*(\{|\[\s*[{\]])/.test(text.head)) {
       return yield* jsonEntries(text, (format): void => {
         this.format ||= format;
       });
     }
     if (text && !/\S/.test(text.head)) return;
-    let table = new Table(this.options);
+    let table = new Table(this.#options);
     if (text) yield* delimitedEntries(text, table);
     else {
-      for await (const rows of (await import("./xlsx.ts")).sheetsOf(this.path)) {
-        const sheet = new Table(this.options);
+      for await (const rows of (await import("./xlsx.ts")).sheetsOf(this.#path)) {
+        const sheet = new Table(this.#options);
         for await (const row of rows) yield* [sheet.read(row) ?? []].flat();
         if (!sheet.layout && sheet.hasStrays) yield { line: 0, fault: sheet.noHeader() };
         if (!table.layout) table = sheet;

@@ -26,12 +26,12 @@ const holdsKey = (cells: readonly string[]): boolean => cells.some((cell) => KEY
 export class Table {
   layout: Layout | undefined;
   /** A row with subscriber data that came before any header. */
-  private stray: number | undefined;
-  private transportKey: number | undefined;
-  private readonly options: TableOptions;
+  #stray: number | undefined;
+  #transportKey: number | undefined;
+  readonly #options: TableOptions;
 
   constructor(options: TableOptions) {
-    this.options = options;
+    this.#options = options;
     this.layout = options.columns && headerLayout(options.columns);
     if (options.columns && !this.layout) throw invalid("--columns must name imsi and k");
   }
@@ -42,20 +42,20 @@ export class Table {
     const imsi = layout && cells[layout.columns.indexOf("imsi")];
     const commented = COMMENT.test(cells[0] ?? "");
     if (!layout || !/^\d{6}/.test(imsi ?? "") || commented) {
-      const header = this.options.columns ? undefined : headerLayout(cells);
+      const header = this.#options.columns ? undefined : headerLayout(cells);
       layout = header ?? layout ?? (commented ? undefined : impliedLayout(cells));
       this.layout = layout;
-      if (layout && this.stray)
-        throw invalid(`line ${this.stray}: a subscriber comes before the header, or its row is damaged`);
+      if (layout && this.#stray)
+        throw invalid(`line ${this.#stray}: a subscriber comes before the header, or its row is damaged`);
       if (header) return undefined;
-      if (!layout) return this.readTitle(line, cells);
+      if (!layout) return this.#readTitle(line, cells);
       // In other tables a first column may well number the cards #1, #2.
       if (commented && (layout.format === "srsRAN" || !/^#\d+$/.test(bare(cells[0])) || layout.columns[0]))
         return undefined;
       if (!holdsKey(cells) && !cells.some((cell) => IMSI.test(cell))) return undefined;
     }
-    if (this.transportKey && !this.options.clearKeys) {
-      throw invalid(`line ${this.transportKey}: ${ENCRYPTED} (if they are in clear after all, give --clear-keys)`);
+    if (this.#transportKey && !this.#options.clearKeys) {
+      throw invalid(`line ${this.#transportKey}: ${ENCRYPTED} (if they are in clear after all, give --clear-keys)`);
     }
     const { length } = layout.columns;
     if (exact ? cells.length !== length : cells.slice(length).some(bare)) {
@@ -65,21 +65,21 @@ export class Table {
   }
 
   get hasStrays(): boolean {
-    return this.stray !== undefined;
+    return this.#stray !== undefined;
   }
 
   /** Why nothing could be read. */
   noHeader(): string {
     const ask = "name them in a first row or with --columns, such as imsi,k,opc";
-    return this.stray
-      ? `line ${this.stray}: no header says which column is which, or whether a key is OP or OPc; ${ask}`
+    return this.#stray
+      ? `line ${this.#stray}: no header says which column is which, or whether a key is OP or OPc; ${ask}`
       : `this is not a key file that Muster knows: no row names an IMSI column and a K or Ki column; ${ask}`;
   }
 
-  private readTitle(line: number, cells: string[]): undefined {
+  #readTitle(line: number, cells: string[]): undefined {
     const text = cells.join("\t");
-    if (TRANSPORT_KEY.test(text)) this.transportKey ??= line;
-    if (!COMMENT.test(text) && holdsKey(cells) && IMSI.test(text)) this.stray ??= line;
+    if (TRANSPORT_KEY.test(text)) this.#transportKey ??= line;
+    if (!COMMENT.test(text) && holdsKey(cells) && IMSI.test(text)) this.#stray ??= line;
     return undefined;
   }
 }

@@ -14,23 +14,23 @@ const MAX_COLUMNS = 16_384;
 
 /** A workbook's shared strings, packed: as JavaScript strings, a million rows of them would take four times the room. */
 class Strings {
-  private readonly blocks: Buffer[] = [];
-  private pending: string[] = [];
-  private readonly opened = new Map<number, string[]>();
-  private static readonly BLOCK = 256;
+  readonly #blocks: Buffer[] = [];
+  #pending: string[] = [];
+  readonly #opened = new Map<number, string[]>();
+  static readonly #BLOCK = 256;
 
   add(text: string): void {
-    if (this.pending.push(text) < Strings.BLOCK) return;
-    this.blocks.push(Buffer.from(this.pending.join("\0")));
-    this.pending = [];
+    if (this.#pending.push(text) < Strings.#BLOCK) return;
+    this.#blocks.push(Buffer.from(this.#pending.join("\0")));
+    this.#pending = [];
   }
 
   at(index: number): string {
-    const block = Math.floor(index / Strings.BLOCK);
-    if (this.opened.size > 64) this.opened.clear();
-    const texts = this.opened.get(block) ?? this.blocks[block]?.toString().split("\0") ?? this.pending;
-    this.opened.set(block, texts);
-    return texts[index % Strings.BLOCK] ?? "";
+    const block = Math.floor(index / Strings.#BLOCK);
+    if (this.#opened.size > 64) this.#opened.clear();
+    const texts = this.#opened.get(block) ?? this.#blocks[block]?.toString().split("\0") ?? this.#pending;
+    this.#opened.set(block, texts);
+    return texts[index % Strings.#BLOCK] ?? "";
   }
 }
 

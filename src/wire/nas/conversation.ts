@@ -25,59 +25,60 @@ export function decodeOneOf<M extends readonly NasMessage[]>(expected: M, pdu: B
 
 /** One end of a lock-step exchange over a link that loses and repeats. */
 export class Conversation {
-  private lastSent: Buffer | undefined;
-  private lastHeard: Buffer | undefined;
+  #lastSent: Buffer | undefined;
+  #lastHeard: Buffer | undefined;
   /** Whether `lastSent` is the reply to `lastHeard`. */
-  private replied = false;
+  #replied = false;
   /** Only sending starts it again, so a stream of forged messages cannot keep a role waiting for ever. */
-  private schedule: { since: number; due: number; interval: number } | undefined;
-  private listener: ((pdu: Buffer) => boolean) | undefined;
-  private readonly env: Env;
-  private readonly patience: Patience;
-  private readonly transmit: (pdu: Buffer) => void;
+  #schedule: { since: number; due: number; interval: number } | undefined;
+  #listener: ((pdu: Buffer) => boolean) | undefined;
+  readonly #env: Env;
+  readonly #patience: Patience;
+  readonly #transmit: (pdu: Buffer) => void;
 
   constructor(env: Env, patience: Patience, transmit: (pdu: Buffer) => void, opener?: Buffer) {
-    this.env = env;
-    this.patience = patience;
-    this.transmit = transmit;
-    this.lastHeard = opener;
+    this.#env = env;
+    this.#patience = patience;
+    this.#transmit = transmit;
+    this.#lastHeard = opener;
   }
 
   send(pdu: Buffer): void {
-    this.lastSent = pdu;
-    this.replied = true;
-    this.schedule = undefined;
-    this.transmit(pdu);
+    this.#lastSent = pdu;
+    this.#replied = true;
+    this.#schedule = undefined;
+    this.#transmit(pdu);
   }
 
   /** Whether the PDU is a copy of the last one that was taken. */
   repeats(pdu: Buffer): boolean {
-    return this.lastHeard?.equals(pdu) ?? false;
+    return this.#lastHeard?.equals(pdu) ?? false;
   }
 
   get lastExchange(): { heard: Buffer; reply: Buffer } | undefined {
-    const { lastHeard: heard, lastSent: reply } = this;
-    return this.replied && heard && reply ? { heard, reply } : undefined;
+    const heard = this.#lastHeard;
+    const reply = this.#lastSent;
+    return this.#replied && heard && reply ? { heard, reply } : undefined;
   }
 
   replyAgain(): void {
-    if (this.replied && this.lastSent) this.transmit(this.lastSent);
+    if (this.#replied && this.#lastSent) this.#transmit(this.#lastSent);
   }
 
   /** Whether the waiting role took the PDU. Throws `malformed` for one that it wanted and could not read. */
   deliver(pdu: Buffer): boolean {
-    return this.listener?.(pdu) ?? false;
+    return this.#listener?.(pdu) ?? false;
   }
 
   /** Waits for a PDU that `accept` makes something of, and repeats the last one sent until then. */
   await<T>(accept: (pdu: Buffer) => T | undefined): Role<T> {
     return wait<T>((resume, fail) => {
-      const { env } = this;
-      const { firstMs, longestMs, giveUpMs } = this.patience;
+      const env = this.#env;
+      const { firstMs, longestMs, giveUpMs } = this.#patience;
       const first = Math.min(firstMs, longestMs);
       const now = env.now();
-      this.schedule ??= { since: now, due: first, interval: first };
-      const { schedule } = this;
+      this.#schedule ??= { since: now, due: first, interval: first };
+      const schedule = this.#schedule;
       let timer: Timer;
       const arm = (at: number): void => {
         const left = Math.min(schedule.since + schedule.due - at, schedule.interval);
@@ -89,7 +90,7 @@ export class Conversation {
           schedule.interval = Math.min(2 * schedule.interval, longestMs);
           schedule.due += schedule.interval;
           arm(env.now());
-          if (this.lastSent) this.transmit(this.lastSent);
+          if (this.#lastSent) this.#transmit(this.#lastSent);
         });
       };
       arm(now);
@@ -103,15 +104,15 @@ export class Conversation {
           return true;
         }
         if (value === undefined) return false;
-        this.lastHeard = pdu;
-        this.replied = false;
+        this.#lastHeard = pdu;
+        this.#replied = false;
         resume(value);
         return true;
       };
-      this.listener = listener;
+      this.#listener = listener;
       return (): void => {
         timer.cancel();
-        if (this.listener === listener) this.listener = undefined;
+        if (this.#listener === listener) this.#listener = undefined;
       };
     });
   }

@@ -26,36 +26,36 @@ export const ticketOf = (kasme: Buffer): Buffer => prf(kasme, "muster ticket").s
 
 /** Gathers PDUs for a moment, into batches that need no segments. */
 export class Batcher {
-  private items: { member: number; pdu: Buffer }[] = [];
-  private size = BATCH_OVERHEAD;
-  private armed = false;
-  private readonly env: Env;
-  private readonly transmit: (batch: Buffer) => void;
-  private readonly onIdle: (() => void) | undefined;
+  #items: { member: number; pdu: Buffer }[] = [];
+  #size = BATCH_OVERHEAD;
+  #armed = false;
+  readonly #env: Env;
+  readonly #transmit: (batch: Buffer) => void;
+  readonly #onIdle: (() => void) | undefined;
 
   constructor(env: Env, transmit: (batch: Buffer) => void, onIdle?: () => void) {
-    this.env = env;
-    this.transmit = transmit;
-    this.onIdle = onIdle;
+    this.#env = env;
+    this.#transmit = transmit;
+    this.#onIdle = onIdle;
   }
 
   add(member: number, pdu: Buffer): void {
-    if (this.size + ITEM_OVERHEAD + pdu.length > MAX_PDU) this.flush();
-    this.items.push({ member, pdu });
-    this.size += ITEM_OVERHEAD + pdu.length;
-    if (this.armed) return;
-    this.armed = true;
-    this.env.setTimer(BATCH_MS, (): void => {
-      this.armed = false;
-      this.onIdle?.();
-      this.flush();
+    if (this.#size + ITEM_OVERHEAD + pdu.length > MAX_PDU) this.#flush();
+    this.#items.push({ member, pdu });
+    this.#size += ITEM_OVERHEAD + pdu.length;
+    if (this.#armed) return;
+    this.#armed = true;
+    this.#env.setTimer(BATCH_MS, (): void => {
+      this.#armed = false;
+      this.#onIdle?.();
+      this.#flush();
     });
   }
 
-  private flush(): void {
-    const { items } = this;
-    this.items = [];
-    this.size = BATCH_OVERHEAD;
-    if (items.length > 0) this.transmit(Batch.encode({ items }));
+  #flush(): void {
+    const items = this.#items;
+    this.#items = [];
+    this.#size = BATCH_OVERHEAD;
+    if (items.length > 0) this.#transmit(Batch.encode({ items }));
   }
 }

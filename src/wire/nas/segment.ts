@@ -36,36 +36,36 @@ export function split(pdu: Buffer, transmit: (pdu: Buffer) => void): void {
 
 /** Joins segments. Anyone can send them, so what it holds is bounded and expires, oldest first. */
 export class Reassembler {
-  private readonly partial = new Map<string, { parts: Map<number, Buffer>; expiresAt: number }>();
-  private held = 0;
-  private readonly maxHeld: number;
+  readonly #partial = new Map<string, { parts: Map<number, Buffer>; expiresAt: number }>();
+  #held = 0;
+  readonly #maxHeld: number;
 
   constructor(maxHeld: number = 2 * MAX_SEGMENTS) {
-    this.maxHeld = maxHeld;
+    this.#maxHeld = maxHeld;
   }
 
   /** Returns the whole message once its last segment is there. */
   add(sender: string | number, pdu: Buffer, now: number): Buffer | undefined {
     const { id, index, count, data } = Segment.decode(pdu);
     if (index >= count || count > MAX_SEGMENTS) throw new MusterError("malformed", "a segment is out of range");
-    for (const [key, { expiresAt }] of this.partial) {
-      if (expiresAt > now && this.held < this.maxHeld) break;
-      this.forget(key);
+    for (const [key, { expiresAt }] of this.#partial) {
+      if (expiresAt > now && this.#held < this.#maxHeld) break;
+      this.#forget(key);
     }
     const key = `${sender}/${id}/${count}`;
-    const entry = this.partial.get(key) ?? { parts: new Map<number, Buffer>(), expiresAt: now + KEEP_MS };
-    this.partial.set(key, entry);
-    if (!entry.parts.has(index)) this.held++;
+    const entry = this.#partial.get(key) ?? { parts: new Map<number, Buffer>(), expiresAt: now + KEEP_MS };
+    this.#partial.set(key, entry);
+    if (!entry.parts.has(index)) this.#held++;
     entry.parts.set(index, data);
     if (entry.parts.size < count) return undefined;
-    this.forget(key);
+    this.#forget(key);
     const whole = Buffer.concat(Array.from({ length: count }, (_, at) => entry.parts.get(at) as Buffer));
     if (idOf(whole) !== id) throw new MusterError("malformed", "the segments do not add up to their message");
     return whole;
   }
 
-  private forget(key: string): void {
-    this.held -= this.partial.get(key)?.parts.size ?? 0;
-    this.partial.delete(key);
+  #forget(key: string): void {
+    this.#held -= this.#partial.get(key)?.parts.size ?? 0;
+    this.#partial.delete(key);
   }
 }
