@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Connection } from "../src/store/sqlite-file.ts";
+import { Connection } from "../src/store/sql/sqlite-file.ts";
 import { connectQuietly, imsiAt, type Link } from "./load.ts";
 import { Subject, scratch } from "./processes.ts";
 

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { parseCredentials } from "../src/protocols/credentials.ts";
+import { parseCredentials } from "../src/protocols/shared/credentials.ts";
 import { encodeGsmtap } from "../src/wire/gsmtap.ts";
 import { driveAttaches, leaseDevice, type Script } from "./attaches.ts";
 import { figure, heading, median, target, whole } from "./figures.ts";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { groupNamed } from "../home/groups.ts";
-import type { Group } from "../protocols/group.ts";
+import { groupNamed } from "../home/policy.ts";
+import type { Group } from "../protocols/shared/group.ts";
 import { openStore } from "../store/open.ts";
 import type { Store } from "../store/store.ts";
 import { type DbOptions, examples, withDb } from "./options.ts";

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { z } from "zod";
+import { type PeerRule, peerSchema } from "../access/peer-list.ts";
 import { type Address, formatAddress, parseAddress } from "../core/address.ts";
 import { edgeIdentity, startEdge } from "../edge/server.ts";
-import { type PeerRule, peerSchema } from "../home/access.ts";
 import { configured } from "./config.ts";
 import { address, examples } from "./options.ts";
 import {

@@ -6,9 +6,9 @@ import { MusterError, messageOf } from "../core/errors.ts";
 import { ARRIVALS, type Arrival, Fleet } from "../device/fleet.ts";
 import { type Summary, Tally } from "../device/tally.ts";
 import { count, duration } from "../lab/units.ts";
-import { CredentialShelf, formatCredentials, parseCredentials } from "../protocols/credentials.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import { protocolNamed, protocols, repairSwitch, standardProtocol } from "../protocols/registry.ts";
+import { formatCredentials, PackedCredentials, parseCredentials } from "../protocols/shared/credentials.ts";
 import { DEFAULT_PLMN, DEFAULT_TAC, locationOf } from "../wire/nas/location.ts";
 import { connectUdp } from "../wire/udp.ts";
 import { address, decimal, examples, integer, list, plmn } from "./options.ts";
@@ -33,8 +33,8 @@ interface FleetOptions {
 
 type Result = Summary & { protocol: string; devices: number; wallMs: number };
 
-async function readCredentials(path: string): Promise<{ members: CredentialShelf; provisioned: Protocol[] }> {
-  const members = new CredentialShelf();
+async function readCredentials(path: string): Promise<{ members: PackedCredentials; provisioned: Protocol[] }> {
+  const members = new PackedCredentials();
   let provisioned = [...protocols];
   let number = 0;
   try {
@@ -53,7 +53,7 @@ async function readCredentials(path: string): Promise<{ members: CredentialShelf
 }
 
 /** The credentials are the devices' memory: counters and temporary identities go back into the file. */
-async function writeCredentials(path: string, members: CredentialShelf): Promise<void> {
+async function writeCredentials(path: string, members: PackedCredentials): Promise<void> {
   if (!(await stat(path)).isFile()) return;
   function* lines(): Iterable<string> {
     for (let index = 0; index < members.length; index++) yield `${formatCredentials(members.get(index))}\n`;
@@ -73,7 +73,7 @@ function choose(names: string[] | undefined, provisioned: Protocol[]): Protocol[
 
 async function attachAll(
   protocol: Protocol,
-  members: CredentialShelf,
+  members: PackedCredentials,
   options: FleetOptions,
   stopped: Promise<unknown>,
 ): Promise<Result> {

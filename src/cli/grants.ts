@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { groupNamed } from "../home/groups.ts";
+import { groupNamed } from "../home/policy.ts";
 import { dbCommand, usingStore } from "./database.ts";
 import { type DbOptions, integer } from "./options.ts";
 import { print, printJson, table } from "./output.ts";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import type { Policy } from "../protocols/group.ts";
-import { checkPolicy, describeSettings, effectiveSettings, withSettings } from "../protocols/policy.ts";
-import { MAX_PREFETCH } from "../protocols/stock.ts";
+import type { Policy } from "../protocols/shared/group.ts";
+import { checkPolicy, describeSettings, effectiveSettings, withSettings } from "../protocols/shared/policy.ts";
+import { MAX_PREFETCH } from "../protocols/shared/stock.ts";
 import { integer, list, plmn } from "./options.ts";
 
 export interface PolicyOptions {

@@ -1,10 +1,10 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { MusterError } from "../core/errors.ts";
-import { credentialsOf } from "../home/provision.ts";
-import { formatCredentials } from "../protocols/credentials.ts";
-import type { Group } from "../protocols/group.ts";
-import { defaultPolicy } from "../protocols/policy.ts";
+import { credentialsOf } from "../home/groups/provision.ts";
+import { formatCredentials } from "../protocols/shared/credentials.ts";
+import type { Group } from "../protocols/shared/group.ts";
+import { defaultPolicy } from "../protocols/shared/policy.ts";
 import type { Selection, Store } from "../store/store.ts";
 import { dbCommand, usingGroup, usingStore } from "./database.ts";
 import {

@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import type { Command } from "commander";
 import { z } from "zod";
+import { isLoopback, type PeerRule, peerSchema } from "../access/peer-list.ts";
 import { type Address, formatAddress } from "../core/address.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
-import { isLoopback, type PeerRule, peerSchema } from "../home/access.ts";
 import { homeIdentity, listenHome } from "../home/server.ts";
 import type { Metrics } from "../ops/metrics.ts";
 import { openStore } from "../store/open.ts";

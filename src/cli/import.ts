@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import { MusterError } from "../core/errors.ts";
-import type { KeyFileOptions } from "../store/import/key-file.ts";
-import type { NewSubscriber } from "../store/store.ts";
+import type { KeyFileOptions } from "../key-files/key-file.ts";
+import type { NewSubscriber } from "../subscription/subscriber.ts";
 import { usingStore } from "./database.ts";
 import { type DbOptions, examples, withDb } from "./options.ts";
 import { plural, print, printJson } from "./output.ts";
@@ -12,7 +12,7 @@ type ImportOptions = DbOptions & KeyFileOptions & { dryRun?: boolean; json?: boo
 async function importFile(path: string, options: ImportOptions): Promise<void> {
   if (!options.db && !options.dryRun)
     throw new MusterError("invalid-argument", "required option '--db <db>' not specified");
-  const { KeyFile } = await import("../store/import/key-file.ts");
+  const { KeyFile } = await import("../key-files/key-file.ts");
   const file = new KeyFile(path, {
     ...options,
     onSkip: (fault): void => void process.stderr.write(`skipped: ${fault}\n`),

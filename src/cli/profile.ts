@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { type Command, InvalidArgumentError } from "commander";
 import { MusterError, messageOf } from "../core/errors.ts";
-import { effectiveProfile } from "../home/subscription.ts";
-import { checkProfile, type Profile } from "../protocols/profile.ts";
 import { unknownSubscriber } from "../store/members.ts";
+import { effectiveProfile } from "../subscription/defaults.ts";
+import { checkProfile, type Profile } from "../subscription/profile.ts";
 import { dbCommand, usingGroup, usingStore } from "./database.ts";
 import { type DbOptions, imsi, integer, list } from "./options.ts";
 import { printJson } from "./output.ts";

@@ -9,7 +9,7 @@ import { type Result, runProtocol, type Watchers } from "../lab/run.ts";
 import { inWords, type Scenario } from "../lab/scenario.ts";
 import { Timeline } from "../lab/timeline.ts";
 import { count, duration, size } from "../lab/units.ts";
-import { describeSettings } from "../protocols/policy.ts";
+import { describeSettings } from "../protocols/shared/policy.ts";
 import { PcapWriter } from "../wire/pcap.ts";
 import { examples } from "./options.ts";
 import { print, printJson, table } from "./output.ts";

@@ -7,7 +7,7 @@ import { MusterError } from "../core/errors.ts";
 import type { Arrival } from "../device/fleet.ts";
 import { contenders, DEFAULT_PREFETCH } from "../lab/contenders.ts";
 import { type Outage, type Scenario, SIMULATED_RADIO_RTT_MS } from "../lab/scenario.ts";
-import { MAX_PREFETCH } from "../protocols/stock.ts";
+import { MAX_PREFETCH } from "../protocols/shared/stock.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
 import { withFile } from "./config.ts";
 import { withArrival } from "./fleet.ts";

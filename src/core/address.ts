@@ -17,3 +17,5 @@ export function parseAddress(text: string): Address {
 export function formatAddress({ host, port }: Address): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
+
+export const sameHost = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();

@@ -1,7 +1,7 @@
 import { parseAddress } from "../core/address.ts";
 import { systemEnv } from "../core/env.ts";
-import { formatCredentials, parseCredentials } from "../protocols/credentials.ts";
 import { protocolNamed, repairSwitch } from "../protocols/registry.ts";
+import { formatCredentials, parseCredentials } from "../protocols/shared/credentials.ts";
 import { locationOf } from "../wire/nas/location.ts";
 import { connectUdp } from "../wire/udp.ts";
 import type { LocalLink } from "./hub.ts";

@@ -1,6 +1,6 @@
 import { type Random, randomFraction, type Timer } from "../core/env.ts";
 import { join } from "../crypto/bytes.ts";
-import type { CredentialShelf } from "../protocols/credentials.ts";
+import type { PackedCredentials } from "../protocols/shared/credentials.ts";
 import type { RadioLink } from "../wire/link.ts";
 import type { Location } from "../wire/nas/location.ts";
 import { Hub } from "./hub.ts";
@@ -38,7 +38,7 @@ export interface FleetSetting extends Omit<DeviceNodeSetting, "transmit" | "tran
  */
 export class Fleet {
   readonly #setting: DeviceNodeSetting;
-  readonly #stored: CredentialShelf;
+  readonly #stored: PackedCredentials;
   readonly #awake = new Map<number, DeviceNode>();
   /** Enough of each sleeping device's last exchange to answer a repeated Attach Accept. */
   readonly #lastWords: (string | undefined)[];
@@ -46,7 +46,7 @@ export class Fleet {
   #waking: Timer | undefined;
 
   /** Once the fleet is stopped, `stored` has the devices' new state. */
-  constructor(setting: FleetSetting, radio: RadioLink<number>, stored: CredentialShelf) {
+  constructor(setting: FleetSetting, radio: RadioLink<number>, stored: PackedCredentials) {
     const { carryLocal = (_, deliver): void => deliver() } = setting;
     this.#setting = {
       ...setting,

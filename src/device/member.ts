@@ -1,8 +1,8 @@
 import type { Env, Random } from "../core/env.ts";
 import { type Role, sleep } from "../core/task.ts";
 import type { SubscriberKey } from "../crypto/algorithm.ts";
-import type { Credentials } from "../protocols/credentials.ts";
 import type { MemberIo, Membership, Protocol } from "../protocols/protocol.ts";
+import type { Credentials } from "../protocols/shared/credentials.ts";
 import type { Location } from "../wire/nas/location.ts";
 import { LocalPort } from "./local.ts";
 

@@ -1,7 +1,7 @@
 import { randomFraction } from "../core/env.ts";
 import { hasCode, MusterError } from "../core/errors.ts";
 import { type Role, sleep, Task, toPromise } from "../core/task.ts";
-import type { Credentials } from "../protocols/credentials.ts";
+import type { Credentials } from "../protocols/shared/credentials.ts";
 import { openAs, protectData } from "../wire/nas/channel.ts";
 import { Conversation, T3410, T3411, T3460 } from "../wire/nas/conversation.ts";
 import { AttachComplete, DetachAccept, DetachRequest, NetworkDetachRequest } from "../wire/nas/emm.ts";

@@ -1,20 +1,20 @@
+import { type Caller, requireNetwork, requireService, type Service } from "../access/caller.ts";
+import { sameHost } from "../core/address.ts";
+import { BackgroundJobs } from "../core/background-jobs.ts";
 import type { Env } from "../core/env.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
-import { background, Flights } from "../core/flights.ts";
 import { type Logger, silent } from "../core/log.ts";
+import { background, SharedCalls } from "../core/shared-calls.ts";
 import { type Role, toPromise } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
-import { type Caller, requireNetwork, requireService, type Service } from "../home/caller.ts";
-import { cancelLocation } from "../home/cancellations.ts";
-import { subscriptionData } from "../home/subscription.ts";
-import { Chores } from "../serving/chores.ts";
-import { HomeClient } from "../serving/home-client.ts";
-import { REWATCH_MS, takePush } from "../serving/rosters.ts";
-import { StateTable } from "../serving/state.ts";
-import { sameHost } from "../store/locations.ts";
-import type { StateFile } from "../store/state-file.ts";
+import { cancelLocation } from "../s6a/requests.ts";
+import { subscriptionData } from "../s6a/subscription-data.ts";
 import type { Cancellation } from "../store/store.ts";
-import { answerTo, errorAnswer, type Identity } from "../wire/diameter/answer.ts";
+import { HomeClient } from "../visited/home-client.ts";
+import { REWATCH_MS, takePush } from "../visited/rosters.ts";
+import type { StateFile } from "../visited/state-file.ts";
+import { StateTable } from "../visited/state-table.ts";
+import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
 import { decodeMessage } from "../wire/diameter/codec.ts";
 import { type Avps, Command, ExperimentalResult, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
@@ -26,8 +26,16 @@ import { encodePlmn, isImsi } from "../wire/identity.ts";
 import type { HomeLink } from "../wire/link.ts";
 import { asOwn, changesRealm, forwarded, relay } from "./relay.ts";
 import { type Report, Reports } from "./reports.ts";
-import { Shelves } from "./shelves.ts";
-import { Supply } from "./supply.ts";
+import { Restocker } from "./restocker.ts";
+import { VectorStock } from "./stock.ts";
+
+// How the edge's parts fit:
+//
+//   node.ts       decides, for each request, whether to answer it from stock or to relay it
+//   stock.ts      the vectors and profiles that are held, in the state file
+//   restocker.ts  decides what to ask home for, for one serving network; pages.ts fetches it
+//   reports.ts    the location updates that were answered here, until home has them
+//   relay.ts      passes any other message on, byte for byte
 
 const FLUSH_MS = 200;
 const MAINTAIN_MS = 10_000;
@@ -43,7 +51,7 @@ const SERVICE_OF: Record<number, Service> = {
 export interface EdgeNodeOptions {
   env: Env;
   home: HomeLink;
-  identity: Identity;
+  identity: Origin;
   /** The MMEs, or relays in front of them, that are connected. */
   peers(): readonly Peer[];
   stateFile?: StateFile | undefined;
@@ -58,12 +66,12 @@ export class EdgeNode {
   readonly #options: EdgeNodeOptions;
   readonly #enterprise: number;
   readonly #log: Logger;
-  readonly #chores: Chores;
-  readonly #shelves: Shelves;
+  readonly #jobs: BackgroundJobs;
+  readonly #stocks: VectorStock;
   readonly #reports: Reports;
   readonly #writer: RequestWriter;
-  readonly #flights = new Flights();
-  readonly #supplies = new Map<string, Supply>();
+  readonly #calls = new SharedCalls();
+  readonly #restockers = new Map<string, Restocker>();
   /** For an MME behind a relay, that relay. */
   readonly #routes = new Map<string, string>();
 
@@ -73,16 +81,16 @@ export class EdgeNode {
     this.#enterprise = options.enterprise ?? DEFAULT_ENTERPRISE;
     this.#log = options.log ?? silent;
     this.table = new StateTable(env, stateFile);
-    this.#shelves = new Shelves(env, this.table);
+    this.#stocks = new VectorStock(env, this.table);
     this.#reports = new Reports({ env, home, table: this.table, cancel: this.#cancel.bind(this) });
     this.#writer = new RequestWriter(identity, env.now());
-    this.#chores = new Chores(env, this.#log);
-    this.#chores.every(FLUSH_MS, (): void => {
+    this.#jobs = new BackgroundJobs(env, this.#log);
+    this.#jobs.every(FLUSH_MS, (): void => {
       this.table.sweep(SWEEP_ENTRIES);
       this.table.flush();
     });
-    this.#chores.every(MAINTAIN_MS, () => this.maintain());
-    this.#chores.every(REWATCH_MS, (): void => this.#reconnected());
+    this.#jobs.every(MAINTAIN_MS, () => this.maintain());
+    this.#jobs.every(REWATCH_MS, (): void => this.#reconnected());
     home.listen?.(
       (request) => toPromise(this.#answering(request, this.#fromHome(request))),
       this.#reconnected.bind(this),
@@ -101,23 +109,23 @@ export class EdgeNode {
 
   async maintain(): Promise<void> {
     const reports = this.#reports;
-    const shelves = this.#shelves;
-    const supplyOf = this.#supplyOf.bind(this);
+    const stocks = this.#stocks;
+    const restockerOf = this.#restockerOf.bind(this);
     function* work(): Role<void> {
       yield* reports.deliverAll();
-      for (const group of shelves.groups) yield* supplyOf(group.plmn)?.maintain(group) ?? [];
+      for (const group of stocks.groups) yield* restockerOf(group.plmn)?.maintain(group) ?? [];
     }
-    await toPromise(this.#flights.share("maintain", work)).catch((error: unknown): void =>
+    await toPromise(this.#calls.share("maintain", work)).catch((error: unknown): void =>
       this.#log.warn({ cause: messageOf(error) }, "background work is put off"),
     );
   }
 
   stop(): void {
-    this.#chores.stop();
+    this.#jobs.stop();
   }
 
   #reconnected(): void {
-    for (const { plmn, gid } of this.#shelves.groups) this.#supplyOf(plmn)?.doubt(gid);
+    for (const { plmn, gid } of this.#stocks.groups) this.#restockerOf(plmn)?.doubt(gid);
     if (this.#reports.size > 0) background(this.#reports.deliverAll());
   }
 
@@ -159,47 +167,47 @@ export class EdgeNode {
 
   /** Undefined where home must answer. */
   *#vectors(plmn: string, imsi: string, avps: Avps): Role<Avps | undefined> {
-    const shelves = this.#shelves;
+    const stocks = this.#stocks;
     const { requestedEutranAuthenticationInfo: eutran, requestedUtranGeranAuthenticationInfo: utran } = avps;
     if (eutran?.reSynchronizationInfo || utran?.reSynchronizationInfo) {
-      shelves.empty(imsi);
-      yield* shelves.commit();
+      stocks.empty(imsi);
+      yield* stocks.commit();
       return undefined;
     }
-    const supply = this.#supplyOf(plmn);
-    if (!supply || !eutran || utran || this.#options.home.mayBeMuster === false) return undefined;
-    let shelf = yield* supply.shelfOf(imsi);
-    if (shelf?.vectors.length === 0) {
+    const restocker = this.#restockerOf(plmn);
+    if (!restocker || !eutran || utran || this.#options.home.mayBeMuster === false) return undefined;
+    let held = yield* restocker.stockOf(imsi);
+    if (held?.vectors.length === 0) {
       try {
-        yield* supply.refill(shelf);
+        yield* restocker.refill(held);
       } catch (error) {
         const message = `the edge has used up its vectors for IMSI ${imsi}, and can get no more: ${messageOf(error)}`;
         throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, message, { experimental: true });
       }
-      shelf = shelves.of(plmn, imsi);
+      held = stocks.of(plmn, imsi);
     }
-    if (!shelf?.vectors.length) return undefined;
+    if (!held?.vectors.length) return undefined;
     // One, however many were asked for (TS 29.272 clause 5.2.3.1.3 allows fewer): the stock then lasts longest.
-    const vector = shelf.vectors.shift() as EpsVector;
-    shelves.set(plmn, imsi, shelf);
-    supply.took(shelf);
-    yield* shelves.commit();
+    const vector = held.vectors.shift() as EpsVector;
+    stocks.set(plmn, imsi, held);
+    restocker.took(held);
+    yield* stocks.commit();
     this.counters.vectors++;
     return { authenticationInfo: { eutranVector: [{ itemNumber: 1, ...vector }] } };
   }
 
   *#location(plmn: string, imsi: string, avps: Avps, onward: () => Buffer): Role<Avps | undefined> {
-    const shelf = this.#shelves.of(plmn, imsi);
-    const group = shelf && this.#shelves.group(plmn, shelf.gid);
+    const held = this.#stocks.of(plmn, imsi);
+    const group = held && this.#stocks.group(plmn, held.gid);
     if (!group) return undefined;
     this.#reports.add(imsi, {
       request: onward(),
       host: hostIn(avps, "originHost"),
       realm: hostIn(avps, "originRealm"),
     });
-    yield* this.#shelves.commit();
+    yield* this.#stocks.commit();
     this.counters.locations++;
-    return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(group.profile, shelf.profile) };
+    return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(group.profile, held.profile) };
   }
 
   *#fromHome(bytes: Buffer): Role<Buffer> {
@@ -208,11 +216,11 @@ export class EdgeNode {
     const { destinationHost = identity.originHost } = avps;
     if (sameHost(destinationHost, identity.originHost)) {
       return takePush(bytes, identity, this.#enterprise, (roster): void => {
-        for (const [plmn, supply] of this.#supplies) {
+        for (const [plmn, restocker] of this.#restockers) {
           // A roster is for one network, and does not say which. With several, each asks for its own.
-          if (!this.#shelves.group(plmn, roster.gid)) continue;
-          if (this.#supplies.size === 1 || roster.protocols.length > 0) supply.apply(roster);
-          else supply.doubt(roster.gid);
+          if (!this.#stocks.group(plmn, roster.gid)) continue;
+          if (this.#restockers.size === 1 || roster.protocols.length > 0) restocker.apply(roster);
+          else restocker.doubt(roster.gid);
         }
       });
     }
@@ -232,7 +240,7 @@ export class EdgeNode {
   }
 
   #cancel(imsi: string, mme: Report, cause: Cancellation["cause"]): void {
-    if (cause === "withdrawn") this.#shelves.drop(imsi);
+    if (cause === "withdrawn") this.#stocks.drop(imsi);
     const failed = (error: unknown): void =>
       this.#log.warn({ imsi, mme: mme.host, cause: messageOf(error) }, "a CLR was not answered");
     try {
@@ -245,15 +253,15 @@ export class EdgeNode {
     }
   }
 
-  #supplyOf(plmn: string): Supply | undefined {
-    if (!this.#supplies.has(plmn) && this.#supplies.size < MAX_NETWORKS && /^\d{5,6}$/.test(plmn)) {
+  #restockerOf(plmn: string): Restocker | undefined {
+    if (!this.#restockers.has(plmn) && this.#restockers.size < MAX_NETWORKS && /^\d{5,6}$/.test(plmn)) {
       const { env, identity, home: link } = this.#options;
       const enterprise = this.#enterprise;
       const writer = this.#writer;
-      const shelves = this.#shelves;
+      const stocks = this.#stocks;
       const home = new HomeClient({ link, env, identity, enterprise, writer, snId: encodePlmn(plmn) });
-      this.#supplies.set(plmn, new Supply({ env, plmn, home, shelves }));
+      this.#restockers.set(plmn, new Restocker({ env, plmn, home, stocks }));
     }
-    return this.#supplies.get(plmn);
+    return this.#restockers.get(plmn);
   }
 }

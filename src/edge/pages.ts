@@ -2,11 +2,11 @@ import type { Env } from "../core/env.ts";
 import { hasCode } from "../core/errors.ts";
 import { all, type Role, Task, wait } from "../core/task.ts";
 import { standardProtocol } from "../protocols/registry.ts";
-import { leadMs } from "../protocols/renewal.ts";
-import { bars, type Roster } from "../protocols/roster.ts";
-import { pageSlots, Restock, type Stock } from "../protocols/stock.ts";
-import type { HomeClient } from "../serving/home-client.ts";
-import type { Shelves, StockedGroup } from "./shelves.ts";
+import { leadMs } from "../protocols/shared/renewal.ts";
+import { bars, type Roster } from "../protocols/shared/roster.ts";
+import { pageSlots, Restock, type Stock } from "../protocols/shared/stock.ts";
+import type { HomeClient } from "../visited/home-client.ts";
+import type { StockedGroup, VectorStock } from "./stock.ts";
 
 /** More pages set out at once while they come back this quickly, so the last never times out on a narrow link. */
 const QUICK_MS = 2000;
@@ -16,7 +16,7 @@ export interface PagesParts {
   env: Env;
   plmn: string;
   home: HomeClient;
-  shelves: Shelves;
+  stocks: VectorStock;
 }
 
 type Range = Omit<ReturnType<typeof Restock.request.decode>, "gid">;
@@ -42,7 +42,7 @@ export function theseSlots({ prefetch }: Extent, slots: readonly number[], count
   return [...ranges.values()];
 }
 
-/** Fetches stock from home, a page at a time, and shelves it. */
+/** Fetches stock from home, a page at a time, and stocks it. */
 export class Pages {
   /** Newly found groups whose pages are on their way. */
   readonly filling = new Set<number>();
@@ -74,7 +74,7 @@ export class Pages {
 
   /** A group that home no longer offers is dropped. */
   *fetch(gid: number, ranges: Range[]): Role<void> {
-    const { env, plmn, shelves } = this.#parts;
+    const { env, plmn, stocks } = this.#parts;
     try {
       for (let width = 2; ranges.length > 0; ) {
         const start = env.now();
@@ -83,22 +83,22 @@ export class Pages {
       }
     } catch (error) {
       if (!hasCode(error, "not-allowed", "unknown-group")) throw error;
-      shelves.dropGroup(plmn, gid);
+      stocks.dropGroup(plmn, gid);
     }
   }
 
   keep(stock: Stock): void {
-    const { env, plmn, shelves } = this.#parts;
+    const { env, plmn, stocks } = this.#parts;
     // The page may have been made before a removal that overtook it.
     const members = stock.members.filter(({ slot }) => !this.#bars(stock.gid, slot));
-    shelves.add(plmn, { ...stock, members }, renewalTime(env, stock.lifetimeSeconds * 1000));
+    stocks.add(plmn, { ...stock, members }, renewalTime(env, stock.lifetimeSeconds * 1000));
   }
 
   bar(roster: Roster): void {
-    const { plmn, shelves } = this.#parts;
+    const { plmn, stocks } = this.#parts;
     this.#rosters.set(roster.gid, roster);
-    if (roster.rekeyed) shelves.dropGroup(plmn, roster.gid);
-    else shelves.dropWhere(plmn, roster.gid, (slot) => this.#bars(roster.gid, slot));
+    if (roster.rekeyed) stocks.dropGroup(plmn, roster.gid);
+    else stocks.dropWhere(plmn, roster.gid, (slot) => this.#bars(roster.gid, slot));
   }
 
   #bars(gid: number, slot: number): boolean {

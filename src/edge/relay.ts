@@ -1,7 +1,7 @@
+import { sameHost } from "../core/address.ts";
 import { MusterError } from "../core/errors.ts";
 import { type Role, wait } from "../core/task.ts";
-import { sameHost } from "../store/locations.ts";
-import type { Identity } from "../wire/diameter/answer.ts";
+import type { Origin } from "../wire/diameter/answer.ts";
 import { decodeMessage, HEADER_BYTES, MAX_MESSAGE_BYTES } from "../wire/diameter/codec.ts";
 import { type Avps, DICTIONARY, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
@@ -45,12 +45,12 @@ function edited(message: Buffer, changes: Map<number, string | undefined>, ...ad
 }
 
 /** Whether a request for the edge's realm must be given home's. */
-export function changesRealm(avps: Avps, own: Identity, nextRealm: string | undefined): boolean {
+export function changesRealm(avps: Avps, own: Origin, nextRealm: string | undefined): boolean {
   return !!nextRealm && !sameHost(nextRealm, own.originRealm) && sameHost(avps.destinationRealm ?? "", own.originRealm);
 }
 
 /** A request as the next hop gets it (RFC 6733 clause 6.1.9). To an MME the edge is the HSS, so its name is taken out. */
-export function forwarded(request: Buffer, avps: Avps, own: Identity, from: string, nextRealm?: string): Buffer {
+export function forwarded(request: Buffer, avps: Avps, own: Origin, from: string, nextRealm?: string): Buffer {
   if (avps.routeRecord?.some((host) => sameHost(host, own.originHost))) {
     throw new DiameterError(ResultCode.loopDetected, `the request has been through ${own.originHost} before`);
   }
@@ -61,7 +61,7 @@ export function forwarded(request: Buffer, avps: Avps, own: Identity, from: stri
 }
 
 /** An Open5GS MME sends its ULR to the realm that answered its AIR, and may have no route to home's. */
-export function asOwn(answer: Buffer, own: Identity): Buffer {
+export function asOwn(answer: Buffer, own: Origin): Buffer {
   decodeMessage(answer);
   return edited(
     answer,

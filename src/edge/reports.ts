@@ -1,11 +1,11 @@
+import { sameHost } from "../core/address.ts";
 import type { Env } from "../core/env.ts";
 import { hasCode } from "../core/errors.ts";
-import { background, Flights } from "../core/flights.ts";
+import { background, SharedCalls } from "../core/shared-calls.ts";
 import { all, type Role, sleep } from "../core/task.ts";
 import type { ServingState } from "../protocols/protocol.ts";
-import type { StateTable } from "../serving/state.ts";
-import { sameHost } from "../store/locations.ts";
 import type { Cancellation } from "../store/store.ts";
+import type { StateTable } from "../visited/state-table.ts";
 import { decodeMessage } from "../wire/diameter/codec.ts";
 import { failureIn } from "../wire/diameter/failures.ts";
 import type { HomeLink } from "../wire/link.ts";
@@ -34,7 +34,7 @@ export class Reports {
   readonly #parts: Parts;
   readonly #state: ServingState;
   readonly #due = new Set<string>();
-  readonly #flights = new Flights();
+  readonly #calls = new SharedCalls();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -57,12 +57,12 @@ export class Reports {
 
   /** Stops at the first that home does not take, and leaves the rest for the next time. */
   deliverAll(): Role<void> {
-    return this.#flights.share("all", (): Role<void> => this.#drain());
+    return this.#calls.share("all", (): Role<void> => this.#drain());
   }
 
   /** Whatever else is said of a subscriber must reach home after its location. */
   *deliver(imsi: string): Role<void> {
-    while (this.#due.has(imsi)) yield* this.#flights.share(imsi, (): Role<void> => this.#send(imsi));
+    while (this.#due.has(imsi)) yield* this.#calls.share(imsi, (): Role<void> => this.#send(imsi));
   }
 
   *#drain(): Role<void> {

@@ -3,9 +3,10 @@ import type { Address } from "../core/address.ts";
 import { systemEnv } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
 import { toPromise } from "../core/task.ts";
-import { type ListenerOptions, listenS6a } from "../home/server.ts";
-import { openStateFile } from "../store/state-file.ts";
-import type { Identity } from "../wire/diameter/answer.ts";
+import type { ListenerOptions } from "../s6a/listener.ts";
+import { listenS6a } from "../s6a/listener.ts";
+import { openStateFile } from "../visited/state-file.ts";
+import type { Origin } from "../wire/diameter/answer.ts";
 import { connectDiameter } from "../wire/diameter/client.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
 import type { DiameterServer } from "../wire/diameter/server.ts";
@@ -35,7 +36,7 @@ export interface EdgeServer extends DiameterServer {
   homeConnected(): boolean;
 }
 
-export function edgeIdentity(options: Pick<EdgeOptions, "plmn" | "originHost" | "originRealm">): Identity {
+export function edgeIdentity(options: Pick<EdgeOptions, "plmn" | "originHost" | "originRealm">): Origin {
   const originRealm = options.originRealm ?? realmOf(options.plmn ?? DEFAULT_PLMN);
   return { originHost: options.originHost ?? `edge.${originRealm}`, originRealm };
 }

@@ -1,23 +1,23 @@
+import { type Caller, requireService, type Service } from "../access/caller.ts";
 import type { Env } from "../core/env.ts";
-import { hasCode, MusterError, messageOf } from "../core/errors.ts";
+import { MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
-import { standardProtocol, type Unrepaired } from "../protocols/registry.ts";
+import type { Unrepaired } from "../protocols/registry.ts";
 import type { Store } from "../store/store.ts";
-import { answerTo, errorAnswer, type Identity } from "../wire/diameter/answer.ts";
+import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
 import { type DiameterMessage, decodeMessage } from "../wire/diameter/codec.ts";
-import { type Avps, Command, ExperimentalResult, ResultCode } from "../wire/diameter/dictionary.ts";
+import { type Avps, Command, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
 import { DEFAULT_ENTERPRISE, GROUP_COMMAND } from "../wire/diameter/exchange.ts";
 import { required, toDiameterError } from "../wire/diameter/failures.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
-import { errorExtras, hostIn, imsiIn, networkIn, RequestWriter, resyncIn, vectorCount } from "../wire/diameter/s6a.ts";
-import { type Caller, requireNetwork, requireService, type Service } from "./caller.ts";
-import { Cancellations } from "./cancellations.ts";
-import { Exchanges } from "./exchanges.ts";
-import { requireAllowed } from "./groups.ts";
-import { LocationRegister } from "./location.ts";
-import { Auc } from "./vectors.ts";
-import { Watchers } from "./watchers.ts";
+import { errorExtras, hostIn, RequestWriter } from "../wire/diameter/s6a.ts";
+import { Auc } from "./authentication.ts";
+import { Exchanges } from "./groups/exchanges.ts";
+import { Watchers } from "./groups/watchers.ts";
+import { Registrations } from "./registrations.ts";
+import { Cancellations } from "./s6a/cancellations.ts";
+import { S6aFront } from "./s6a/front.ts";
 
 /** Realms that are named in the log, once each. */
 const MAX_REALMS = 64;
@@ -25,7 +25,7 @@ const MAX_REALMS = 64;
 export interface HomeNodeOptions {
   store: Store;
   env: Env;
-  identity: Identity;
+  identity: Origin;
   enterprise?: number | undefined;
   log?: Logger | undefined;
   unrepaired?: Unrepaired | undefined;
@@ -72,13 +72,13 @@ export class HomeNode {
     this.#watchers = new Watchers({ store, writer, enterprise, log });
     this.#exchanges = new Exchanges({ store, env, auc: this.#auc, watchers: this.#watchers, enterprise, unrepaired });
     this.#cancellations = new Cancellations({ store, env, log, writer });
-    const register = new LocationRegister(store, env);
+    const s6a = new S6aFront(this.#auc, new Registrations(store, env));
     const route = (command: number, name: string, service: Service, answer: Route["answer"]): void =>
       void this.#routes.set(command, { name, service, answer, successes: 0 });
-    route(Command.authenticationInformation, "AIR", "vectors", this.#authenticationInformation.bind(this));
-    route(Command.updateLocation, "ULR", "location", register.update.bind(register));
-    route(Command.purgeUe, "PUR", "location", register.purge.bind(register));
-    route(Command.notify, "NOR", "location", register.notify.bind(register));
+    route(Command.authenticationInformation, "AIR", "vectors", s6a.authenticationInformation.bind(s6a));
+    route(Command.updateLocation, "ULR", "location", s6a.updateLocation.bind(s6a));
+    route(Command.purgeUe, "PUR", "location", s6a.purgeUe.bind(s6a));
+    route(Command.notify, "NOR", "location", s6a.notify.bind(s6a));
     route(GROUP_COMMAND, "group", "grants", this.#exchanges.answer.bind(this.#exchanges));
   }
 
@@ -161,38 +161,5 @@ export class HomeNode {
       { originHost, destinationRealm, originRealm },
       "realm mismatch: a request's Destination-Realm is not this node's realm; see --origin-realm",
     );
-  }
-
-  /** TS 29.272 clause 5.2.3.1. */
-  async #authenticationInformation(avps: Avps, caller: Caller): Promise<Avps> {
-    const { snId, plmn } = networkIn(avps);
-    requireNetwork(caller, plmn);
-    const imsi = imsiIn(avps);
-    const utran = avps.requestedUtranGeranAuthenticationInfo;
-    const eutran = utran ? avps.requestedEutranAuthenticationInfo : required(avps, "requestedEutranAuthenticationInfo");
-    if (eutran?.reSynchronizationInfo && utran?.reSynchronizationInfo) {
-      throw new DiameterError(ResultCode.unableToComply, "Re-Synchronization-Info is in both kinds of request");
-    }
-    const originHost = required(avps, "originHost");
-    const resync = resyncIn(eutran) ?? resyncIn(utran);
-    const asked = { imsi, snId, originHost, resync, count: vectorCount(eutran), quintets: vectorCount(utran) };
-    const { policy, vectors, quintets } = await this.#auc.vectors(asked).catch((error: unknown): never => {
-      if (!hasCode(error, "authentication-failed")) throw error;
-      throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, error.message, { experimental: true });
-    });
-    if (policy) requireAllowed({ policy }, standardProtocol, plmn);
-    return {
-      authenticationInfo: {
-        eutranVector: vectors.map((vector, at) => ({ itemNumber: at + 1, ...vector })),
-        utranVector: quintets.map(({ rand, xres, autn, ck, ik }, at) => ({
-          itemNumber: at + 1,
-          rand,
-          xres,
-          autn,
-          confidentialityKey: ck,
-          integrityKey: ik,
-        })),
-      },
-    };
   }
 }

@@ -1,5 +1,5 @@
-import type { Profile } from "../protocols/profile.ts";
 import type { Store, Subscriber } from "../store/store.ts";
+import type { Profile } from "../subscription/profile.ts";
 
 /** What may be shown of a subscriber: everything but its keys. */
 export interface Summary {

@@ -1,7 +1,7 @@
 // Each of these adds to the common vocabulary as it loads.
-import "../protocols/leader.ts";
-import "../protocols/roster.ts";
-import "../protocols/stock.ts";
+import "../protocols/shared/leader.ts";
+import "../protocols/shared/roster.ts";
+import "../protocols/shared/stock.ts";
 import "../wire/nas/relay.ts";
 import "../wire/nas/segment.ts";
 

@@ -1,9 +1,10 @@
 import type { Env } from "../core/env.ts";
-import { credentialsOf } from "../home/provision.ts";
-import type { Credentials } from "../protocols/credentials.ts";
-import type { Policy } from "../protocols/group.ts";
+import { credentialsOf } from "../home/groups/provision.ts";
 import type { Unrepaired } from "../protocols/registry.ts";
-import type { NewSubscriber, Store } from "../store/store.ts";
+import type { Credentials } from "../protocols/shared/credentials.ts";
+import type { Policy } from "../protocols/shared/group.ts";
+import type { Store } from "../store/store.ts";
+import type { NewSubscriber } from "../subscription/subscriber.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
 
 export const labImsi = (index: number): string => DEFAULT_PLMN + String(index + 1).padStart(10, "0");

@@ -1,10 +1,10 @@
 import { sleep, toPromise } from "../core/task.ts";
 import { Fleet } from "../device/fleet.ts";
 import { type Summary, Tally } from "../device/tally.ts";
-import { CredentialShelf } from "../protocols/credentials.ts";
-import { defaultPolicy, withSettings } from "../protocols/policy.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
+import { PackedCredentials } from "../protocols/shared/credentials.ts";
+import { defaultPolicy, withSettings } from "../protocols/shared/policy.ts";
 import { locationOf } from "../wire/nas/location.ts";
 import { seededRandom } from "./clock.ts";
 import { type Contender, DEFAULT_PREFETCH } from "./contenders.ts";
@@ -74,7 +74,7 @@ export async function runProtocol(
   const bed = await (simulate ? openSimulated : openLoopback)({ ...scenario, meter, unrepaired, retransmitMs, edge });
   try {
     const { env } = bed;
-    const members = new CredentialShelf();
+    const members = new PackedCredentials();
     for await (const credentials of populate(bed.store, env, { ...scenario, policy, unrepaired })) {
       members.set(members.length, credentials);
       onProgress?.("provisioning", members.length, devices);

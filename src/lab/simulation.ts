@@ -9,9 +9,9 @@ import type { Unrepaired } from "../protocols/registry.ts";
 import { ServingNode, type ServingNodeOptions } from "../serving/node.ts";
 import { servingIdentity } from "../serving/server.ts";
 import { openStore } from "../store/open.ts";
-import type { StateEntry, StateFile } from "../store/state-file.ts";
 import type { Store } from "../store/store.ts";
-import type { Identity } from "../wire/diameter/answer.ts";
+import type { StateEntry, StateFile } from "../visited/state-file.ts";
+import type { Origin } from "../wire/diameter/answer.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
 import type { HomeLink, LinkAddress, RadioLink } from "../wire/link.ts";
 import { DEFAULT_PLMN, type Location, locationOf } from "../wire/nas/location.ts";
@@ -168,7 +168,7 @@ export class Simulation {
   }
 
   /** A node's link to home. */
-  connect(identity: Identity): HomeLink {
+  connect(identity: Origin): HomeLink {
     const { env } = this;
     const down = (done: (error: MusterError) => void): void =>
       void env.setTimer(0, (): void => done(new MusterError("home-unreachable", "the link to home is down")));

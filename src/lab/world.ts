@@ -1,10 +1,10 @@
 import { DeviceNode, type DeviceNodeSetting } from "../device/node.ts";
-import { credentialsOf } from "../home/provision.ts";
-import { type Credentials, formatCredentials, parseCredentials } from "../protocols/credentials.ts";
-import type { Group, Policy } from "../protocols/group.ts";
-import { defaultPolicy, withSettings } from "../protocols/policy.ts";
+import { credentialsOf } from "../home/groups/provision.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
+import { type Credentials, formatCredentials, parseCredentials } from "../protocols/shared/credentials.ts";
+import type { Group, Policy } from "../protocols/shared/group.ts";
+import { defaultPolicy, withSettings } from "../protocols/shared/policy.ts";
 import type { Refusal } from "../serving/node.ts";
 import type { Session } from "../serving/session.ts";
 import type { SimulatedClock } from "./clock.ts";

@@ -9,8 +9,8 @@ import type { Exchange } from "../wire/diameter/exchange.ts";
 import type { OneOf } from "../wire/nas/conversation.ts";
 import type { NasMessage } from "../wire/nas/message.ts";
 import type { Vocabulary } from "../wire/vocabulary.ts";
-import type { Group, GroupChange, Member } from "./group.ts";
-import type { Verified } from "./verified.ts";
+import type { Group, GroupChange, Member } from "./shared/group.ts";
+import type { Verified } from "./shared/verified.ts";
 
 /** All that a role knows of the world comes through these interfaces: it has no socket, clock or database. */
 export interface Surroundings {

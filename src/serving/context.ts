@@ -1,16 +1,16 @@
 import type { Env, Random } from "../core/env.ts";
-import { Flights } from "../core/flights.ts";
+import { SharedCalls } from "../core/shared-calls.ts";
 import type { Role } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
 import type { Identity, Protocol, Resync, ServingContext, ServingState } from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
+import type { HomeClient } from "../visited/home-client.ts";
+import type { Rosters } from "../visited/rosters.ts";
+import type { StateTable } from "../visited/state-table.ts";
 import type { Exchange } from "../wire/diameter/exchange.ts";
 import type { Location } from "../wire/nas/location.ts";
 import type { FloodGuard } from "./flood-guard.ts";
-import type { HomeClient } from "./home-client.ts";
 import type { Admissions } from "./relay.ts";
-import type { Rosters } from "./rosters.ts";
-import type { StateTable } from "./state.ts";
 
 export interface NodeParts {
   env: Env;
@@ -32,7 +32,7 @@ export class ProtocolContext implements ServingContext {
   readonly state: ServingState;
   readonly random: Random;
   readonly repaired: (repair: string) => boolean;
-  readonly #flights = new Flights();
+  readonly #calls = new SharedCalls();
   readonly parts: NodeParts;
 
   constructor(protocol: Protocol, parts: NodeParts) {
@@ -61,6 +61,6 @@ export class ProtocolContext implements ServingContext {
   }
 
   shared<T>(key: string, start: () => Role<T>): Role<T> {
-    return this.#flights.share(key, start);
+    return this.#calls.share(key, start);
   }
 }

@@ -1,13 +1,17 @@
+import { BackgroundJobs } from "../core/background-jobs.ts";
 import type { Env } from "../core/env.ts";
 import { hasCode, MusterError, messageOf } from "../core/errors.ts";
-import { background } from "../core/flights.ts";
 import { type Logger, silent } from "../core/log.ts";
+import { background } from "../core/shared-calls.ts";
 import { all, type Role, sleep, Task, toPromise } from "../core/task.ts";
-import type { Identity as DeviceIdentity, ServingOutcome } from "../protocols/protocol.ts";
+import type { Identity, ServingOutcome } from "../protocols/protocol.ts";
 import { protocolNamed, protocols, type Unrepaired } from "../protocols/registry.ts";
-import type { Roster } from "../protocols/roster.ts";
-import type { StateFile } from "../store/state-file.ts";
-import type { Identity } from "../wire/diameter/answer.ts";
+import type { Roster } from "../protocols/shared/roster.ts";
+import { HomeClient } from "../visited/home-client.ts";
+import { REWATCH_MS, Rosters } from "../visited/rosters.ts";
+import type { StateFile } from "../visited/state-file.ts";
+import { StateTable } from "../visited/state-table.ts";
+import type { Origin } from "../wire/diameter/answer.ts";
 import { DEFAULT_ENTERPRISE } from "../wire/diameter/exchange.ts";
 import type { HomeLink, LinkAddress, RadioLink } from "../wire/link.ts";
 import { Conversation, type Patience, T3410, T3460 } from "../wire/nas/conversation.ts";
@@ -16,18 +20,14 @@ import type { Location } from "../wire/nas/location.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
 import { Batch, ConfirmRequest, Direct } from "../wire/nas/relay.ts";
 import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
-import { Chores } from "./chores.ts";
 import { ProtocolContext } from "./context.ts";
 import { FloodGuard } from "./flood-guard.ts";
-import { HomeClient } from "./home-client.ts";
 import { Procedure } from "./procedure.ts";
 import { ProcedureTable } from "./procedures.ts";
 import { rejectionFor } from "./rejection.ts";
 import { Admissions, DownlinkRelay, isRelayed, relayedAddress } from "./relay.ts";
-import { REWATCH_MS, Rosters } from "./rosters.ts";
 import { DeviceSession, type Session, type SessionOwner } from "./session.ts";
 import { SessionTable } from "./sessions.ts";
-import { StateTable } from "./state.ts";
 
 const FLUSH_MS = 200;
 const MAINTAIN_MS = 10_000;
@@ -39,7 +39,7 @@ const MAX_HELD_SEGMENTS = 32_768;
 export interface Refusal {
   protocol: string;
   /** Who the device claimed to be, if it got that far. */
-  identity: DeviceIdentity | undefined;
+  identity: Identity | undefined;
   error: MusterError;
 }
 
@@ -56,7 +56,7 @@ export interface ServingNodeOptions extends ServingEvents {
   env: Env;
   radio: RadioLink;
   home: HomeLink;
-  identity: Identity;
+  identity: Origin;
   location: Location;
   stateFile?: StateFile | undefined;
   enterprise?: number | undefined;
@@ -90,7 +90,7 @@ export class ServingNode implements SessionOwner {
   readonly table: StateTable;
   readonly #procedures: ProcedureTable;
   readonly #rosters: Rosters;
-  readonly #chores: Chores;
+  readonly #jobs: BackgroundJobs;
   readonly #openers = new Map<number, [ProtocolContext, NasMessage]>();
   readonly #contexts: ProtocolContext[];
   readonly #reassembler = new Reassembler(MAX_HELD_SEGMENTS);
@@ -113,7 +113,7 @@ export class ServingNode implements SessionOwner {
     const home = new HomeClient({ link: options.home, env, identity, snId: location.snId, enterprise });
     const { table, counters } = this;
     const admissions = this.#admissions;
-    this.#chores = new Chores(env, this.#log);
+    this.#jobs = new BackgroundJobs(env, this.#log);
     this.#procedures = new ProcedureTable(counters, options.maxHalfOpen);
     this.#rosters = new Rosters({
       env,
@@ -140,15 +140,15 @@ export class ServingNode implements SessionOwner {
     for (const context of this.#contexts) {
       for (const message of context.protocol.serving.opens) this.#openers.set(message.key, [context, message]);
     }
-    this.#chores.every(FLUSH_MS, (): void => {
+    this.#jobs.every(FLUSH_MS, (): void => {
       for (const { context, outcome } of admissions.expire(env.now())) {
         this.#refused(context, outcome.identity, new MusterError("timeout", "the member never confirmed its key"));
       }
       this.table.sweep(SWEEP_ENTRIES);
       this.table.flush();
     });
-    this.#chores.every(MAINTAIN_MS, (): void => void this.maintain());
-    this.#chores.every(REWATCH_MS, (): void => this.#reconnected());
+    this.#jobs.every(MAINTAIN_MS, (): void => void this.maintain());
+    this.#jobs.every(REWATCH_MS, (): void => this.#reconnected());
     options.home.listen?.(
       (request): Buffer => this.#rosters.answer(request),
       (): void => this.#reconnected(),
@@ -187,7 +187,7 @@ export class ServingNode implements SessionOwner {
 
   stop(): void {
     this.#stopped = true;
-    this.#chores.stop();
+    this.#jobs.stop();
     this.#procedures.clear();
   }
 
@@ -198,13 +198,13 @@ export class ServingNode implements SessionOwner {
   }
 
   received(session: Session, data: Buffer): void {
-    this.#chores.guarded((): void => this.#options.onMessage?.(session, data));
+    this.#jobs.guarded((): void => this.#options.onMessage?.(session, data));
   }
 
   ended(session: DeviceSession): void {
     session.open = false;
     this.sessions.remove(session);
-    this.#chores.guarded((): void => this.#options.onDetach?.(session));
+    this.#jobs.guarded((): void => this.#options.onDetach?.(session));
   }
 
   #reconnected(): void {
@@ -320,15 +320,15 @@ export class ServingNode implements SessionOwner {
     this.sessions.add(session);
     this.counters.attached++;
     this.#options.observeKey?.(session, outcome.kasme);
-    this.#chores.guarded((): void => this.#options.onAttach?.(session));
+    this.#jobs.guarded((): void => this.#options.onAttach?.(session));
     // Attach Accept is repeated until anything genuine comes back.
     yield* procedure.conversation.await((pdu) => session.receive(pdu) || undefined);
   }
 
-  #refused({ protocol: { name } }: ProtocolContext, identity: DeviceIdentity | undefined, error: unknown): void {
+  #refused({ protocol: { name } }: ProtocolContext, identity: Identity | undefined, error: unknown): void {
     this.counters.refused++;
     if (error instanceof MusterError)
-      this.#chores.guarded((): void => this.#options.onRefuse?.({ protocol: name, identity, error }));
+      this.#jobs.guarded((): void => this.#options.onRefuse?.({ protocol: name, identity, error }));
     else this.#log.error({ protocol: name, cause: messageOf(error) }, "an attach failed unexpectedly");
   }
 }

@@ -4,8 +4,8 @@ import { systemEnv } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
 import { opensAttach } from "../protocols/registry.ts";
-import { openStateFile } from "../store/state-file.ts";
-import type { Identity } from "../wire/diameter/answer.ts";
+import { openStateFile } from "../visited/state-file.ts";
+import type { Origin } from "../wire/diameter/answer.ts";
 import { connectDiameter } from "../wire/diameter/client.ts";
 import { loadTls, type TlsFiles } from "../wire/diameter/tls.ts";
 import { realmOf } from "../wire/identity.ts";
@@ -53,7 +53,7 @@ export interface Serving {
   close(): Promise<void>;
 }
 
-export function servingIdentity(options: Pick<ServingOptions, "plmn" | "originHost" | "originRealm">): Identity {
+export function servingIdentity(options: Pick<ServingOptions, "plmn" | "originHost" | "originRealm">): Origin {
   const originRealm = options.originRealm ?? realmOf(options.plmn ?? DEFAULT_PLMN);
   return { originHost: options.originHost ?? `mme.${originRealm}`, originRealm };
 }

@@ -1,4 +1,4 @@
-import { batches, type Reader, repeat, type Transaction, type Value } from "./sql.ts";
+import { batches, type Reader, repeat, type Transaction, type Value } from "./sql/driver.ts";
 import type { GrantFilter, GrantRecord, NewGrantRecord } from "./store.ts";
 
 /** Older records are dropped, so that the log cannot fill the disk. */

@@ -1,9 +1,9 @@
 import type { Random } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
-import type { Group, GroupChange, Policy, Seat } from "../protocols/group.ts";
+import type { Group, GroupChange, Policy, Seat } from "../protocols/shared/group.ts";
+import type { Vault } from "./keys/vault.ts";
 import { notify } from "./notices.ts";
-import type { Reader, Transaction } from "./sql.ts";
-import type { Vault } from "./vault.ts";
+import type { Reader, Transaction } from "./sql/driver.ts";
 
 type GroupRow = [
   gid: number,

@@ -1,13 +1,12 @@
+import { sameHost } from "../core/address.ts";
 import { notify } from "./notices.ts";
-import { batches, type Reader, repeat, type Transaction } from "./sql.ts";
+import { batches, type Reader, repeat, type Transaction } from "./sql/driver.ts";
 import type { Cancellation, Location } from "./store.ts";
 
 export async function readLocation(db: Reader, imsi: string): Promise<Location | undefined> {
   const row = await db.get<[string]>("SELECT location FROM locations WHERE imsi = ?", [imsi]);
   return row && JSON.parse(row[0]);
 }
-
-export const sameHost = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
 
 export interface LocationChange {
   imsi: string;

@@ -9,12 +9,12 @@ import {
   pendingKeyFile,
   syncFolderOf,
   writeKeyFile,
-} from "./master-key.ts";
+} from "./keys/master-key.ts";
+import { rewrap } from "./keys/vault.ts";
 import { type Database, isPostgres, openDatabase, unlock } from "./open.ts";
-import { TABLES } from "./schema.ts";
-import { batches, repeat } from "./sql.ts";
-import { shiftSqns } from "./sqn.ts";
-import { rewrap } from "./vault.ts";
+import { batches, repeat } from "./sql/driver.ts";
+import { TABLES } from "./sql/schema.ts";
+import { shiftSqns } from "./sqn/column.ts";
 
 /** How many vectors a subscriber may have had since the backup. A USIM accepts a jump 256 times as large. */
 const RESTORE_SEQ_STEP = 2 ** 20;

@@ -1,11 +1,11 @@
 import { MusterError } from "../core/errors.ts";
-import type { Member, Seat } from "../protocols/group.ts";
+import type { Member, Seat } from "../protocols/shared/group.ts";
 import { recordChange, requireGroup } from "./groups.ts";
+import type { Vault } from "./keys/vault.ts";
 import { notify } from "./notices.ts";
-import { batches, prefixRange, type Reader, repeat, type Transaction } from "./sql.ts";
-import { SQN } from "./sqn.ts";
+import { batches, prefixRange, type Reader, repeat, type Transaction } from "./sql/driver.ts";
+import { SQN } from "./sqn/column.ts";
 import type { Selection } from "./store.ts";
-import type { Vault } from "./vault.ts";
 
 interface Candidate {
   imsi: string;

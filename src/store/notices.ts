@@ -1,4 +1,4 @@
-import type { Reader, Transaction } from "./sql.ts";
+import type { Reader, Transaction } from "./sql/driver.ts";
 import type { Notice } from "./store.ts";
 
 /** A reader further behind than this sees a gap in the ids. */

@@ -4,15 +4,15 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { type Env, systemEnv } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
-import { findMasterKey, type KeyOptions, type MasterKey, pendingKeyFile } from "./master-key.ts";
-import { finishImports } from "./put-subscribers.ts";
-import type { Driver } from "./sql.ts";
+import { finishImports } from "./imports.ts";
+import { findMasterKey, type KeyOptions, type MasterKey, pendingKeyFile } from "./keys/master-key.ts";
+import { newDataKey, opens, Vault } from "./keys/vault.ts";
+import type { Driver } from "./sql/driver.ts";
+import { SqliteDriver } from "./sql/sqlite.ts";
+import { MEMORY } from "./sql/sqlite-file.ts";
 import { sqlStore } from "./sql-store.ts";
-import { SqliteDriver } from "./sqlite.ts";
-import { MEMORY } from "./sqlite-file.ts";
+import type { StormTiming } from "./sqn/storm-detector.ts";
 import type { Store } from "./store.ts";
-import type { StormTiming } from "./storms.ts";
-import { newDataKey, opens, Vault } from "./vault.ts";
 
 export interface StoreOptions extends KeyOptions {
   /** A file path, ":memory:", or a postgres:// URL. */
@@ -36,7 +36,7 @@ export const isPostgres = (db: string): boolean => /^postgres(ql)?:\/\//i.test(d
 
 export async function openDatabase(db: string, create: boolean): Promise<Database> {
   if (isPostgres(db)) {
-    const { PostgresDriver, describeUrl } = await import("./postgres.ts");
+    const { PostgresDriver, describeUrl } = await import("./sql/postgres.ts");
     const name = describeUrl(db);
     const folder = join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "muster");
     return {

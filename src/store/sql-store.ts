@@ -1,25 +1,25 @@
 import type { Random } from "../core/env.ts";
-import type { Group } from "../protocols/group.ts";
+import type { Group } from "../protocols/shared/group.ts";
 import { isImsi } from "../wire/identity.ts";
-import { sharingCommits, sharingReads } from "./batcher.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
 import * as groups from "./groups.ts";
-import { Inds } from "./inds.ts";
+import { putSubscribers } from "./imports.ts";
+import type { Vault } from "./keys/vault.ts";
 import { changeLocations, readLocation } from "./locations.ts";
 import { addMembers, readMembers, removeMembers } from "./members.ts";
 import { lastNoticeId, notify, readNotices } from "./notices.ts";
-import { putSubscribers } from "./put-subscribers.ts";
-import { Sequencer } from "./sequence.ts";
-import type { Driver, Transaction } from "./sql.ts";
+import { sharingCommits, sharingReads } from "./sql/batching.ts";
+import type { Driver, Transaction } from "./sql/driver.ts";
+import { SqnAllocator } from "./sqn/allocator.ts";
+import { IndTable } from "./sqn/ind-table.ts";
+import type { StormTiming } from "./sqn/storm-detector.ts";
 import { NO_GROUP, type Store } from "./store.ts";
-import type { StormTiming } from "./storms.ts";
 import * as subscribers from "./subscribers.ts";
-import type { Vault } from "./vault.ts";
 
 /** The store over any SQL driver. Each change is one transaction. */
 export function sqlStore(driver: Driver, vault: Vault, random: Random, timing?: StormTiming): Store {
-  const sequencer = new Sequencer(driver, vault, timing);
-  const inds = new Inds(driver);
+  const allocator = new SqnAllocator(driver, vault, timing);
+  const inds = new IndTable(driver);
   const readRow = sharingReads((imsis: string[]) => subscribers.readRows(driver, imsis));
   const readGroup = sharingReads(
     async (keys: (number | string)[]) =>
@@ -52,7 +52,7 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random, timing?: 
     location: (imsi) => readLocation(driver, imsi),
     changeLocation: (imsi, change) => changeLocation({ imsi, change }),
 
-    spendSeq: (request, use) => sequencer.spendSeq(request, use),
+    spendSeq: (request, use) => allocator.spendSeq(request, use),
     indOf: (originHost) => inds.of(originHost),
 
     createGroup: (name, policy, members) =>
@@ -92,7 +92,7 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random, timing?: 
     lastNoticeId: () => lastNoticeId(driver),
     checkWritable: () => probe(undefined),
     async close() {
-      await sequencer.close();
+      await allocator.close();
       await driver.close();
     },
   };

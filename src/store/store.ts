@@ -1,15 +1,7 @@
 import type { SubscriberKey } from "../crypto/algorithm.ts";
-import type { Group, GroupChange, Member, Policy } from "../protocols/group.ts";
-import type { Profile } from "../protocols/profile.ts";
-
-export interface NewSubscriber {
-  imsi: string;
-  key: SubscriberKey;
-  /** 16 bits. */
-  amf: number;
-  /** The highest SQN (48 bits) that may have been used. */
-  sqn: number;
-}
+import type { Group, GroupChange, Member, Policy } from "../protocols/shared/group.ts";
+import type { Profile } from "../subscription/profile.ts";
+import type { NewSubscriber } from "../subscription/subscriber.ts";
 
 export interface Subscriber extends NewSubscriber {
   enabled: boolean;

@@ -1,12 +1,20 @@
-import { checkProfile, type Profile } from "../protocols/profile.ts";
+import { checkProfile, type Profile } from "../subscription/profile.ts";
 import { recordChange } from "./groups.ts";
+import type { Vault } from "./keys/vault.ts";
 import { withdrawLocation } from "./locations.ts";
 import { removeMembers, unknownSubscriber } from "./members.ts";
 import { notify } from "./notices.ts";
-import { batches, type Driver, prefixRange, type Reader, ROW_WRITE_WAIT_MS, repeat, type Transaction } from "./sql.ts";
-import { revokeReservation, SQN } from "./sqn.ts";
+import {
+  batches,
+  type Driver,
+  prefixRange,
+  type Reader,
+  ROW_WRITE_WAIT_MS,
+  repeat,
+  type Transaction,
+} from "./sql/driver.ts";
+import { revokeReservation, SQN } from "./sqn/column.ts";
 import type { Subscriber } from "./store.ts";
-import type { Vault } from "./vault.ts";
 
 export type NewRow = [imsi: string, sealedKey: Buffer, amf: number, sqn: number];
 export type SubscriberRow = [...NewRow, enabled: number, gid: number | null, slot: number, profile: string | null];

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
-import { parseCredentials } from "../../src/protocols/credentials.ts";
+import { parseCredentials } from "../../src/protocols/shared/credentials.ts";
 import { openStore } from "../../src/store/open.ts";
 import { fleet, imsiOf, subscriber } from "../store/suite.ts";
 import { muster, tempFolder } from "../support/cli.ts";

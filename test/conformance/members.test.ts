@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { formatCredentials, parseCredentials } from "../../src/protocols/credentials.ts";
 import { protocols, standardProtocol } from "../../src/protocols/registry.ts";
+import { formatCredentials, parseCredentials } from "../../src/protocols/shared/credentials.ts";
 import { assertAllIn, openWorld } from "../support/world.ts";
 import { assertSound, names } from "./harness.ts";
 

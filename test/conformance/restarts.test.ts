@@ -1,6 +1,6 @@
 import { test } from "node:test";
-import { formatCredentials, parseCredentials } from "../../src/protocols/credentials.ts";
 import { protocols } from "../../src/protocols/registry.ts";
+import { formatCredentials, parseCredentials } from "../../src/protocols/shared/credentials.ts";
 import { assertAllIn, openWorld } from "../support/world.ts";
 import { assertSound, forEachMessage } from "./harness.ts";
 

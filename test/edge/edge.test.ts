@@ -11,7 +11,7 @@ import { sqnArrayAt, Usim } from "../../src/crypto/usim.ts";
 import { edgeIdentity, startEdge } from "../../src/edge/server.ts";
 import { listenHome } from "../../src/home/server.ts";
 import { labSubscribers } from "../../src/lab/population.ts";
-import { defaultPolicy } from "../../src/protocols/policy.ts";
+import { defaultPolicy } from "../../src/protocols/shared/policy.ts";
 import { answerTo } from "../../src/wire/diameter/answer.ts";
 import { ownCapabilities } from "../../src/wire/diameter/capabilities.ts";
 import { decodeMessage } from "../../src/wire/diameter/codec.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { gatekeeper } from "../../src/home/access.ts";
+import { gatekeeper } from "../../src/access/peer-list.ts";
 import { connectDiameter } from "../../src/wire/diameter/client.ts";
 import { GROUP_COMMAND } from "../../src/wire/diameter/exchange.ts";
 import { encodePlmn } from "../../src/wire/identity.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { KeyFile } from "../../src/store/import/key-file.ts";
+import { KeyFile } from "../../src/key-files/key-file.ts";
 import { fixtureJson, fixturePath } from "../support/fixtures.ts";
 
 const REFUSED = {

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { formatCredentials, parseCredentials } from "../../src/protocols/credentials.ts";
 import { GroupAttachRequest } from "../../src/protocols/crt-aka/messages.ts";
 import { keysIn, stateOf } from "../../src/protocols/crt-aka/state.ts";
 import { MAX_STEPS, parentOf } from "../../src/protocols/crt-aka/tree.ts";
+import { formatCredentials, parseCredentials } from "../../src/protocols/shared/credentials.ts";
 import { assertAllIn, decode, find, homeRequests, openWorld, typesOf } from "../support/world.ts";
 
 const open = (t, devices, options) => openWorld(t, "crt-aka", devices, options);

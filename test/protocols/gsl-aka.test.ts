@@ -4,12 +4,12 @@ import { syncBuiltinESMExports } from "node:module";
 import { test } from "node:test";
 import fc from "fast-check";
 import { prf128 } from "../../src/crypto/hash.ts";
-import { credentialsOf } from "../../src/home/provision.ts";
-import { formatCredentials, parseCredentials } from "../../src/protocols/credentials.ts";
+import { credentialsOf } from "../../src/home/groups/provision.ts";
 import { merkleRoot } from "../../src/protocols/gsl-aka/group-key.ts";
 import { gslAka } from "../../src/protocols/gsl-aka/index.ts";
 import { GroupIdentity } from "../../src/protocols/gsl-aka/messages.ts";
 import { advance } from "../../src/protocols/gsl-aka/roll.ts";
+import { formatCredentials, parseCredentials } from "../../src/protocols/shared/credentials.ts";
 import { assertAllIn, decode, homeRequests, openWorld, typesOf } from "../support/world.ts";
 
 const stateOf = ({ credentials }) => credentials.protocols["gsl-aka"];

@@ -12,8 +12,8 @@ import {
   ListPage,
   Verdict,
 } from "../../src/protocols/se-aka/messages.ts";
-import { HomeClient } from "../../src/serving/home-client.ts";
 import { servingIdentity } from "../../src/serving/server.ts";
+import { HomeClient } from "../../src/visited/home-client.ts";
 import { DEFAULT_ENTERPRISE } from "../../src/wire/diameter/exchange.ts";
 import { encodeTbcd } from "../../src/wire/identity.ts";
 import { locationOf } from "../../src/wire/nas/location.ts";

@@ -6,7 +6,7 @@ import { crc32, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { deriveOpc } from "../../src/crypto/milenage.ts";
 import { deriveTopc } from "../../src/crypto/tuak.ts";
-import { KeyFile } from "../../src/store/import/key-file.ts";
+import { KeyFile } from "../../src/key-files/key-file.ts";
 import { openStore } from "../../src/store/open.ts";
 import { tempFolder } from "../support/cli.ts";
 import { fleet, imsiOf, spend } from "./suite.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
 import { openStore } from "../../src/store/open.ts";
-import { openStateFile } from "../../src/store/state-file.ts";
+import { openStateFile } from "../../src/visited/state-file.ts";
 import { tempFolder } from "../support/cli.ts";
 import { assertHidden } from "./files.ts";
 

@@ -4,7 +4,8 @@ import { describe, it } from "node:test";
 import fc from "fast-check";
 import { type Env, systemEnv } from "../../src/core/env.ts";
 import { seqOf, sqnOf } from "../../src/crypto/vector.ts";
-import type { NewSubscriber, Store } from "../../src/store/store.ts";
+import type { Store } from "../../src/store/store.ts";
+import type { NewSubscriber } from "../../src/subscription/subscriber.ts";
 
 /** Makes an empty database, and returns a function that opens one more handle on it. */
 export type Backend = () => Promise<(env?: Env) => Promise<Store>>;

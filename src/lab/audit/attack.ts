@@ -1,4 +1,4 @@
-import type { Credentials } from "../../protocols/credentials.ts";
+import type { Credentials } from "../../protocols/shared/credentials.ts";
 import type { WorldOptions } from "../world.ts";
 import type { Heard, Stage } from "./stage.ts";
 

@@ -1,6 +1,6 @@
 import type { Random } from "../../core/env.ts";
 import { MusterError } from "../../core/errors.ts";
-import type { Credentials } from "../../protocols/credentials.ts";
+import type { Credentials } from "../../protocols/shared/credentials.ts";
 import type { HomeLink } from "../../wire/link.ts";
 import { DEFAULT_PLMN } from "../../wire/nas/location.ts";
 import {

@@ -1,9 +1,9 @@
 import type { Random } from "../../core/env.ts";
 import { hasCode } from "../../core/errors.ts";
 import type { DeviceNode } from "../../device/node.ts";
-import { type Credentials, formatCredentials, parseCredentials } from "../../protocols/credentials.ts";
 import type { Identity, Membership, Protocol } from "../../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../../protocols/registry.ts";
+import { type Credentials, formatCredentials, parseCredentials } from "../../protocols/shared/credentials.ts";
 import { messageKey, type NasMessage } from "../../wire/nas/message.ts";
 import { type Decoded, decodeNas } from "../decode.ts";
 import { MemoryStateFile, type Site, type SiteOptions } from "../simulation.ts";

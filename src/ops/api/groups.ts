@@ -1,9 +1,9 @@
 import { type OpenAPIHono, z } from "@hono/zod-openapi";
-import { groupNamed } from "../../home/groups.ts";
-import type { Group } from "../../protocols/group.ts";
-import { checkPolicy, defaultPolicy } from "../../protocols/policy.ts";
-import { profileSchema } from "../../protocols/profile.ts";
+import { groupNamed } from "../../home/policy.ts";
+import type { Group } from "../../protocols/shared/group.ts";
+import { checkPolicy, defaultPolicy } from "../../protocols/shared/policy.ts";
 import type { Store } from "../../store/store.ts";
+import { profileSchema } from "../../subscription/profile.ts";
 import { addRoute, imsi, imsiPrefix, limit } from "./routes.ts";
 
 const policy = z.strictObject({

@@ -1,9 +1,9 @@
 import { type OpenAPIHono, z } from "@hono/zod-openapi";
 import { summariser } from "../../home/summary.ts";
-import { profileSchema } from "../../protocols/profile.ts";
-import { toNewSubscriber } from "../../store/import/fields.ts";
+import { toNewSubscriber } from "../../key-files/fields.ts";
 import { unknownSubscriber } from "../../store/members.ts";
 import type { Store } from "../../store/store.ts";
+import { profileSchema } from "../../subscription/profile.ts";
 import { addRoute, imsi, imsiPrefix, limit } from "./routes.ts";
 
 const summary = z.object({

@@ -1,8 +1,8 @@
 import { hasCode } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import { pack } from "../../wire/fields.ts";
-import { type Follower, type GroupRoles, inGroup } from "../leader.ts";
 import type { DeviceIo, DeviceOutcome } from "../protocol.ts";
+import { type Follower, type GroupRoles, inGroup } from "../shared/leader.ts";
 import { sealProof } from "./keys.ts";
 import { lead } from "./lead.ts";
 import { Admitted, Closed, claim, MemberChallenge, MemberProof, MemberUpdate, Refused } from "./messages.ts";

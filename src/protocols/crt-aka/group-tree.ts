@@ -1,6 +1,6 @@
 import { prf128 } from "../../crypto/hash.ts";
-import type { GroupChange } from "../group.ts";
 import type { GroupIo } from "../protocol.ts";
+import type { GroupChange } from "../shared/group.ts";
 import { type Occupant, Seating } from "./seating.ts";
 import {
   childrenOf,

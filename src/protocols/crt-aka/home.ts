@@ -1,7 +1,7 @@
 import { MusterError } from "../../core/errors.ts";
 import { prf128 } from "../../crypto/hash.ts";
-import type { Member } from "../group.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
+import type { Member } from "../shared/group.ts";
 import { currentTree, type GroupTree, withLease, withoutLapsed } from "./group-tree.ts";
 import {
   badgeOf,

@@ -3,8 +3,8 @@ import type { Role } from "../../core/task.ts";
 import { equal } from "../../crypto/bytes.ts";
 import { unpack } from "../../wire/fields.ts";
 import { AuthenticationFailure, EmmCause } from "../../wire/nas/emm.ts";
-import type { Leader } from "../leader.ts";
 import type { DeviceOutcome } from "../protocol.ts";
+import type { Leader } from "../shared/leader.ts";
 import {
   authOf,
   confirmationOf,

@@ -1,4 +1,4 @@
-import type { GroupChange } from "../group.ts";
+import type { GroupChange } from "../shared/group.ts";
 import { pathTo, type Step } from "./tree.ts";
 
 /** Two leaves alone would share no secret. This is the height of the paper's figures. */

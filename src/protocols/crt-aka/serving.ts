@@ -3,7 +3,7 @@ import { all, type Role } from "../../core/task.ts";
 import { equal } from "../../crypto/bytes.ts";
 import { AuthenticationFailure } from "../../wire/nas/emm.ts";
 import type { Identity, ServingIo } from "../protocol.ts";
-import { type Verified, verify } from "../verified.ts";
+import { type Verified, verify } from "../shared/verified.ts";
 import { remainders, toBigInt, toBytes } from "./crt.ts";
 import { authOf, kasmeOf, macMmeOf, receiveSigned, signed, withSqn } from "./keys.ts";
 import {

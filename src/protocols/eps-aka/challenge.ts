@@ -4,7 +4,7 @@ import { deriveKasme } from "../../crypto/kdf.ts";
 import { AMF_SEPARATION_BIT, type EpsVector } from "../../crypto/vector.ts";
 import { AuthenticationFailure, AuthenticationRequest, AuthenticationResponse, EmmCause } from "../../wire/nas/emm.ts";
 import type { DeviceIo, Radio, Resync } from "../protocol.ts";
-import { type Verified, verify } from "../verified.ts";
+import { type Verified, verify } from "../shared/verified.ts";
 
 /** TS 24.301 clause 5.4.2.7: the device gives up on a network after three bad challenges in a row. */
 export const MAX_FAILURES = 3;

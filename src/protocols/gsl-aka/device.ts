@@ -1,7 +1,7 @@
 import type { Role } from "../../core/task.ts";
 import { pack, u48, unpack } from "../../wire/fields.ts";
-import { type Follower, inGroup, type Leader } from "../leader.ts";
 import type { DeviceOutcome } from "../protocol.ts";
+import { type Follower, inGroup, type Leader } from "../shared/leader.ts";
 import { lead } from "./lead.ts";
 import { type Derived, GroupMember, type Io, refusedByHome } from "./member.ts";
 import { Finished, hello, MemberChallenge, MemberRefused, MemberResponse } from "./messages.ts";

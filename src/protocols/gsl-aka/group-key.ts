@@ -1,6 +1,6 @@
 import { prf128 } from "../../crypto/hash.ts";
-import { absentSlots } from "../group.ts";
 import type { GroupIo } from "../protocol.ts";
+import { absentSlots } from "../shared/group.ts";
 
 /** A node without a sibling moves up as it is. */
 export function merkleRoot(leaves: readonly Buffer[]): Buffer {

@@ -2,8 +2,8 @@ import { z } from "zod";
 import { MusterError } from "../../core/errors.ts";
 import { rootKey } from "../../crypto/algorithm.ts";
 import { equal } from "../../crypto/bytes.ts";
-import type { Member } from "../group.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
+import type { Member } from "../shared/group.ts";
 import { groupKeys } from "./group-key.ts";
 import {
   AMF,

@@ -1,6 +1,6 @@
 import type { Role } from "../../core/task.ts";
 import type { DeviceOutcome, Protocol } from "../protocol.ts";
-import { withRefresh } from "../refresh.ts";
+import { withRefresh } from "../shared/refresh.ts";
 import { attach } from "./device.ts";
 import { type GslSettings, handlers, provision, settings } from "./home.ts";
 import type { GslState } from "./member.ts";

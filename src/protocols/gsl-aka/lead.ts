@@ -2,8 +2,8 @@ import { hasCode, MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import { equal } from "../../crypto/bytes.ts";
 import { u48, unpack } from "../../wire/fields.ts";
-import type { Leader } from "../leader.ts";
 import type { DeviceOutcome } from "../protocol.ts";
+import type { Leader } from "../shared/leader.ts";
 import { groupMacOf, groupXmacOf, macHssOf, macMmeOf, tkOf } from "./keys.ts";
 import { type Derived, type GroupMember, type Io, refusedByHome } from "./member.ts";
 import {

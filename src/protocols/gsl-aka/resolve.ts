@@ -1,5 +1,5 @@
-import type { Member } from "../group.ts";
 import type { GroupIo, HomeIo } from "../protocol.ts";
+import type { Member } from "../shared/group.ts";
 import { blockOf } from "./keys.ts";
 import type { AuthG } from "./messages.ts";
 import { findTid, type Issue, readRoll, tagOf } from "./roll.ts";

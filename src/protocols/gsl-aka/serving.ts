@@ -2,7 +2,7 @@ import { type ErrorCode, MusterError } from "../../core/errors.ts";
 import { all, type Role } from "../../core/task.ts";
 import { equal } from "../../crypto/bytes.ts";
 import type { Identity, Membership, ServingContext, ServingIo } from "../protocol.ts";
-import { type Verified, verify } from "../verified.ts";
+import { type Verified, verify } from "../shared/verified.ts";
 import { macMmeOf } from "./keys.ts";
 import {
   type Answer,

@@ -1,8 +1,8 @@
-import { background } from "../../core/flights.ts";
+import { background } from "../../core/shared-calls.ts";
 import { all, type Role } from "../../core/task.ts";
 import type { ServingContext } from "../protocol.ts";
-import { leadMs, renewDue, scheduleRenewal } from "../renewal.ts";
-import { slotOfTid } from "../temporary-id.ts";
+import { leadMs, renewDue, scheduleRenewal } from "../shared/renewal.ts";
+import { slotOfTid } from "../shared/temporary-id.ts";
 import { endOf, epochAt, isCurrent, PID_BYTES, skewMs } from "./keys.ts";
 import { Changes, Lease, PAGE_SLOTS, type Term } from "./messages.ts";
 import { byPid, bySlot, type Leased, type Page } from "./page.ts";

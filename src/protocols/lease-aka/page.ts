@@ -1,6 +1,6 @@
 import { NumberTable } from "../../core/number-table.ts";
 import { imsiNumber, imsiOfNumber } from "../../wire/identity.ts";
-import type { Seat } from "../group.ts";
+import type { Seat } from "../shared/group.ts";
 import { pidOf } from "./keys.ts";
 import { PAGE_SLOTS, type Run } from "./messages.ts";
 

@@ -2,8 +2,8 @@ import { hasCode, MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import { X25519 } from "../../crypto/x25519.ts";
 import type { Assignment, ServingIo, ServingOutcome } from "../protocol.ts";
-import { makeTid, TID_SALT_BYTES } from "../temporary-id.ts";
-import { verify } from "../verified.ts";
+import { makeTid, TID_SALT_BYTES } from "../shared/temporary-id.ts";
+import { verify } from "../shared/verified.ts";
 import { deviceMac, kasmeOf, servingMac, transcriptOf } from "./keys.ts";
 import { Leases } from "./leases.ts";
 import {

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { rootKey } from "../../crypto/algorithm.ts";
 import { X25519 } from "../../crypto/x25519.ts";
 import { type Handler, type HomeIo, handle } from "../protocol.ts";
-import { verify } from "../verified.ts";
+import { verify } from "../shared/verified.ts";
 import { narrow, seedsOf, slotAt, zonesOf } from "./chains.ts";
 import { grantMac, requestMac } from "./keys.ts";
 import { Delegation, type Range } from "./messages.ts";

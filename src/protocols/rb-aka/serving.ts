@@ -1,7 +1,7 @@
 import { MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import type { Membership, ServingIo, ServingOutcome } from "../protocol.ts";
-import { verify } from "../verified.ts";
+import { verify } from "../shared/verified.ts";
 import { akOf, eraseBefore, type Span, slotAt, zonesOf } from "./chains.ts";
 import { authMs, authSn, NONCE_BYTES, sessionKey } from "./keys.ts";
 import {

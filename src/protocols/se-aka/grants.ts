@@ -1,7 +1,7 @@
 import { all, type Role } from "../../core/task.ts";
 import { Reader } from "../../wire/fields.ts";
 import type { ServingContext } from "../protocol.ts";
-import { leadMs, renewDue, scheduleRenewal } from "../renewal.ts";
+import { leadMs, renewDue, scheduleRenewal } from "../shared/renewal.ts";
 import { type Entry, entry, type Granted, ListPage, Renew, type Terms } from "./messages.ts";
 
 /** AUTH_HSS and the member list, as the serving node keeps them. */

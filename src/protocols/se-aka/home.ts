@@ -5,10 +5,10 @@ import { equal } from "../../crypto/bytes.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import { SuciKey, type SuciProfile } from "../../crypto/suci.ts";
 import { decodeTbcd, isImsi } from "../../wire/identity.ts";
-import type { Member } from "../group.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
-import { makeTid, slotOfTid, TID_SALT_BYTES } from "../temporary-id.ts";
-import { verify } from "../verified.ts";
+import type { Member } from "../shared/group.ts";
+import { makeTid, slotOfTid, TID_SALT_BYTES } from "../shared/temporary-id.ts";
+import { verify } from "../shared/verified.ts";
 import type { SeState } from "./device.ts";
 import { groupKey, gtkOf, macG, seconds, svOf, wrapGk } from "./keys.ts";
 import {

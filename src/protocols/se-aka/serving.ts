@@ -3,8 +3,8 @@ import { MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import { X25519 } from "../../crypto/x25519.ts";
 import type { Assignment, Membership, ServingContext, ServingIo, ServingOutcome } from "../protocol.ts";
-import { makeTid, slotOfTid, TID_SALT_BYTES } from "../temporary-id.ts";
-import { verify } from "../verified.ts";
+import { makeTid, slotOfTid, TID_SALT_BYTES } from "../shared/temporary-id.ts";
+import { verify } from "../shared/verified.ts";
 import { completeGrant, entryOf, type Grant, grantKey, heldGrant, keepGrant, NEVER, noteUse } from "./grants.ts";
 import { kgkOf, macMe, macMme, maskGk, maskI, type Run } from "./keys.ts";
 import {

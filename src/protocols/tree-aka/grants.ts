@@ -1,5 +1,5 @@
 import type { ServingContext } from "../protocol.ts";
-import { leadMs, scheduleRenewal } from "../renewal.ts";
+import { leadMs, scheduleRenewal } from "../shared/renewal.ts";
 import { BLOCK, span } from "./keys.ts";
 import type { SubRoot } from "./messages.ts";
 

@@ -5,8 +5,8 @@ import { pack } from "../../wire/fields.ts";
 import { AuthenticationFailure } from "../../wire/nas/emm.ts";
 import { challenge } from "../eps-aka/challenge.ts";
 import type { Assignment, Membership, Resync, ServingContext, ServingIo, ServingOutcome } from "../protocol.ts";
-import { renewDue } from "../renewal.ts";
-import { verify } from "../verified.ts";
+import { renewDue } from "../shared/renewal.ts";
+import { verify } from "../shared/verified.ts";
 import {
   advance,
   depthsOf,

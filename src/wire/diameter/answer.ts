@@ -9,7 +9,8 @@ import {
 } from "./codec.ts";
 import { type Avps, NO_STATE_MAINTAINED, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
 
-export interface Identity {
+/** What a Diameter node calls itself. */
+export interface Origin {
   originHost: string;
   originRealm: string;
 }
@@ -17,7 +18,7 @@ export interface Identity {
 const MAX_ERROR_TEXT = 1024;
 
 /** RFC 6733, section 6.2. The result is success unless `avps` has one. */
-export function answerTo(request: DiameterMessage, identity: Identity, avps: Avps): Buffer {
+export function answerTo(request: DiameterMessage, identity: Origin, avps: Avps): Buffer {
   const resultCode = avps.resultCode ?? (avps.experimentalResult ? undefined : ResultCode.success);
   const all: Avps = {
     sessionId: request.avps.sessionId,
@@ -42,7 +43,7 @@ export function answerTo(request: DiameterMessage, identity: Identity, avps: Avp
 }
 
 /** Answers any bytes, echoing as much of them as can be read. */
-export function errorAnswer(requestBytes: Buffer, identity: Identity, error: DiameterError, extra?: Avps): Buffer {
+export function errorAnswer(requestBytes: Buffer, identity: Origin, error: DiameterError, extra?: Avps): Buffer {
   const header = decodeHeader(Buffer.concat([requestBytes], HEADER_BYTES));
   const avps: Avps = {
     ...(error.experimental

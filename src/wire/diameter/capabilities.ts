@@ -1,4 +1,4 @@
-import type { Identity } from "./answer.ts";
+import type { Origin } from "./answer.ts";
 import { resultOf } from "./answer.ts";
 import { type DiameterHeader, type DiameterMessage, decodeMessage } from "./codec.ts";
 import { type Avps, Command, DICTIONARY, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
@@ -29,7 +29,7 @@ function applicationsIn(avps: Avps): (number | undefined)[] {
   return [avps.authApplicationId, avps.acctApplicationId, ...repeats];
 }
 
-function requireIdentity(avps: Avps, key: keyof Identity): string {
+function requireIdentity(avps: Avps, key: keyof Origin): string {
   const value = avps[key];
   if (value && value.length <= MAX_IDENTITY_LENGTH) return value;
   throw new DiameterError(
@@ -40,7 +40,7 @@ function requireIdentity(avps: Avps, key: keyof Identity): string {
 }
 
 /** Who sent this CER or CEA. Throws DiameterError when Muster cannot work with them. */
-export function acceptCapabilities(avps: Avps): Identity {
+export function acceptCapabilities(avps: Avps): Origin {
   const originHost = requireIdentity(avps, "originHost");
   const originRealm = requireIdentity(avps, "originRealm");
   const applications = [avps, ...(avps.vendorSpecificApplicationId ?? [])].flatMap(applicationsIn);

@@ -1,5 +1,5 @@
 import type { Logger } from "../../core/log.ts";
-import type { Identity } from "./answer.ts";
+import type { Origin } from "./answer.ts";
 import type { Avps } from "./dictionary.ts";
 import type { Done } from "./pending.ts";
 
@@ -19,7 +19,7 @@ export interface Peer {
 export type RequestHandler = (request: Buffer, peer: Peer) => Buffer | Promise<Buffer>;
 
 /** A peer whose CER has come. */
-export interface Applicant extends Identity {
+export interface Applicant extends Origin {
   ip: string;
   /** Whether a TLS certificate proves its Origin-Host. */
   certified: boolean;
@@ -32,7 +32,7 @@ export interface Load {
 }
 
 export interface PeerOptions {
-  identity: Identity;
+  identity: Origin;
   onRequest?: RequestHandler;
   /** Refuses a peer by throwing a DiameterError. */
   admit?(applicant: Applicant, peer: Peer): void;

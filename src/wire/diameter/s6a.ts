@@ -1,6 +1,6 @@
 import { MusterError } from "../../core/errors.ts";
 import { decodePlmn, isImsi } from "../identity.ts";
-import type { Identity } from "./answer.ts";
+import type { Origin } from "./answer.ts";
 import { encodeMessage } from "./codec.ts";
 import { type Avps, Command, DICTIONARY, NO_STATE_MAINTAINED, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
 import { DiameterError } from "./error.ts";
@@ -57,10 +57,10 @@ export function errorExtras(request: Buffer): Avps | undefined {
 /** Encodes one node's S6a requests, each with its own Session-Id. */
 export class RequestWriter {
   count = 0;
-  readonly #identity: Identity;
+  readonly #identity: Origin;
   readonly #startedAt: number;
 
-  constructor(identity: Identity, now: number) {
+  constructor(identity: Origin, now: number) {
     this.#identity = identity;
     this.#startedAt = Math.floor(now / 1000);
   }

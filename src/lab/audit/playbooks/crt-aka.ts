@@ -1,7 +1,6 @@
 import { xor } from "../../../crypto/bytes.ts";
 import { prf } from "../../../crypto/hash.ts";
 import { unseal } from "../../../crypto/seal.ts";
-import type { Credentials } from "../../../protocols/credentials.ts";
 import {
   authOf,
   confirmationOf,
@@ -33,6 +32,7 @@ import {
 } from "../../../protocols/crt-aka/messages.ts";
 import { type CrtState, keysIn } from "../../../protocols/crt-aka/state.ts";
 import { catchUp, type Keyring, pairwiseKey, pathTo, secretOf, siblingOf } from "../../../protocols/crt-aka/tree.ts";
+import type { Credentials } from "../../../protocols/shared/credentials.ts";
 import { ConfirmRequest, Relayed, ticketOf } from "../../../wire/nas/relay.ts";
 import { broken, holds, ONE_MEMBER, type Playbook, stateOf, type Tactic, TWO_MEMBERS } from "../attack.ts";
 import { badMember } from "../leaders.ts";

@@ -1,5 +1,4 @@
 import { rootKey } from "../../../crypto/algorithm.ts";
-import type { Credentials } from "../../../protocols/credentials.ts";
 import { AMF, kasmeOf, macHssOf, macMmeOf, tkOf } from "../../../protocols/gsl-aka/keys.ts";
 import type { GslState } from "../../../protocols/gsl-aka/member.ts";
 import {
@@ -9,6 +8,7 @@ import {
   GroupIdentityRequest,
   MemberResponse,
 } from "../../../protocols/gsl-aka/messages.ts";
+import type { Credentials } from "../../../protocols/shared/credentials.ts";
 import {
   broken,
   holds,

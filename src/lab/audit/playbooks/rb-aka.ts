@@ -1,9 +1,9 @@
 import { rootKey } from "../../../crypto/algorithm.ts";
-import type { Credentials } from "../../../protocols/credentials.ts";
 import { akOf, seedsOf, zonesOf } from "../../../protocols/rb-aka/chains.ts";
 import { masked, type RbState } from "../../../protocols/rb-aka/device.ts";
 import { sessionKey } from "../../../protocols/rb-aka/keys.ts";
 import { Challenge, FirstChallenge, Grant, GrantRequest, Proof, Response } from "../../../protocols/rb-aka/messages.ts";
+import type { Credentials } from "../../../protocols/shared/credentials.ts";
 import { isProtected } from "../../../wire/nas/security.ts";
 import { broken, holds, lockedOut, NOTHING, type Playbook, stateOf, type Tactic } from "../attack.ts";
 import { among, type Heard, is, lastOf, OWN_ADDRESS, type Stage } from "../stage.ts";

@@ -1,0 +1,91 @@
+import type { Env } from "../core/env.ts";
+import { MusterError } from "../core/errors.ts";
+import {
+  AMF_SEPARATION_BIT,
+  type EpsVector,
+  makeEpsVector,
+  makeQuintet,
+  openAuts,
+  type Quintet,
+  seqOf,
+  sqnOf,
+} from "../crypto/vector.ts";
+import type { Resync } from "../protocols/protocol.ts";
+import { standardProtocol } from "../protocols/registry.ts";
+import type { Policy } from "../protocols/shared/group.ts";
+import type { Store } from "../store/store.ts";
+import { requireAllowed } from "./policy.ts";
+
+export interface VectorRequest {
+  imsi: string;
+  snId: Buffer;
+  /** The serving node, which has an IND of its own. */
+  originHost: string;
+  /** Of E-UTRAN vectors. */
+  count: number;
+  quintets?: number;
+  resync?: Resync | undefined;
+}
+
+interface Vectors {
+  /** Of the subscriber's group. */
+  policy: Policy | undefined;
+  vectors: EpsVector[];
+  quintets: Quintet[];
+}
+
+export function unknownSubscriber(imsi: string): MusterError {
+  return new MusterError("unknown-subscriber", `IMSI ${imsi} is unknown or disabled`);
+}
+
+/** The authentication centre (TS 33.102 clause 6.3.2). */
+export class Auc {
+  issued = 0;
+  resyncs = 0;
+  readonly #store: Store;
+  readonly #env: Env;
+
+  constructor(store: Store, env: Env) {
+    this.#store = store;
+    this.#env = env;
+  }
+
+  /** Each vector's SQN is durable by the time this resolves. */
+  async vectors(request: VectorRequest): Promise<Vectors> {
+    const { imsi, snId, count, quintets: more = 0, resync } = request;
+    const ind = await this.#store.indOf(request.originHost);
+    const usimSeq = resync && (await this.#seqOfUsim(imsi, resync));
+    const { random } = this.#env;
+    const made = await this.#store.spendSeq(
+      { imsi, count: count + more, usimSeq },
+      ({ key, amf, policy, seq }): Vectors => {
+        const vectors: EpsVector[] = [];
+        const quintets: Quintet[] = [];
+        while (vectors.length < count) vectors.push(makeEpsVector(key, random(16), sqnOf(seq++, ind), amf, snId));
+        // TS 33.102 annex H: the separation bit marks vectors that are for EPS alone.
+        while (quintets.length < more)
+          quintets.push(makeQuintet(key, random(16), sqnOf(seq++, ind), amf & ~AMF_SEPARATION_BIT));
+        return { policy, vectors, quintets };
+      },
+    );
+    if (!made) throw unknownSubscriber(imsi);
+    this.issued += count + more;
+    return made;
+  }
+
+  /** For a node that runs the standard, which the group's policy must allow in that network. */
+  async standardVectors(request: VectorRequest, plmn: string): Promise<Vectors> {
+    const made = await this.vectors(request);
+    if (made.policy) requireAllowed({ policy: made.policy }, standardProtocol, plmn);
+    return made;
+  }
+
+  async #seqOfUsim(imsi: string, { rand, auts }: Resync): Promise<number> {
+    const subscriber = await this.#store.subscriber(imsi);
+    if (!subscriber?.enabled) throw unknownSubscriber(imsi);
+    const sqnMs = openAuts(subscriber.key, rand, auts);
+    if (sqnMs === undefined) throw new MusterError("authentication-failed", `MAC-S in the AUTS of ${imsi} is wrong`);
+    this.resyncs++;
+    return seqOf(sqnMs);
+  }
+}

@@ -1,0 +1,81 @@
+import type { Env } from "../../core/env.ts";
+import { MusterError } from "../../core/errors.ts";
+import type { GroupIo, Protocol, Records } from "../../protocols/protocol.ts";
+import { repairSwitch, type Unrepaired } from "../../protocols/registry.ts";
+import type { Group, GroupChange, Member } from "../../protocols/shared/group.ts";
+import { settingsOf } from "../../protocols/shared/policy.ts";
+import { NO_GROUP, type Store } from "../../store/store.ts";
+
+/** Groups whose derived values are kept in memory. */
+const MAX_MEMOS = 256;
+
+/** Gives the home roles their view of a group. */
+export class GroupViews {
+  readonly #memos = new Map<number, { version: number; values: Map<string, Promise<unknown>> }>();
+  readonly #store: Store;
+  readonly #env: Env;
+  readonly #unrepaired: Unrepaired | undefined;
+
+  constructor(store: Store, env: Env, unrepaired?: Unrepaired) {
+    this.#store = store;
+    this.#env = env;
+    this.#unrepaired = unrepaired;
+  }
+
+  records(protocol: Protocol, gid: number = NO_GROUP): Records {
+    const store = this.#store;
+    return {
+      record: <T>(key: string): Promise<T | undefined> =>
+        store.record(gid, `${protocol.name}/${key}`) as Promise<T | undefined>,
+      updateRecord: <T>(key: string, change: (old: T | undefined) => T | undefined): Promise<T | undefined> =>
+        store.updateRecord(gid, `${protocol.name}/${key}`, change),
+    };
+  }
+
+  of(group: Group, protocol: Protocol): GroupIo<unknown> {
+    const store = this.#store;
+    const env = this.#env;
+    const { gid, version } = group;
+    return {
+      group,
+      settings: settingsOf(group.policy, protocol),
+      now: (): number => env.now(),
+      random: env.random,
+      repaired: repairSwitch(protocol, this.#unrepaired),
+      async member(slot: number): Promise<Member> {
+        const [member] = slot < group.slots ? await store.members(gid, slot, slot + 1) : [];
+        if (!member) throw new MusterError("unknown-subscriber", `group ${gid} has no member in slot ${slot}`);
+        return member;
+      },
+      members: (from: number, to: number): Promise<Member[]> => store.members(gid, from, Math.min(to, group.slots)),
+      history: (): Promise<GroupChange[]> =>
+        this.#memo(group, "history", async () => (await store.history(gid)).filter((step) => step.version <= version)),
+      memo: <T>(key: string, compute: () => Promise<T>): Promise<T> =>
+        this.#memo(group, `${protocol.name}/${key}`, compute),
+      directory: this.records(protocol),
+      ...this.records(protocol, gid),
+    };
+  }
+
+  /** Without a gid, every group's. */
+  forget(gid?: number): void {
+    if (gid === undefined) this.#memos.clear();
+    else this.#memos.delete(gid);
+  }
+
+  #memo<T>({ gid, version }: Group, key: string, compute: () => Promise<T>): Promise<T> {
+    const known = this.#memos.get(gid);
+    const entry = known?.version === version ? known : { version, values: new Map<string, Promise<unknown>>() };
+    // Putting it last makes the first one the least recently used.
+    this.#memos.delete(gid);
+    this.#memos.set(gid, entry);
+    if (this.#memos.size > MAX_MEMOS) this.#memos.delete(this.#memos.keys().next().value as number);
+    let value = entry.values.get(key) as Promise<T> | undefined;
+    if (!value) {
+      value = compute();
+      entry.values.set(key, value);
+      value.catch(() => entry.values.delete(key));
+    }
+    return value;
+  }
+}

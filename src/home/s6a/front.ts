@@ -1,0 +1,83 @@
+import type { Caller } from "../../access/caller.ts";
+import { requireNetwork } from "../../access/caller.ts";
+import { hasCode } from "../../core/errors.ts";
+import { subscriptionData } from "../../s6a/subscription-data.ts";
+import type { Avps } from "../../wire/diameter/dictionary.ts";
+import { ExperimentalResult, ResultCode } from "../../wire/diameter/dictionary.ts";
+import { DiameterError } from "../../wire/diameter/error.ts";
+import { required } from "../../wire/diameter/failures.ts";
+import { hostIn, imsiIn, networkIn, resyncIn, ULA_FLAGS, vectorCount } from "../../wire/diameter/s6a.ts";
+import type { Auc } from "../authentication.ts";
+import type { Registrations } from "../registrations.ts";
+
+/** TS 29.272 clause 7.3.48. */
+const FREEZE_M_TMSI = 1;
+
+const imeiIn = (avps: Avps): string | undefined => /^\d{14,15}$/.exec(avps.terminalInformation?.imei ?? "")?.[0];
+
+/** Translates an MME's requests into calls of home's logic, and the results into AVPs. */
+export class S6aFront {
+  readonly #auc: Auc;
+  readonly #registrations: Registrations;
+
+  constructor(auc: Auc, registrations: Registrations) {
+    this.#auc = auc;
+    this.#registrations = registrations;
+  }
+
+  /** TS 29.272 clause 5.2.3.1. */
+  async authenticationInformation(avps: Avps, caller: Caller): Promise<Avps> {
+    const { snId, plmn } = networkIn(avps);
+    requireNetwork(caller, plmn);
+    const imsi = imsiIn(avps);
+    const utran = avps.requestedUtranGeranAuthenticationInfo;
+    const eutran = utran ? avps.requestedEutranAuthenticationInfo : required(avps, "requestedEutranAuthenticationInfo");
+    if (eutran?.reSynchronizationInfo && utran?.reSynchronizationInfo) {
+      throw new DiameterError(ResultCode.unableToComply, "Re-Synchronization-Info is in both kinds of request");
+    }
+    const originHost = required(avps, "originHost");
+    const resync = resyncIn(eutran) ?? resyncIn(utran);
+    const asked = { imsi, snId, originHost, resync, count: vectorCount(eutran), quintets: vectorCount(utran) };
+    const { vectors, quintets } = await this.#auc.standardVectors(asked, plmn).catch((error: unknown): never => {
+      if (!hasCode(error, "authentication-failed")) throw error;
+      throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, error.message, { experimental: true });
+    });
+    return {
+      authenticationInfo: {
+        eutranVector: vectors.map((vector, at) => ({ itemNumber: at + 1, ...vector })),
+        utranVector: quintets.map(({ rand, xres, autn, ck, ik }, at) => ({
+          itemNumber: at + 1,
+          rand,
+          xres,
+          autn,
+          confidentialityKey: ck,
+          integrityKey: ik,
+        })),
+      },
+    };
+  }
+
+  /** Clause 5.2.1.1. */
+  async updateLocation(avps: Avps, caller: Caller): Promise<Avps> {
+    const { plmn } = networkIn(avps);
+    requireNetwork(caller, plmn);
+    const node = { host: required(avps, "originHost"), realm: hostIn(avps, "originRealm"), plmn, imei: imeiIn(avps) };
+    const profile = await this.#registrations.register(imsiIn(avps), node, caller);
+    return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(profile) };
+  }
+
+  /** Clause 5.2.1.3. */
+  async purgeUe(avps: Avps, caller: Caller): Promise<Avps> {
+    const held = await this.#registrations.purge(imsiIn(avps), required(avps, "originHost"), caller);
+    return { puaFlags: held ? FREEZE_M_TMSI : 0 };
+  }
+
+  /** Clause 5.2.5.1. */
+  async notify(avps: Avps, caller: Caller): Promise<Avps> {
+    const imsi = imsiIn(avps);
+    if (await this.#registrations.noteImei(imsi, required(avps, "originHost"), caller, imeiIn(avps))) return {};
+    throw new DiameterError(ExperimentalResult.unknownServingNode, `IMSI ${imsi} is not registered at this MME`, {
+      experimental: true,
+    });
+  }
+}

@@ -1,0 +1,54 @@
+import type { Ambr } from "../subscription/defaults.ts";
+import { effectiveProfile } from "../subscription/defaults.ts";
+import type { Profile } from "../subscription/profile.ts";
+import type { Avps } from "../wire/diameter/dictionary.ts";
+import { encodeTbcd } from "../wire/identity.ts";
+
+/** TS 29.272 clause 7.3.62. */
+const PDN_TYPES = { ipv4: 0, ipv6: 1, ipv4v6: 2, "ipv4-or-ipv6": 3, "non-ip": 4 } as const;
+const MAX_U32 = 2 ** 32 - 1;
+const SERVICE_GRANTED = 0;
+const ONLY_PACKET = 2;
+const ALL_INCLUDED = 0;
+const PRE_EMPTION_DISABLED = 1;
+
+function ambrAvps({ uplink, downlink }: Ambr): Avps {
+  const extended = (rate: number): number | undefined => (rate > MAX_U32 ? Math.ceil(rate / 1000) : undefined);
+  return {
+    maxRequestedBandwidthUl: Math.min(uplink, MAX_U32),
+    maxRequestedBandwidthDl: Math.min(downlink, MAX_U32),
+    extendedMaxRequestedBwUl: extended(uplink),
+    extendedMaxRequestedBwDl: extended(downlink),
+  };
+}
+
+/** Subscription-Data (TS 29.272 clause 7.3.2). */
+export function subscriptionData(...profiles: (Profile | undefined)[]): Avps {
+  const { ambr, apns, msisdn, periodicTauSeconds } = effectiveProfile(...profiles);
+  return {
+    subscriberStatus: SERVICE_GRANTED,
+    msisdn: msisdn ? encodeTbcd(msisdn) : undefined,
+    networkAccessMode: ONLY_PACKET,
+    ambr: ambrAvps(ambr),
+    apnConfigurationProfile: {
+      contextIdentifier: 1,
+      allApnConfigurationsIncludedIndicator: ALL_INCLUDED,
+      apnConfiguration: apns.map((apn, at) => ({
+        contextIdentifier: at + 1,
+        servedPartyIpAddress: apn.address ? [apn.address] : undefined,
+        pdnType: PDN_TYPES[apn.pdnType],
+        serviceSelection: apn.name,
+        epsSubscribedQosProfile: {
+          qosClassIdentifier: apn.qci,
+          allocationRetentionPriority: {
+            priorityLevel: apn.priority,
+            preEmptionCapability: PRE_EMPTION_DISABLED,
+            preEmptionVulnerability: PRE_EMPTION_DISABLED,
+          },
+        },
+        ambr: ambrAvps(apn.ambr ?? ambr),
+      })),
+    },
+    subscribedPeriodicRauTauTimer: periodicTauSeconds,
+  };
+}
