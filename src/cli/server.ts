@@ -9,7 +9,7 @@ import { DEFAULT_ENTERPRISE } from "../wire/diameter/exchange.ts";
 import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MAX_IN_FLIGHT } from "../wire/diameter/server.ts";
 import type { TlsFiles } from "../wire/diameter/tls.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
-import { address, integer, plmn } from "./options.ts";
+import { address, integer, list, plmn } from "./options.ts";
 
 export interface ServerOptions {
   plmn: string;
@@ -69,6 +69,7 @@ export function withHomeOptions(command: Command): Command {
 
 export function withStateOptions(command: Command, what: string): Command {
   return command
+    .option("--warm <group,group>", `hold ${what} for these groups from the start, before any member comes`, list)
     .option("--state <file>", `keep ${what} here, encrypted, across a restart (default: in memory only)`)
     .option("--key-file <file>", "its master key (default: MUSTER_MASTER_KEY, then MUSTER_KEY_FILE, then <state>.key)");
 }

@@ -10,8 +10,12 @@ export interface Timer {
 export interface Env {
   /** Milliseconds since 1970. */
   now(): number;
+  /** Milliseconds from any start. Unlike `now` it never steps, so it is the one to measure a wait with. */
+  uptime(): number;
   random: Random;
   setTimer(ms: number, action: () => void): Timer;
+  /** Simulated time stands still until this work, which waits for the store, is done. */
+  hold?(work: Promise<unknown>): void;
 }
 
 const POOL_BYTES = 8192;
@@ -32,6 +36,7 @@ export function pooledRandom(draw: Random): Random {
 
 export const systemEnv: Env = {
   now: (): number => Date.now(),
+  uptime: (): number => performance.now(),
   random: pooledRandom((length: number): Buffer => randomFillSync(Buffer.allocUnsafeSlow(length))),
   setTimer(ms: number, action: () => void): Timer {
     const handle = setTimeout(action, ms);

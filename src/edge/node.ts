@@ -5,13 +5,15 @@ import type { Env } from "../core/env.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
 import { background, SharedCalls } from "../core/shared-calls.ts";
-import { type Role, toPromise } from "../core/task.ts";
+import { type Role, toPromise, wait } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
+import type { Roster } from "../protocols/shared/roster.ts";
 import { cancelLocation } from "../s6a/requests.ts";
 import { subscriptionData } from "../s6a/subscription-data.ts";
 import type { Cancellation } from "../store/store.ts";
+import { answerHome } from "../visited/from-home.ts";
 import { HomeClient } from "../visited/home-client.ts";
-import { REWATCH_MS, takePush } from "../visited/rosters.ts";
+import { REWATCH_MS } from "../visited/rosters.ts";
 import type { StateFile } from "../visited/state-file.ts";
 import { StateTable } from "../visited/state-table.ts";
 import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
@@ -215,13 +217,17 @@ export class EdgeNode {
     const { avps } = decodeMessage(bytes);
     const { destinationHost = identity.originHost } = avps;
     if (sameHost(destinationHost, identity.originHost)) {
-      return takePush(bytes, identity, this.#enterprise, (roster): void => {
+      const take = (roster: Roster): void => {
         for (const [plmn, restocker] of this.#restockers) {
           // A roster is for one network, and does not say which. With several, each asks for its own.
           if (!this.#stocks.group(plmn, roster.gid)) continue;
           if (this.#restockers.size === 1 || roster.protocols.length > 0) restocker.apply(roster);
           else restocker.doubt(roster.gid);
         }
+      };
+      return yield* answerHome(bytes, identity, this.#enterprise, {
+        roster: (roster) => wait<void>((done): undefined => void done(take(roster))),
+        reset: () => this.#reconnected(),
       });
     }
     const answer = yield* relay(

@@ -3,7 +3,8 @@ import { hasCode } from "../core/errors.ts";
 import { all, type Role, Task, wait } from "../core/task.ts";
 import { standardProtocol } from "../protocols/registry.ts";
 import { leadMs } from "../protocols/shared/renewal.ts";
-import { bars, type Roster } from "../protocols/shared/roster.ts";
+import type { Roster } from "../protocols/shared/roster.ts";
+import { includesSlot } from "../protocols/shared/slots.ts";
 import { pageSlots, Restock, type Stock } from "../protocols/shared/stock.ts";
 import type { HomeClient } from "../visited/home-client.ts";
 import type { StockedGroup, VectorStock } from "./stock.ts";
@@ -103,7 +104,9 @@ export class Pages {
 
   #bars(gid: number, slot: number): boolean {
     const roster = this.#rosters.get(gid);
-    return !!roster && bars(roster, standardProtocol.vocabulary.id, slot);
+    return (
+      !!roster && (!roster.protocols.includes(standardProtocol.vocabulary.id) || includesSlot(roster.absent, slot))
+    );
   }
 
   *#fetchRange(gid: number, range: Range): Role<void> {

@@ -55,6 +55,10 @@ export class SimulatedClock implements Env {
     return SIMULATION_START + this.#elapsed;
   }
 
+  uptime(): number {
+    return this.#elapsed;
+  }
+
   setTimer(ms: number, action: () => void): Timer {
     const event = new Event(this.#elapsed + Math.max(0, ms), this.#created++, action, this.#tally);
     const heap = this.#heap;

@@ -1,5 +1,6 @@
 // Each of these adds to the common vocabulary as it loads.
 import "../protocols/shared/leader.ts";
+import "../protocols/shared/reports.ts";
 import "../protocols/shared/roster.ts";
 import "../protocols/shared/stock.ts";
 import "../wire/nas/relay.ts";

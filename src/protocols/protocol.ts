@@ -10,6 +10,7 @@ import type { OneOf } from "../wire/nas/conversation.ts";
 import type { NasMessage } from "../wire/nas/message.ts";
 import type { Vocabulary } from "../wire/vocabulary.ts";
 import type { Group, GroupChange, Member } from "./shared/group.ts";
+import type { SlotRevisions } from "./shared/slots.ts";
 import type { Verified } from "./shared/verified.ts";
 
 /** All that a role knows of the world comes through these interfaces: it has no socket, clock or database. */
@@ -145,6 +146,8 @@ export interface GroupIo<Settings> extends Surroundings, Records {
   members(fromSlot: number, toSlot: number): Promise<Member[]>;
   /** Every change up to `group.version`. */
   history(): Promise<GroupChange[]>;
+  /** For each member that has left or changed its key, the revision at which it last did. */
+  voided(): Promise<SlotRevisions>;
   /** Keeps a derived value in memory until the group next changes. */
   memo<T>(key: string, compute: () => Promise<T>): Promise<T>;
 }
@@ -181,6 +184,8 @@ export interface Protocol<State = unknown, Settings = unknown> {
   readonly repairs: Readonly<Record<string, string>>;
   /** What a group's policy may set; every setting has a default and a description. */
   readonly settings: ZodObject & ZodType<Settings>;
+  /** Whether grants that were made under the old settings must not outlive the new ones. */
+  tightens?(before: Settings, after: Settings): boolean;
   readonly device: {
     attach(io: DeviceIo<State>): Role<DeviceOutcome>;
     /** Protected messages between two members over the local link, where the protocol has keys for them. */

@@ -4,9 +4,9 @@ import { hasCode, MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
 import { background } from "../core/shared-calls.ts";
 import { all, type Role, sleep, Task, toPromise } from "../core/task.ts";
-import type { Identity, ServingOutcome } from "../protocols/protocol.ts";
+import type { Identity, Protocol, ServingOutcome } from "../protocols/protocol.ts";
 import { protocolNamed, protocols, type Unrepaired } from "../protocols/registry.ts";
-import type { Roster } from "../protocols/shared/roster.ts";
+import { answerHome } from "../visited/from-home.ts";
 import { HomeClient } from "../visited/home-client.ts";
 import { REWATCH_MS, Rosters } from "../visited/rosters.ts";
 import type { StateFile } from "../visited/state-file.ts";
@@ -115,14 +115,7 @@ export class ServingNode implements SessionOwner {
     const admissions = this.#admissions;
     this.#jobs = new BackgroundJobs(env, this.#log);
     this.#procedures = new ProcedureTable(counters, options.maxHalfOpen);
-    this.#rosters = new Rosters({
-      env,
-      home,
-      identity,
-      enterprise,
-      state: table.scope("roster"),
-      onChange: this.#expel.bind(this),
-    });
+    this.#rosters = new Rosters({ home, state: table.scope("roster"), onChange: this.#expel.bind(this) });
     const guard = new FloodGuard(env, counters, options.unprovenRate);
     const parts = {
       env,
@@ -150,7 +143,13 @@ export class ServingNode implements SessionOwner {
     this.#jobs.every(MAINTAIN_MS, (): void => void this.maintain());
     this.#jobs.every(REWATCH_MS, (): void => this.#reconnected());
     options.home.listen?.(
-      (request): Buffer => this.#rosters.answer(request),
+      (request) =>
+        toPromise(
+          answerHome(request, identity, enterprise, {
+            roster: (roster) => this.#rosters.pushed(roster),
+            reset: () => this.#reconnected(),
+          }),
+        ),
       (): void => this.#reconnected(),
     );
     this.#reconnected();
@@ -213,10 +212,19 @@ export class ServingNode implements SessionOwner {
     background(this.#rosters.catchUp());
   }
 
-  #expel({ gid }: Roster): void {
+  #expel(gid: number): void {
     for (const session of this.sessions.ofGroup(gid)) {
-      if (this.#rosters.bars(protocolNamed(session.protocol), session.identity)) session.detach();
+      if (this.#bars(protocolNamed(session.protocol), session.identity)) session.detach();
     }
+  }
+
+  #bars({ vocabulary }: Protocol, { group }: Identity): boolean {
+    return !!group && this.#rosters.bars(vocabulary.id, group.gid, group.slot, 0);
+  }
+
+  #requireMember(protocol: Protocol, identity: Identity): void {
+    if (identity.group) this.#rosters.watch(identity.group.gid);
+    if (this.#bars(protocol, identity)) throw new MusterError("unknown-subscriber", "home has removed the member");
   }
 
   #receive(address: LinkAddress, pdu: Buffer): void {
@@ -308,10 +316,10 @@ export class ServingNode implements SessionOwner {
   *#establish(address: LinkAddress, procedure: Procedure, outcome: ServingOutcome, ticket?: string): Role<void> {
     procedure.claims(outcome.identity);
     const { protocol } = procedure.context;
-    this.#rosters.requireMember(protocol, outcome.identity);
+    this.#requireMember(protocol, outcome.identity);
     const security = yield* procedure.confirm(outcome);
     // Its removal may have come in the meantime.
-    this.#rosters.requireMember(protocol, outcome.identity);
+    this.#requireMember(protocol, outcome.identity);
     if (ticket && !this.#admissions.use(ticket)) throw new MusterError("rejected", "the admission has been used");
     for (const rival of this.sessions.rivals(address, outcome.identity)) if (rival?.open) this.ended(rival);
     const session = new DeviceSession(this, procedure.context, address, outcome.identity, security);

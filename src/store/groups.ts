@@ -18,7 +18,7 @@ const SELECT = "SELECT gid, name, sealed_secret, policy, version, slots, size FR
 
 function toGroup(vault: Vault, [gid, name, sealed, policy, version, slots, size]: GroupRow): Group {
   const secret = vault.unseal(`secret of group ${gid}`, sealed);
-  return { gid, name, secret, policy: JSON.parse(policy), version, slots, size };
+  return { gid, name, secret, policy: JSON.parse(policy), version, revision: 0, slots, size };
 }
 
 export async function readGroup(db: Reader, vault: Vault, gidOrName: number | string): Promise<Group | undefined> {

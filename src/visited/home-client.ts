@@ -6,7 +6,8 @@ import type { Resync } from "../protocols/protocol.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
 import { decodeMessage } from "../wire/diameter/codec.ts";
 import { type Avps, Command } from "../wire/diameter/dictionary.ts";
-import { type Exchange, GROUP_COMMAND } from "../wire/diameter/exchange.ts";
+import type { Stamp } from "../wire/diameter/exchange.ts";
+import { type Exchange, GROUP_COMMAND, stampIn } from "../wire/diameter/exchange.ts";
 import { failureIn } from "../wire/diameter/failures.ts";
 import { RequestWriter } from "../wire/diameter/s6a.ts";
 import type { HomeLink } from "../wire/link.ts";
@@ -47,10 +48,10 @@ export class HomeClient {
     return { rand, xres, autn, kasme };
   }
 
-  *exchange<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
+  *exchange<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A & { stamp: Stamp | undefined }> {
     const { enterprise } = this.#options;
     const answer = yield* this.#call(GROUP_COMMAND, { other: exchange.request.encode(request, enterprise) });
-    return exchange.answer.decode(answer.other, enterprise);
+    return { ...exchange.answer.decode(answer.other, enterprise), stamp: stampIn(answer.other, enterprise) };
   }
 
   *#call(command: number, avps: Avps): Role<Avps> {

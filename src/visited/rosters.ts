@@ -1,105 +1,153 @@
-import type { Env } from "../core/env.ts";
-import { MusterError } from "../core/errors.ts";
-import { all, type Role } from "../core/task.ts";
-import type { Identity, Protocol, ServingState } from "../protocols/protocol.ts";
-import { bars, type Roster, RosterPush, Watch } from "../protocols/shared/roster.ts";
-import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
-import { decodeMessage } from "../wire/diameter/codec.ts";
-import { ResultCode } from "../wire/diameter/dictionary.ts";
-import { DiameterError } from "../wire/diameter/error.ts";
-import { operationOf } from "../wire/diameter/exchange.ts";
-import { toDiameterError } from "../wire/diameter/failures.ts";
+import type { Role } from "../core/task.ts";
+import { all } from "../core/task.ts";
+import type { ServingState } from "../protocols/protocol.ts";
+import type { Roster } from "../protocols/shared/roster.ts";
+import { Watch } from "../protocols/shared/roster.ts";
+import type { SlotRevisions } from "../protocols/shared/slots.ts";
+import { includesSlot, latestIn, markSlots } from "../protocols/shared/slots.ts";
 import type { HomeClient } from "./home-client.ts";
 
-/** Longer than the longest grant. */
-const KEEP_MS = 2 * 367 * 86_400_000;
-/** A home behind a relay can restart, and forget who to tell, without this node's connection closing. */
+const NEVER = Number.MAX_SAFE_INTEGER;
+/** A home that does not keep its list of nodes may restart behind a relay, and this node's connection stay open. */
 export const REWATCH_MS = 3_600_000;
 const WATCHES_AT_ONCE = 64;
+/** Past this many ranges, fetching the group's grants again costs less than remembering which are void. */
+const MAX_RANGES = 50_000;
 const LIST = "groups";
 
-/** Answers a request from home, and hands on the roster that it brings. */
-export function takePush(
-  request: Buffer,
-  identity: Origin,
-  enterprise: number,
-  take: (roster: Roster) => void,
-): Buffer {
-  try {
-    const message = decodeMessage(request);
-    if (operationOf(message.avps.other, enterprise) !== RosterPush.operation) {
-      throw new DiameterError(ResultCode.commandUnsupported, `command ${message.command} is not supported`);
-    }
-    take(RosterPush.request.decode(message.avps.other, enterprise));
-    return answerTo(message, identity, { other: RosterPush.answer.encode({}, enterprise) });
-  } catch (error) {
-    return errorAnswer(request, identity, toDiameterError(error));
-  }
+/** What a node knows of a group. It has every step from `floor` to `revision`. */
+interface Known extends Pick<Roster, "version" | "absent"> {
+  /** Undefined until a roster has come. */
+  protocols: number[] | undefined;
+  revision: number;
+  floor: number;
+  slots: number;
+  voided: SlotRevisions;
+  changed: SlotRevisions;
+  /** By protocol number. */
+  voidedProtocols: Record<number, number>;
 }
+
+const knownFrom = (revision: number): Known => ({
+  ...{ version: 0, protocols: undefined, absent: [], slots: 0 },
+  ...{ revision, floor: revision, voided: [], changed: [], voidedProtocols: {} },
+});
 
 interface Parts {
-  env: Env;
   state: ServingState;
   home: HomeClient;
-  identity: Origin;
-  enterprise: number;
-  onChange(roster: Roster): void;
+  /** Store the state before returning: home is then told that the roster has arrived. */
+  onChange(gid: number): void;
 }
 
-/** The removals that home has announced, for each group that this node has served. */
+/** What home has said of each group that this node holds grants for, in one serving network. */
 export class Rosters {
   readonly #parts: Parts;
-  readonly #watched: Set<number>;
+  readonly #groups = new Map<number, Known>();
   /** The groups of which home may have news that this node has missed. */
   readonly #stale = new Set<number>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.#watched = new Set(parts.state.get<number[]>(LIST));
+    for (const gid of parts.state.get<number[]>(LIST) ?? []) {
+      this.#groups.set(gid, { ...knownFrom(0), ...parts.state.get<Partial<Known>>(`${gid}`) });
+    }
   }
 
-  bars({ vocabulary }: Protocol, { group }: Identity): boolean {
-    const roster = group && this.#parts.state.get<Roster>(`${group.gid}`);
-    return !!group && !!roster && bars(roster, vocabulary.id, group.slot);
+  get gids(): number[] {
+    return [...this.#groups.keys()];
   }
 
-  /** Throws for a member that home has removed. From here on its group is watched. */
-  requireMember(protocol: Protocol, identity: Identity): void {
-    if (identity.group) this.watch(identity.group.gid);
-    if (this.bars(protocol, identity)) throw new MusterError("unknown-subscriber", "home has removed the member");
+  /** As of the last roster; `protocols` is undefined before the first. */
+  of(gid: number): Readonly<Pick<Known, "revision" | "slots" | "protocols">> | undefined {
+    return this.#groups.get(gid);
   }
 
-  answer(request: Buffer): Buffer {
-    return takePush(request, this.#parts.identity, this.#parts.enterprise, (roster): void => this.#take(roster));
+  /** Call it for each grant. One without a stamp has revision 0. */
+  watch(gid: number, revision: number = 0): void {
+    if (!this.#groups.has(gid)) this.#keep(gid, knownFrom(revision));
   }
 
-  watch(gid: number): void {
-    if (!this.#watched.has(gid)) this.#parts.state.set(LIST, [...this.#watched.add(gid)], Number.MAX_SAFE_INTEGER);
+  /** Whether, for all that a grant of this revision shows, the member has left or the protocol is not allowed. */
+  bars(protocol: number, gid: number, slot: number, revision: number): boolean {
+    const known = this.#groups.get(gid);
+    if (!known?.protocols || (revision > known.revision && known.protocols.length > 0)) return false;
+    return !known.protocols.includes(protocol) || includesSlot(known.absent, slot);
   }
 
-  #take(roster: Roster): void {
-    const { env, state, onChange } = this.#parts;
-    if ((state.get<Roster>(`${roster.gid}`)?.version ?? 0) > roster.version) return;
-    this.watch(roster.gid);
-    state.set(`${roster.gid}`, roster, env.now() + KEEP_MS);
-    onChange(roster);
+  /** Whether a grant of this revision is void: as a whole, or given a slot for that member. */
+  isVoid(protocol: number, gid: number, revision: number, slot?: number): boolean {
+    const known = this.#groups.get(gid);
+    if (!known) return false;
+    if (revision < Math.max(known.floor, known.voidedProtocols[protocol] ?? 0)) return true;
+    return slot !== undefined && revision < latestIn(known.voided, slot);
   }
 
-  /** After a reconnection. Home may even have been restored, so its next word counts whatever its version. */
+  /** The revision at which the member last left or changed its key; 0 if this node has heard of none. */
+  voidedAt(gid: number, slot: number): number {
+    return latestIn(this.#groups.get(gid)?.voided ?? [], slot);
+  }
+
+  /** The revision of the last change of any kind to the members with `from <= slot < to`. */
+  changedAt(gid: number, from: number, to?: number): number {
+    const { voided = [], changed = [] } = this.#groups.get(gid) ?? {};
+    return Math.max(latestIn(voided, from, to), latestIn(changed, from, to));
+  }
+
+  /** A roster that home sent unasked. If steps before it are missing, it fetches them. */
+  *pushed(roster: Roster): Role<void> {
+    const { gid, changes, version } = roster;
+    this.watch(gid, changes?.since);
+    const known = this.#groups.get(gid) as Known;
+    if (changes && changes.since > known.revision) yield* this.ask(gid);
+    else if (changes || version >= known.version) this.#take(roster);
+  }
+
+  /** After a reconnection. */
   doubt(): void {
-    for (const gid of this.#watched) this.#stale.add(gid);
+    for (const gid of this.#groups.keys()) this.#stale.add(gid);
   }
 
   *catchUp(): Role<void> {
     for (const gids = [...this.#stale]; gids.length > 0; ) {
-      yield* all(gids.splice(0, WATCHES_AT_ONCE).map((gid) => this.#ask(gid)));
+      yield* all(gids.splice(0, WATCHES_AT_ONCE).map((gid) => this.ask(gid)));
     }
   }
 
-  *#ask(gid: number): Role<void> {
-    const roster = yield* this.#parts.home.exchange(Watch, { gid });
+  /** Fetches the group's roster, and watches the group from then on. */
+  *ask(gid: number): Role<void> {
+    const roster = yield* this.#parts.home.exchange(Watch, { gid, since: this.#groups.get(gid)?.revision });
     this.#stale.delete(gid);
-    this.#parts.state.delete(`${gid}`);
+    this.watch(gid, roster.changes?.since);
     this.#take(roster);
+  }
+
+  #take({ gid, version, protocols, absent, changes }: Roster): void {
+    const known = this.#groups.get(gid) as Known;
+    if (changes) {
+      if (changes.revision < known.revision) return;
+      for (const step of changes.steps.filter(({ revision }) => revision > known.revision)) {
+        markSlots(known.voided, step.voided, step.revision);
+        markSlots(known.changed, step.changed, step.revision);
+        for (const protocol of step.protocols) known.voidedProtocols[protocol] = step.revision;
+      }
+      const floor = known.voided.length + known.changed.length > MAX_RANGES ? changes.revision : changes.floor;
+      if (floor > known.floor) {
+        known.floor = floor;
+        known.voided = known.voided.filter(({ revision }) => revision > floor);
+        known.changed = known.changed.filter(({ revision }) => revision > floor);
+      }
+      known.revision = changes.revision;
+      known.slots = changes.slots;
+    }
+    this.#keep(gid, Object.assign(known, { version, protocols, absent }));
+    this.#parts.onChange(gid);
+  }
+
+  #keep(gid: number, known: Known): void {
+    const { state } = this.#parts;
+    if (!this.#groups.has(gid)) state.set(LIST, [...this.#groups.keys(), gid], NEVER);
+    this.#groups.set(gid, known);
+    state.set(`${gid}`, known, NEVER);
   }
 }

@@ -2,6 +2,8 @@ import type { Env } from "../core/env.ts";
 import type { ServingState } from "../protocols/protocol.ts";
 import type { StateEntry, StateFile } from "./state-file.ts";
 
+const CLOCK_PERIOD_MS = 600_000;
+
 /** The roles' memory. It is read from memory alone, and written behind to the state file if there is one. */
 export class StateTable {
   /** Why the last write failed, until one succeeds. */
@@ -9,13 +11,16 @@ export class StateTable {
   readonly #entries = new Map<string, StateEntry>();
   readonly #dirty = new Set<string>();
   #sweeper: Iterator<StateEntry> | undefined;
+  /** Of this period and the last. */
+  #lowest: [number, number] = [0, 0];
+  #periodEnd = Number.NEGATIVE_INFINITY;
   readonly #env: Env;
   readonly #file: StateFile | undefined;
 
   constructor(env: Env, file?: StateFile) {
     this.#env = env;
     this.#file = file;
-    for (const entry of file?.load(env.now()) ?? []) this.#entries.set(entry.key, entry);
+    for (const entry of file?.load(0) ?? []) this.#entries.set(entry.key, entry);
   }
 
   get size(): number {
@@ -53,7 +58,7 @@ export class StateTable {
 
   /** Looks at the next few entries and drops the expired, so that no one turn takes long. */
   sweep(count: number): void {
-    const now = this.#env.now();
+    const now = this.#surelyPast();
     this.#sweeper ??= this.#entries.values();
     for (let seen = 0; seen < count; seen++) {
       const { done, value } = this.#sweeper.next();
@@ -80,6 +85,16 @@ export class StateTable {
     }
     this.trouble = undefined;
     this.#dirty.clear();
+  }
+
+  /** The clock's lowest reading for some minutes, so that a clock that jumps ahead and back deletes nothing. */
+  #surelyPast(): number {
+    if (this.#env.uptime() >= this.#periodEnd) {
+      this.#periodEnd = this.#env.uptime() + CLOCK_PERIOD_MS;
+      this.#lowest = [Number.POSITIVE_INFINITY, this.#lowest[0]];
+    }
+    this.#lowest[0] = Math.min(this.#lowest[0], this.#env.now());
+    return Math.min(...this.#lowest);
   }
 
   #delete(key: string): void {

@@ -50,6 +50,7 @@ export class GroupViews {
       members: (from: number, to: number): Promise<Member[]> => store.members(gid, from, Math.min(to, group.slots)),
       history: (): Promise<GroupChange[]> =>
         this.#memo(group, "history", async () => (await store.history(gid)).filter((step) => step.version <= version)),
+      voided: async () => [],
       memo: <T>(key: string, compute: () => Promise<T>): Promise<T> =>
         this.#memo(group, `${protocol.name}/${key}`, compute),
       directory: this.records(protocol),

@@ -187,7 +187,12 @@ export class Stage {
       const stateFile = new MemoryStateFile();
       stateFile.write(memory, []);
       const behind = env.now() - then;
-      const clock = { random: env.random, setTimer: env.setTimer.bind(env), now: (): number => env.now() - behind };
+      const clock = {
+        random: env.random,
+        uptime: env.uptime.bind(env),
+        setTimer: env.setTimer.bind(env),
+        now: (): number => env.now() - behind,
+      };
       return this.addNode(name, { stateFile, env: clock, ...options });
     };
   }

@@ -27,6 +27,8 @@ export interface Group {
   policy: Policy;
   /** The number of changes so far; see `GroupChange`. */
   version: number;
+  /** Rises with every change that a node must learn of, a new key or policy too; see `roster.ts`. */
+  revision: number;
   /** Slots handed out so far: every member's slot is below this. */
   slots: number;
   /** Members that are enabled. */

@@ -8,7 +8,10 @@ export const Command = {
   updateLocation: 316,
   cancelLocation: 317,
   authenticationInformation: 318,
+  insertSubscriberData: 319,
+  deleteSubscriberData: 320,
   purgeUe: 321,
+  reset: 322,
   notify: 323,
 } as const;
 
@@ -93,7 +96,7 @@ function definer<O extends Occurs>(occurs: O) {
 }
 const one = definer("one");
 const many = definer("many");
-/** Single in most places but repeated in a capabilities exchange; the repeats go to `other`. */
+/** Single in most places but repeated in a capabilities exchange or a DSR; the repeats go to `other`. */
 const first = definer("first");
 
 export const DICTIONARY = {
@@ -185,6 +188,10 @@ export const DICTIONARY = {
   smsRegisterRequest: one("SMS-Register-Request", 1648, "u32", "V"),
   cancellationType: one("Cancellation-Type", 1420, "u32", "VM"),
   clrFlags: one("CLR-Flags", 1638, "u32", "V"),
+  idrFlags: one("IDR-Flags", 1490, "u32", "VM"),
+  idaFlags: one("IDA-Flags", 1441, "u32", "VM"),
+  dsrFlags: one("DSR-Flags", 1421, "u32", "VM"),
+  dsaFlags: one("DSA-Flags", 1422, "u32", "VM"),
   purFlags: one("PUR-Flags", 1635, "u32", "V"),
   puaFlags: one("PUA-Flags", 1442, "u32", "VM"),
   norFlags: one("NOR-Flags", 1443, "u32", "VM"),
@@ -214,7 +221,7 @@ export const DICTIONARY = {
   extendedMaxRequestedBwUl: one("Extended-Max-Requested-BW-UL", 555, "u32", "V"),
   extendedMaxRequestedBwDl: one("Extended-Max-Requested-BW-DL", 554, "u32", "V"),
   apnConfigurationProfile: one("APN-Configuration-Profile", 1429, "grouped", "VM"),
-  contextIdentifier: one("Context-Identifier", 1423, "u32", "VM"),
+  contextIdentifier: first("Context-Identifier", 1423, "u32", "VM"),
   allApnConfigurationsIncludedIndicator: one("All-APN-Configurations-Included-Indicator", 1428, "u32", "VM"),
   apnConfiguration: many("APN-Configuration", 1430, "grouped", "VM"),
   servedPartyIpAddress: many("Served-Party-IP-Address", 848, "address", "VM"),

@@ -1,5 +1,17 @@
 import { MusterError } from "../../core/errors.ts";
-import { type Field, type Fields, type OptionalField, pack, type Shape, u32, unpack, type Values } from "../fields.ts";
+import type { ValueOf } from "../fields.ts";
+import {
+  type Field,
+  type Fields,
+  type OptionalField,
+  pack,
+  type Shape,
+  struct,
+  u32,
+  u48,
+  unpack,
+  type Values,
+} from "../fields.ts";
 import type { RawAvp } from "./dictionary.ts";
 
 /** Reserved for examples by RFC 5612; an operator may configure its own. */
@@ -10,6 +22,11 @@ export const GROUP_COMMAND = 16777214;
 
 /** The vendor AVP that says which exchange a message belongs to. */
 export const OPERATION_AVP = 1;
+
+/** In the answer to a grant: the group's gid and its revision when the grant was made. */
+export const STAMP_AVP = 2;
+const stamp = struct({ gid: u32, revision: u48 });
+export type Stamp = ValueOf<typeof stamp>;
 
 /** A `grant` fetches key material and counts as a home request; the other kinds count in the bytes only. */
 export type ExchangeKind = "grant" | "report" | "lookup";
@@ -36,6 +53,15 @@ function find(avps: readonly RawAvp[] | undefined, code: number, enterprise: num
 export function operationOf(avps: readonly RawAvp[] | undefined, enterprise: number): number | undefined {
   const data = find(avps, OPERATION_AVP, enterprise);
   return data?.length === 4 ? data.readUInt32BE(0) : undefined;
+}
+
+export function stampAvp(value: Stamp, vendor: number): RawAvp {
+  return { code: STAMP_AVP, vendor, mandatory: false, data: pack(stamp, value) };
+}
+
+export function stampIn(avps: readonly RawAvp[] | undefined, enterprise: number): Stamp | undefined {
+  const data = find(avps, STAMP_AVP, enterprise);
+  return data && unpack(stamp, data);
 }
 
 function avpSet<F extends Fields>(operation: number, firstCode: number, fields: F): AvpSet<Values<F>> {

@@ -12,6 +12,8 @@ export const MAX_VECTORS = 32;
 export const ULA_FLAGS = 1;
 /** Clause 7.3.24. */
 export const CancellationType = { moved: 0, withdrawn: 2 } as const;
+/** Clause 7.3.152. */
+export const ClrFlags = { forMme: 1, reattach: 2 } as const;
 
 function invalid(message: string, failedAvp: Avps): DiameterError {
   return new DiameterError(ResultCode.invalidAvpValue, message, { failedAvp });

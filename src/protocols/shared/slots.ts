@@ -1,0 +1,58 @@
+import { list, struct, u32, type ValueOf } from "../../wire/fields.ts";
+
+/** In order, and never overlapping. */
+export const slotRanges = list(struct({ first: u32, count: u32 }));
+export type SlotRanges = ValueOf<typeof slotRanges>;
+
+/** For each range of slots, the group's revision at which something last happened to it. It is `Stored`. */
+export type SlotRevisions = (SlotRanges[number] & { revision: number })[];
+
+export function rangesOf(slots: readonly number[]): SlotRanges {
+  const ranges: SlotRanges = [];
+  for (const slot of [...new Set(slots)].sort((a, b) => a - b)) {
+    const last = ranges.at(-1);
+    if (last && last.first + last.count === slot) last.count++;
+    else ranges.push({ first: slot, count: 1 });
+  }
+  return ranges;
+}
+
+/** The place of the first range that ends after this slot. */
+function search(ranges: SlotRanges, slot: number): number {
+  let low = 0;
+  for (let high = ranges.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    const { first, count } = ranges[middle] as SlotRanges[number];
+    if (first + count <= slot) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+export function includesSlot(ranges: SlotRanges, slot: number): boolean {
+  return (ranges[search(ranges, slot)]?.first ?? slot + 1) <= slot;
+}
+
+/** The latest revision among the slots `from <= slot < to`; 0 if nothing has happened to them. */
+export function latestIn(revisions: SlotRevisions, from: number, to: number = from + 1): number {
+  let latest = 0;
+  for (let at = search(revisions, from); (revisions[at]?.first ?? to) < to; at++) {
+    latest = Math.max(latest, (revisions[at] as SlotRevisions[number]).revision);
+  }
+  return latest;
+}
+
+/** Gives these slots a later revision, in place. */
+export function markSlots(revisions: SlotRevisions, ranges: SlotRanges, revision: number): void {
+  for (const { first, count } of ranges) {
+    const end = first + count;
+    const from = search(revisions, first);
+    let to = from;
+    while ((revisions[to]?.first ?? end) < end) to++;
+    const [head, tail] = to > from ? [revisions[from], revisions[to - 1]] : [];
+    const before = head && head.first < first ? [{ ...head, count: first - head.first }] : [];
+    const left = tail ? tail.first + tail.count - end : 0;
+    const after = tail && left > 0 ? [{ ...tail, first: end, count: left }] : [];
+    revisions.splice(from, to - from, ...before, { first, count, revision }, ...after);
+  }
+}
