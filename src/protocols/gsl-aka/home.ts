@@ -46,6 +46,9 @@ export const settings = z.object({
 });
 export type GslSettings = z.infer<typeof settings>;
 
+export const tightens = (before: GslSettings, after: GslSettings): boolean =>
+  after.windowSeconds < before.windowSeconds;
+
 type Io = GroupIo<GslSettings>;
 
 /** A member that home knows, with the MAC that it should have sent and the group key that it holds. */

@@ -2,7 +2,7 @@ import type { Role } from "../../core/task.ts";
 import type { DeviceOutcome, Protocol } from "../protocol.ts";
 import { withRefresh } from "../shared/refresh.ts";
 import { attach } from "./device.ts";
-import { type GslSettings, handlers, provision, settings } from "./home.ts";
+import { type GslSettings, handlers, provision, settings, tightens } from "./home.ts";
 import type { GslState } from "./member.ts";
 import { AccessRequest, vocabulary } from "./messages.ts";
 import { authenticate, lookupImsi } from "./serving.ts";
@@ -19,6 +19,7 @@ const refreshing = withRefresh<GslState, GslSettings>({
     "name-bad-member": "When an aggregate fails, its MACs are checked one by one and the run goes on",
   },
   settings,
+  tightens,
   device: { attach },
   serving: { opens: [AccessRequest], authenticate, lookupImsi },
   home: { handlers, provision },

@@ -24,6 +24,9 @@ export const settings = z.object({
 });
 export type LeaseSettings = z.infer<typeof settings>;
 
+export const tightens = (before: LeaseSettings, after: LeaseSettings): boolean =>
+  (after.x25519 && !before.x25519) || (after.clock && !before.clock) || after.maxJump < before.maxJump;
+
 type Home = HomeIo<LeaseSettings>;
 type Io = GroupIo<LeaseSettings>;
 

@@ -1,6 +1,6 @@
 import type { Protocol } from "../protocol.ts";
 import { attach, type LeaseState } from "./device.ts";
-import { handlers, type LeaseSettings, provision, settings } from "./home.ts";
+import { handlers, type LeaseSettings, provision, settings, tightens } from "./home.ts";
 import { maintain } from "./leases.ts";
 import { LeaseRequest, RecoveryRequest, vocabulary } from "./messages.ts";
 import { authenticate } from "./serving.ts";
@@ -11,6 +11,7 @@ export const leaseAka: Protocol<LeaseState, LeaseSettings> = {
   vocabulary,
   repairs: {},
   settings,
+  tightens,
   device: { attach },
   serving: { opens: [LeaseRequest, RecoveryRequest], authenticate, maintain },
   home: { handlers, provision },

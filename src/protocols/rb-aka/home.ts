@@ -27,6 +27,11 @@ export const settings = z.object({
 });
 export type RbSettings = z.infer<typeof settings>;
 
+export const tightens = (before: RbSettings, after: RbSettings): boolean =>
+  after.slotSeconds < before.slotSeconds ||
+  after.zoneSlots < before.zoneSlots ||
+  after.skewSeconds < before.skewSeconds;
+
 /** Step 3. */
 async function delegate(
   home: HomeIo<RbSettings>,

@@ -1,6 +1,6 @@
 import type { Protocol } from "../protocol.ts";
 import { attach, type RbState } from "./device.ts";
-import { handlers, type RbSettings, settings } from "./home.ts";
+import { handlers, type RbSettings, settings, tightens } from "./home.ts";
 import { Challenge, GrantRequest, vocabulary } from "./messages.ts";
 import { authenticate } from "./serving.ts";
 
@@ -16,6 +16,7 @@ export const rbAka: Protocol<RbState, RbSettings> = {
     "erase-slots": "Both ends step the forward chain and forget the slots that have passed",
   },
   settings,
+  tightens,
   device: { attach },
   serving: { opens: [GrantRequest, Challenge], authenticate },
   home: { handlers, provision: async (_, members): Promise<RbState[]> => members.map(() => ({})) },

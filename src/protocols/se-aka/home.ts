@@ -32,6 +32,8 @@ export const settings = z.object({
 });
 export type SeSettings = z.infer<typeof settings>;
 
+export const tightens = (before: SeSettings, after: SeSettings): boolean => after.skewSeconds < before.skewSeconds;
+
 type Home = HomeIo<SeSettings>;
 type Io = GroupIo<SeSettings>;
 

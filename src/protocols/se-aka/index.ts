@@ -1,7 +1,7 @@
 import type { Protocol } from "../protocol.ts";
 import { attach, type SeState } from "./device.ts";
 import { maintain } from "./grants.ts";
-import { handlers, provision, type SeSettings, settings } from "./home.ts";
+import { handlers, provision, type SeSettings, settings, tightens } from "./home.ts";
 import { AccessRequest, vocabulary } from "./messages.ts";
 import { authenticate, lookupImsi } from "./serving.ts";
 
@@ -15,6 +15,7 @@ export const seAka: Protocol<SeState, SeSettings> = {
     "fresh-tids": "Every attach brings a new temporary identity, under the session key",
   },
   settings,
+  tightens,
   device: { attach },
   serving: { opens: [AccessRequest], authenticate, maintain, lookupImsi },
   home: { handlers, provision },

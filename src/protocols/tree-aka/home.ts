@@ -26,6 +26,8 @@ export const settings = z.object({
 });
 export type TreeSettings = z.infer<typeof settings>;
 
+export const tightens = (before: TreeSettings, after: TreeSettings): boolean => after.depth > before.depth;
+
 type Io = GroupIo<TreeSettings>;
 type Request = ReturnType<typeof AuthenticationData.request.decode>;
 type Answer = ReturnType<typeof AuthenticationData.answer.decode>;

@@ -1,6 +1,6 @@
 import type { Protocol } from "../protocol.ts";
 import { attach, type TreeState } from "./device.ts";
-import { handlers, provision, settings, type TreeSettings } from "./home.ts";
+import { handlers, provision, settings, type TreeSettings, tightens } from "./home.ts";
 import { TreeAttachRequest, vocabulary } from "./messages.ts";
 import { authenticate, lookupImsi, maintain } from "./serving.ts";
 
@@ -14,6 +14,7 @@ export const treeAka: Protocol<TreeState, TreeSettings> = {
     "advance-on-proof": "n advances only after the device has proved itself",
   },
   settings,
+  tightens,
   device: { attach },
   serving: { opens: [TreeAttachRequest], authenticate, maintain, lookupImsi },
   home: { handlers, provision },
