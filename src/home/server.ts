@@ -33,7 +33,7 @@ export async function listenHome(options: HomeServerOptions): Promise<HomeServer
   const node = new HomeNode({ ...options, env: systemEnv, identity });
   await node.follow([]);
   const { onAnswered } = options;
-  const server = await listenS6a(options, identity, (request, caller): Promise<Buffer> => {
+  const server = await listenS6a({ ...options, isHome: true }, identity, (request, caller): Promise<Buffer> => {
     const answer = node.handle(request, caller);
     if (!onAnswered) return answer;
     const start = performance.now();

@@ -3,28 +3,42 @@ import type { PeerRule } from "../access/peer-list.ts";
 import { gatekeeper } from "../access/peer-list.ts";
 import type { Logger } from "../core/log.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
+import { reportsSuccess } from "../wire/diameter/codec.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
 import { errorExtras } from "../wire/diameter/s6a.ts";
 import type { DiameterServer, DiameterServerOptions } from "../wire/diameter/server.ts";
 import { listenDiameter } from "../wire/diameter/server.ts";
+import { softenPassingFault } from "./passing-faults.ts";
 
 export type ListenerOptions = Pick<DiameterServerOptions, "address" | "tls" | "maxConnections" | "maxInFlight"> & {
   /** The allow-list. */
   peers?: readonly PeerRule[] | undefined;
 };
 
+interface NodeOptions extends ListenerOptions, Pick<DiameterServerOptions, "originStateId"> {
+  log?: Logger | undefined;
+  /** Home tells Muster's own nodes a passing fault as it is. An edge never does. */
+  isHome?: boolean | undefined;
+}
+
 /** Listens for the peers that the allow-list lets in. */
 export function listenS6a(
-  { address, tls, maxConnections, maxInFlight, peers, log }: ListenerOptions & { log?: Logger | undefined },
+  { address, tls, maxConnections, maxInFlight, peers, log, originStateId, isHome = false }: NodeOptions,
   identity: Origin,
   answer: (request: Buffer, caller: Caller) => Promise<Buffer>,
 ): Promise<DiameterServer> {
   const admit = gatekeeper(peers);
   const callers = new WeakMap<Peer, Caller>();
   return listenDiameter({
-    ...{ address, tls, maxConnections, maxInFlight, identity, log, errorExtras },
+    ...{ address, tls, maxConnections, maxInFlight, identity, log, errorExtras, originStateId },
+    reviseAnswer(answer, request, peer): Buffer {
+      if (reportsSuccess(answer) || (isHome && peer.isMuster)) return answer;
+      return softenPassingFault(answer, request, { identity, isHome, caller: callers.get(peer) });
+    },
     admit(applicant, peer): void {
       callers.set(peer, admit(applicant));
+      // An edge takes the realm of its MMEs, and readdresses their requests.
+      if (peer.isMuster) return;
       // An MME that routes by its own realm sends such a node nothing, so there is no request to complain about.
       if (applicant.originRealm.toLowerCase() === identity.originRealm.toLowerCase()) return;
       const fields = {

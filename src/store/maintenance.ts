@@ -1,6 +1,9 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, linkSync, renameSync, rmSync } from "node:fs";
-import { MusterError } from "../core/errors.ts";
+import { existsSync, linkSync, mkdtempSync, renameSync, rmSync, statSync } from "node:fs";
+import { chmod, copyFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { MusterError, messageOf } from "../core/errors.ts";
 import { sqnOf } from "../crypto/vector.ts";
 import {
   findMasterKey,
@@ -31,6 +34,25 @@ async function using<T>(db: string, create: boolean, work: (database: Database) 
     return await work(database);
   } finally {
     await database.driver.close();
+  }
+}
+
+/** Opening a file migrates it, and a backup must stay as it is, so this opens a temporary copy under the backup's name. */
+async function usingBackup<T>(backup: string, work: (database: Database) => Promise<T>): Promise<T> {
+  if (isPostgres(backup) || !existsSync(backup) || !statSync(backup).isFile()) return using(backup, false, work);
+  const folder = mkdtempSync(join(tmpdir(), "muster-restore-"));
+  const draft = join(folder, "backup");
+  try {
+    for (const end of ["", "-wal"].filter((end) => existsSync(backup + end))) {
+      await copyFile(backup + end, draft + end);
+      await chmod(draft + end, 0o600);
+    }
+    return await using(draft, false, ({ driver }) => work({ driver, name: backup, defaultKeyFile: `${backup}.key` }));
+  } catch (error) {
+    if (error instanceof MusterError) throw new MusterError(error.code, error.message.replaceAll(draft, backup));
+    throw new MusterError("store-unavailable", `cannot restore ${backup} by way of ${tmpdir()}: ${messageOf(error)}`);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
   }
 }
 
@@ -75,7 +97,7 @@ export function transfer(
   { from, to, onCopied, ...keys }: CopyOptions,
   kind: "move" | "restore",
 ): Promise<{ count: number; keyFile?: string }> {
-  return using(from, false, (source) =>
+  const fill = (source: Database): Promise<{ count: number; keyFile?: string }> =>
     using(to, true, async (target) => {
       // A backup has no key beside it, but the database that it replaces may have left one.
       const defaultKeyFile =
@@ -88,8 +110,8 @@ export function transfer(
         return { count, keyFile: master.file };
       writeKeyFile(target.defaultKeyFile, master.key);
       return { count, keyFile: target.defaultKeyFile };
-    }),
-  );
+    });
+  return kind === "restore" ? usingBackup(from, fill) : using(from, false, fill);
 }
 
 function nextKey(name: string, current: MasterKey, newKeyFile: string | undefined): MasterKey {

@@ -11,12 +11,13 @@ const NO_INBAND_SECURITY = 0;
 const MAX_IDENTITY_LENGTH = 255;
 
 /** What Muster says of itself in a CER or CEA (RFC 6733, section 5.3). */
-export function ownCapabilities(localAddress = "127.0.0.1"): Avps {
+export function ownCapabilities(localAddress = "127.0.0.1", relay = false): Avps {
   return {
     hostIpAddress: [localAddress.replace(/^::ffff:(?=\d+\.)/, "")],
     vendorId: 0,
     productName: PRODUCT_NAME,
     supportedVendorId: [VENDOR_3GPP],
+    authApplicationId: relay ? RELAY : undefined,
     vendorSpecificApplicationId: [{ vendorId: VENDOR_3GPP, authApplicationId: S6A }],
   };
 }
@@ -53,9 +54,9 @@ export function acceptCapabilities(avps: Avps): Origin {
   return { originHost, originRealm };
 }
 
-/** Whether the sender of a CER or CEA is Muster, or a relay behind which Muster may be. */
-export function mayBeMuster(avps: Avps): boolean {
-  return avps.productName === PRODUCT_NAME || applicationsIn(avps).includes(RELAY);
+/** What kind of node sent this CER or CEA. */
+export function kindOfPeer(avps: Avps): { isMuster: boolean; relays: boolean } {
+  return { isMuster: avps.productName === PRODUCT_NAME, relays: applicationsIn(avps).includes(RELAY) };
 }
 
 /** The first message of a connection, which must be a CER, or a CEA that reports success. */

@@ -12,6 +12,8 @@ import { loadTls, type TlsFiles } from "./tls.ts";
 
 const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 2000;
+/** RFC 6733's Tc: the wait after a peer has said that it is busy, or does not want this connection. */
+const TC_MS = 30_000;
 
 export interface DiameterClientOptions extends PeerOptions {
   address: Address;
@@ -132,7 +134,7 @@ export class DiameterClient {
 
   #opened(): void {
     this.#realm = this.#connection.originRealm;
-    this.#mayBeMuster = this.#connection.mayBeMuster;
+    this.#mayBeMuster = this.#connection.isMuster || this.#connection.relays;
     this.#retryMs = FIRST_RETRY_MS;
     this.#cause = "the connection is closing";
     this.#releaseEarly();
@@ -151,9 +153,10 @@ export class DiameterClient {
     this.#releaseEarly();
     if (this.#closed) return;
     if (isNews) this.#options.log?.warn({ peer: this.#address, cause }, "home is unreachable; trying again");
+    const waitMs = this.#connection.unwanted ? TC_MS : this.#retryMs;
     this.#retry = setTimeout(() => {
       this.#connection = this.#connect();
-    }, this.#retryMs);
+    }, waitMs);
     this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
   }
 

@@ -17,6 +17,8 @@ export interface DiameterHeader {
   request: boolean;
   proxiable?: boolean;
   error?: boolean;
+  /** The T flag: this request may have been sent before. Decoding leaves it out when it is clear. */
+  retransmitted?: boolean;
   hopByHop: number;
   endToEnd: number;
 }
@@ -29,6 +31,7 @@ const VERSION = 1;
 const REQUEST = 0x80;
 const PROXIABLE = 0x40;
 const ERROR = 0x20;
+const RETRANSMITTED = 0x10;
 const VENDOR = 0x80;
 const MANDATORY = 0x40;
 /** A Failed-AVP quotes no more than this of the offending value. */
@@ -133,6 +136,7 @@ export function encodeMessage(message: DiameterMessage): Buffer {
   scratch[0] = VERSION;
   view.setUint32(4, message.command);
   scratch[4] = (message.request ? REQUEST : 0) | (message.proxiable ? PROXIABLE : 0) | (message.error ? ERROR : 0);
+  if (message.retransmitted) scratch[4] |= RETRANSMITTED;
   view.setUint32(8, message.applicationId);
   view.setUint32(12, message.hopByHop);
   view.setUint32(16, message.endToEnd);
@@ -162,7 +166,7 @@ export function decodeHeader(bytes: Buffer): DiameterHeader {
     throw new DiameterError(ResultCode.invalidMessageLength, `${bytes.length} bytes are too few for a Diameter header`);
   }
   const flags = bytes[4] as number;
-  return {
+  const header: DiameterHeader = {
     command: bytes.readUInt32BE(4) & 0xffffff,
     applicationId: bytes.readUInt32BE(8),
     request: (flags & REQUEST) !== 0,
@@ -171,6 +175,8 @@ export function decodeHeader(bytes: Buffer): DiameterHeader {
     hopByHop: bytes.readUInt32BE(12),
     endToEnd: bytes.readUInt32BE(16),
   };
+  if (flags & RETRANSMITTED) header.retransmitted = true;
+  return header;
 }
 
 /** Undefined when the bytes are no value of the AVP's type. */
@@ -194,7 +200,7 @@ function readValue(entry: Entry, bytes: Buffer, start: number, end: number, dept
   }
 }
 
-function faultIn(raw: RawAvp, resultCode: number, message: string): DiameterError {
+export function faultIn(raw: RawAvp, resultCode: number, message: string): DiameterError {
   const data = raw.data.length > MAX_QUOTED_BYTES ? Buffer.alloc(0) : raw.data;
   return new DiameterError(resultCode, message, { failedAvp: { other: [{ ...raw, data }] } });
 }
@@ -260,13 +266,30 @@ function readAvps(bytes: Buffer, start: number, end: number, depth: number, faul
 
 /** Throws only DiameterError. Buffers in the result are views of `bytes`. */
 export function decodeMessage(bytes: Buffer): DiameterMessage {
-  const { command, applicationId, request, proxiable, error, hopByHop, endToEnd } = decodeHeader(bytes);
+  const { command, applicationId, request, proxiable, error, retransmitted, hopByHop, endToEnd } = decodeHeader(bytes);
   const length = messageLength(bytes, 0);
   if (length !== bytes.length) {
     throw new DiameterError(ResultCode.invalidMessageLength, `a message of ${bytes.length} bytes announces ${length}`);
   }
   const avps = readAvps(bytes, HEADER_BYTES, length, 0, "throw");
-  return { command, applicationId, request, proxiable, error, hopByHop, endToEnd, avps };
+  const message: DiameterMessage = { command, applicationId, request, proxiable, error, hopByHop, endToEnd, avps };
+  if (retransmitted) message.retransmitted = true;
+  return message;
+}
+
+export function inDictionary({ code, vendor }: RawAvp): boolean {
+  return vendor === 0 ? ietfByCode.has(code) : vendor === VENDOR_3GPP && tgppByCode.has(code);
+}
+
+/** Whether an answer has Result-Code 2001. It steps over the other AVPs without decoding them. */
+export function reportsSuccess(answer: Buffer): boolean {
+  for (let at = HEADER_BYTES; at + 12 <= answer.length; ) {
+    if (answer.readUInt32BE(at) === DICTIONARY.resultCode.code && !((answer[at + 4] as number) & VENDOR)) {
+      return answer.readUInt32BE(at + 8) === ResultCode.success;
+    }
+    at += Math.max(8, (answer.readUIntBE(at + 5, 3) + 3) & ~3);
+  }
+  return false;
 }
 
 /** Whatever can be read of a message's AVPs, however damaged they are. */

@@ -3,7 +3,7 @@ import type { Duplex } from "node:stream";
 import { hasCode, MusterError, messageOf } from "../../core/errors.ts";
 import { type Logger, silent } from "../../core/log.ts";
 import { answerTo, errorAnswer } from "./answer.ts";
-import { acceptCapabilities, mayBeMuster, ownCapabilities, readCapabilitiesExchange } from "./capabilities.ts";
+import { acceptCapabilities, kindOfPeer, ownCapabilities, readCapabilitiesExchange } from "./capabilities.ts";
 import {
   DiameterError,
   type DiameterHeader,
@@ -17,6 +17,7 @@ import { Framer } from "./framer.ts";
 import { Outbox } from "./outbox.ts";
 import { type DiameterCounters, type Load, MAX_PENDING_REQUESTS, type Peer, type PeerOptions } from "./peer.ts";
 import { type Done, PendingRequests } from "./pending.ts";
+import { SilenceDetector } from "./silence.ts";
 import { certifies } from "./tls.ts";
 import { Watchdog } from "./watchdog.ts";
 
@@ -43,7 +44,10 @@ type State = "handshake" | "open" | "draining" | "leaving" | "closed";
 export class Connection implements Peer {
   originHost = "";
   originRealm = "";
-  mayBeMuster = false;
+  isMuster = false;
+  relays = false;
+  /** Whether the peer's DPR gave a cause after which it should be left alone (RFC 6733 clause 5.4). */
+  unwanted = false;
   readonly remoteAddress: string;
   readonly #stream: Duplex & { localAddress?: string; remoteAddress?: string };
   readonly #options: ConnectionOptions;
@@ -53,6 +57,7 @@ export class Connection implements Peer {
   readonly #outbox: Outbox;
   readonly #pending: PendingRequests;
   readonly #watchdog: Watchdog;
+  readonly #silence: SilenceDetector | undefined;
   readonly #closed: Promise<void>;
   #state: State = "handshake";
   /** Why the connection is ending; the first cause stands. */
@@ -76,13 +81,15 @@ export class Connection implements Peer {
       this.#counters.timeouts++;
       this.#finish(done, this.#unreachable(`no answer within ${requestTimeoutMs} ms`));
     });
-    this.#watchdog = new Watchdog(watchdogMs, {
-      probe: (): void => this.#sendBase(Command.deviceWatchdog, {}),
+    const actions = {
+      probe: (): void => this.#sendBase(Command.deviceWatchdog, this.#ownState()),
       giveUp: (): void => {
         this.#counters.watchdogFailures++;
         this.#drop("the peer did not answer a watchdog request");
       },
-    });
+    };
+    this.#watchdog = new Watchdog(watchdogMs, actions);
+    if (options.initiator) this.#silence = new SilenceDetector(stream, this.#pending, actions);
     this.#after(handshakeTimeoutMs, () => this.#drop(`no capabilities exchange within ${handshakeTimeoutMs} ms`));
     this.#closed = new Promise((resolve) => stream.once("close", () => resolve()));
     stream.on("data", (chunk: Buffer) => this.#read(chunk));
@@ -100,7 +107,8 @@ export class Connection implements Peer {
 
   /** The initiator calls this once the stream is connected. */
   sendCapabilities(): void {
-    this.#sendBase(Command.capabilitiesExchange, ownCapabilities(this.#stream.localAddress));
+    this.#silence?.timeRoundTrip();
+    this.#sendBase(Command.capabilitiesExchange, this.#capabilities());
   }
 
   request(message: Buffer, done: Done): void {
@@ -114,6 +122,7 @@ export class Connection implements Peer {
       message.writeUInt32BE(this.#pending.add(done), 12);
       this.#counters.requestsSent++;
       this.#outbox.add(message, false);
+      this.#silence?.sent(message.length);
     }
   }
 
@@ -125,6 +134,7 @@ export class Connection implements Peer {
   }
 
   #read(chunk: Buffer): void {
+    this.#silence?.heard();
     try {
       this.#framer.push(chunk);
       if (this.#state === "open") this.#watchdog.heard();
@@ -153,10 +163,11 @@ export class Connection implements Peer {
 
   #handshake(header: DiameterHeader, bytes: Buffer): void {
     const { identity, initiator } = this.#options;
-    const own = ownCapabilities(this.#stream.localAddress);
+    const own = this.#capabilities();
     try {
       const message = readCapabilitiesExchange(header, bytes, initiator);
       const peer = acceptCapabilities(message.avps);
+      Object.assign(this, kindOfPeer(message.avps));
       if (!initiator) {
         const certified = certifies(this.#stream, peer.originHost);
         if (certified === false) {
@@ -165,7 +176,7 @@ export class Connection implements Peer {
         this.#options.admit?.({ ...peer, ip: this.#stream.remoteAddress ?? "", certified: certified ?? false }, this);
         this.#outbox.add(answerTo(message, identity, own), true);
       }
-      Object.assign(this, peer, { mayBeMuster: mayBeMuster(message.avps) });
+      Object.assign(this, peer);
     } catch (error) {
       this.#counters.refused++;
       this.#log.warn({ peer: this.remoteAddress, cause: messageOf(error) }, "Diameter capabilities exchange failed");
@@ -185,7 +196,7 @@ export class Connection implements Peer {
     try {
       if (header.error) throw new DiameterError(ResultCode.invalidHeaderBits, "a request may not have the E bit");
       const answer = header.applicationId === 0 ? this.#serveBase(request) : this.#serveApplication(header, request);
-      if (Buffer.isBuffer(answer)) this.#outbox.add(answer, true);
+      if (Buffer.isBuffer(answer)) this.#answer(request, answer);
       else if (answer) void this.#answerLater(request, answer);
     } catch (error) {
       this.#refuse(request, error);
@@ -198,12 +209,13 @@ export class Connection implements Peer {
     const request = decodeMessage(bytes);
     switch (request.command) {
       case Command.deviceWatchdog:
-        return answerTo(request, identity, {});
+        return answerTo(request, identity, this.#ownState());
       case Command.capabilitiesExchange:
-        return answerTo(request, identity, ownCapabilities(this.#stream.localAddress));
+        return answerTo(request, identity, this.#capabilities());
       case Command.disconnectPeer:
         if (this.#state === "leaving") return answerTo(request, identity, {});
         this.#dpa = answerTo(request, identity, {});
+        this.unwanted = (request.avps.disconnectCause ?? REBOOTING) !== REBOOTING;
         this.#drain("the peer asked to disconnect");
         return undefined;
       default:
@@ -230,7 +242,7 @@ export class Connection implements Peer {
     this.#handling++;
     this.#options.load.inFlight++;
     try {
-      this.#outbox.add(await answer, true);
+      this.#answer(request, await answer);
     } catch (error) {
       this.#refuse(request, error);
     }
@@ -252,10 +264,20 @@ export class Connection implements Peer {
       this.#counters.handlerErrors++;
       this.#log.error({ peer: this.remoteAddress, cause: messageOf(error) }, "a Diameter request handler failed");
     }
-    this.#outbox.add(
-      errorAnswer(request, this.#options.identity, refusal, extra ?? this.#options.errorExtras?.(request)),
-      true,
-    );
+    const { identity, errorExtras } = this.#options;
+    this.#answer(request, errorAnswer(request, identity, refusal, extra ?? errorExtras?.(request)));
+  }
+
+  #answer(request: Buffer, answer: Buffer): void {
+    this.#outbox.add(this.#options.reviseAnswer?.(answer, request, this) ?? answer, true);
+  }
+
+  #ownState(): Avps {
+    return { originStateId: this.#options.originStateId?.() };
+  }
+
+  #capabilities(): Avps {
+    return { ...ownCapabilities(this.#stream.localAddress, this.#options.relay), ...this.#ownState() };
   }
 
   #finish(done: Done, error: MusterError | undefined, answer?: Buffer): void {
@@ -299,6 +321,7 @@ export class Connection implements Peer {
     if (this.#reason !== undefined) return;
     this.#reason = reason;
     this.#watchdog.stop();
+    this.#silence?.stop();
     this.#after(this.#options.drainMs ?? 5000, () => this.#drop(reason));
   }
 
@@ -323,6 +346,7 @@ export class Connection implements Peer {
     this.#reason ??= cause;
     clearTimeout(this.#timer);
     this.#watchdog.stop();
+    this.#silence?.stop();
     this.#stream.destroy();
     const { originHost, remoteAddress: peer } = this;
     if (originHost) this.#log.info({ peer, originHost, cause: this.#reason }, "Diameter peer disconnected");

@@ -3,6 +3,7 @@ import { type Avps, ResultCode } from "./dictionary.ts";
 
 const ILL_FORMED = new Set<number>([
   ResultCode.invalidHeaderBits,
+  ResultCode.avpUnsupported,
   ResultCode.invalidAvpValue,
   ResultCode.missingAvp,
   ResultCode.avpOccursTooManyTimes,

@@ -8,6 +8,10 @@ export interface Peer {
   readonly originHost: string;
   readonly originRealm: string;
   readonly remoteAddress: string;
+  /** Whether it advertised the relay application. */
+  readonly relays: boolean;
+  /** Whether its Product-Name is Muster's. */
+  readonly isMuster: boolean;
   /**
    * Sends a whole message, after writing a hop-by-hop id into it. `done` is called once and never synchronously: with
    * `home-unreachable` on a timeout or a lost connection, and with `busy` when too many requests are waiting.
@@ -38,6 +42,12 @@ export interface PeerOptions {
   admit?(applicant: Applicant, peer: Peer): void;
   /** What an error answer to this request needs beside its result. */
   errorExtras?(request: Buffer): Avps | undefined;
+  /** Sees each S6a answer on its way out, whoever made it, and returns the one to send. */
+  reviseAnswer?(answer: Buffer, request: Buffer, peer: Peer): Buffer;
+  /** Advertises the relay application beside S6a. */
+  relay?: boolean | undefined;
+  /** For the capabilities exchange and watchdogs. A higher value tells peers that state was lost (RFC 6733 clause 8.16). */
+  originStateId?: (() => number | undefined) | undefined;
   log?: Logger;
   /** How long a request waits for its answer. Default 10 s. */
   requestTimeoutMs?: number;

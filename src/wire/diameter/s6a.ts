@@ -1,8 +1,18 @@
 import { MusterError } from "../../core/errors.ts";
 import { decodePlmn, isImsi } from "../identity.ts";
 import type { Origin } from "./answer.ts";
-import { encodeMessage } from "./codec.ts";
-import { type Avps, Command, DICTIONARY, NO_STATE_MAINTAINED, ResultCode, S6A, VENDOR_3GPP } from "./dictionary.ts";
+import { type DiameterMessage, encodeMessage, faultIn, inDictionary } from "./codec.ts";
+import {
+  type Avps,
+  Command,
+  DICTIONARY,
+  ExperimentalResult,
+  NO_STATE_MAINTAINED,
+  type RawAvp,
+  ResultCode,
+  S6A,
+  VENDOR_3GPP,
+} from "./dictionary.ts";
 import { DiameterError } from "./error.ts";
 import { required } from "./failures.ts";
 
@@ -14,6 +24,48 @@ export const ULA_FLAGS = 1;
 export const CancellationType = { moved: 0, withdrawn: 2 } as const;
 /** Clause 7.3.152. */
 export const ClrFlags = { forMme: 1, reattach: 2 } as const;
+
+/** Clause 7.3.7: the ULR-Flags bit that an MME sets and an SGSN clears. */
+const S6A_INDICATOR = 2;
+
+const CHECKED_COMMANDS = new Set<number>([
+  Command.authenticationInformation,
+  Command.updateLocation,
+  Command.purgeUe,
+  Command.notify,
+]);
+
+/** AVPs that clause 7.2 allows in those requests and that an HSS may pass over, as `vendor:code`. */
+const PASSED_OVER = new Set([
+  "0:621", // OC-Supported-Features
+  "10415:1538", // Emergency-Services
+  "10415:1637", // Equivalent-PLMN-List
+  "10415:1664", // SGs-MME-Identity
+  "10415:1666", // Coupled-Node-Diameter-ID
+  "10415:1672", // Adjacent-PLMNs
+  "10415:3142", // Monitoring-Event-Config-Status
+  "10415:3143", // Supported-Services
+  "10415:3329", // Maximum-UE-Availability-Time
+]);
+
+function isUnsupported(avp: RawAvp): boolean {
+  return avp.mandatory && !inDictionary(avp) && !PASSED_OVER.has(`${avp.vendor}:${avp.code}`);
+}
+
+/** Throws DiameterError for a request that a node must not answer with success. A relay does not check. */
+export function checkRequest({ command, avps }: DiameterMessage): void {
+  if (!CHECKED_COMMANDS.has(command)) return;
+  const unknown = avps.other?.find(isUnsupported);
+  if (unknown) {
+    const message = `AVP ${unknown.code} of vendor ${unknown.vendor} has the M bit, and is not supported`;
+    throw faultIn(unknown, ResultCode.avpUnsupported, message);
+  }
+  if (command !== Command.updateLocation) return;
+  required(avps, "ratType");
+  if (required(avps, "ulrFlags") & S6A_INDICATOR) return;
+  const message = "S6d is not supported: ULR-Flags says that an SGSN sent this, and only MMEs may register";
+  throw new DiameterError(ExperimentalResult.ratNotAllowed, message, { experimental: true });
+}
 
 function invalid(message: string, failedAvp: Avps): DiameterError {
   return new DiameterError(ResultCode.invalidAvpValue, message, { failedAvp });
