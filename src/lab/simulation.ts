@@ -195,7 +195,10 @@ export class Simulation {
       listen: (answer, onOpen): void => {
         const request: Peer["request"] = (message, done): void =>
           void env.setTimer(this.options.homeRttMs / 2, async () => done(undefined, await answer(message)));
-        const end = { peer: { ...identity, remoteAddress: "simulated", request }, onOpen };
+        const end = {
+          peer: { ...identity, remoteAddress: "simulated", relays: false, isMuster: true, request },
+          onOpen,
+        };
         // A node that restarts takes its own place.
         place ??= this.#ends.length;
         this.#ends[place] = end;
