@@ -47,7 +47,7 @@ async function start(options: HomeOptions, store: Store, log: Logger, metrics?: 
     tls: tlsFiles(options, "tls"),
     onAnswered: metrics?.timer("answer", "How long home takes to answer a request"),
   });
-  metrics?.add((await import("../ops/readings.ts")).homeReadings(server));
+  metrics?.add((await import("../ops/readings.ts")).homeReadings(server, store));
   if (!options.peers && !isLoopback(server.address.host)) {
     log.warn({}, "only loopback peers will be let in, until the configuration lists peers");
   }

@@ -5,6 +5,7 @@ import { Command, CommanderError } from "commander";
 import { hasCode, messageOf } from "../core/errors.ts";
 import { addAudit } from "./audit.ts";
 import { addDb } from "./db.ts";
+import { addDeliveries } from "./deliveries.ts";
 import { addEdge } from "./edge.ts";
 import { addFleet } from "./fleet.ts";
 import { addGrants } from "./grants.ts";
@@ -34,6 +35,7 @@ function buildProgram(): Command {
   addSubscribers(program);
   addGroups(program);
   addGrants(program);
+  addDeliveries(program);
   addDb(program);
   addHome(program);
   addServing(program);

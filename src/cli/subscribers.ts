@@ -2,6 +2,8 @@ import { type Command, Option } from "commander";
 import { systemEnv } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import { amfHex, type Summary, summariser } from "../home/summary.ts";
+import type { Whereabouts } from "../home/whereabouts.ts";
+import { notASubscriber, whereabouts } from "../home/whereabouts.ts";
 import { DEFAULT_AMF } from "../key-files/fields.ts";
 import type { Store, Subscriber } from "../store/store.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
@@ -168,12 +170,25 @@ async function listAll(store: Store, { imsiPrefix, after, json, limit }: ListOpt
 function show(id: string, options: DbOptions & { json?: boolean }): Promise<void> {
   return usingStore(options, async (store) => {
     const subscriber = await store.subscriber(id);
-    if (!subscriber) throw new MusterError("unknown-subscriber", `there is no subscriber ${id}`);
+    const where = await whereabouts(store, id, subscriber);
+    if (!subscriber) throw notASubscriber(id, where);
     const summary = (await summariser(store))(subscriber);
-    const location = await store.location(id);
-    if (options.json) return printJson({ ...summary, location });
-    await print(summaryTable([summary]));
-    if (location && !location.purged)
-      await print(`At ${location.host} in ${location.plmn} since ${new Date(location.at).toISOString()}.`);
+    if (options.json) return printJson({ ...summary, ...where });
+    await print([summaryTable([summary]), ...sentences(where)].join("\n"));
   });
+}
+
+function sentences({ location, sessions, holders, waiting }: Whereabouts): string[] {
+  const time = (ms: number): string => new Date(ms).toISOString();
+  const places = (nodes: Whereabouts["holders"]): string =>
+    nodes.map(({ host, plmn }) => `${host} in ${plmn}`).join(", ");
+  return [
+    ...(location && !location.purged ? [`At ${places([location])} since ${time(location.at)}.`] : []),
+    ...(sessions.length > 0 ? [`At ${places(sessions)}, under a group protocol.`] : []),
+    ...(holders.length > 0 ? [`Its group's grants are held by ${places(holders)}.`] : []),
+    ...waiting.map(
+      ({ node, what, since, trouble }) =>
+        `Waiting for ${node} since ${time(since)}: ${what}.${trouble ? ` The last try failed: ${trouble}.` : ""}`,
+    ),
+  ];
 }

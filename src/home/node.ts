@@ -5,19 +5,31 @@ import { type Logger, silent } from "../core/log.ts";
 import type { Unrepaired } from "../protocols/registry.ts";
 import type { Store } from "../store/store.ts";
 import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
+import type { DiameterHeader } from "../wire/diameter/codec.ts";
 import { type DiameterMessage, decodeMessage } from "../wire/diameter/codec.ts";
 import { type Avps, Command, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
 import { DEFAULT_ENTERPRISE, GROUP_COMMAND } from "../wire/diameter/exchange.ts";
 import { required, toDiameterError } from "../wire/diameter/failures.ts";
-import type { Peer } from "../wire/diameter/peer.ts";
-import { errorExtras, hostIn, RequestWriter } from "../wire/diameter/s6a.ts";
+import { checkRequest, errorExtras, hostIn, RequestWriter } from "../wire/diameter/s6a.ts";
 import { Auc } from "./authentication.ts";
+import { Courier } from "./courier.ts";
 import { Exchanges } from "./groups/exchanges.ts";
-import { Watchers } from "./groups/watchers.ts";
+import { RosterWriter } from "./groups/rosters.ts";
 import { Registrations } from "./registrations.ts";
-import { Cancellations } from "./s6a/cancellations.ts";
+import { S6aCarrier } from "./s6a/carrier.ts";
 import { S6aFront } from "./s6a/front.ts";
+import { Resets } from "./s6a/resets.ts";
+import type { Link } from "./s6a/routes.ts";
+import { Routes } from "./s6a/routes.ts";
+
+// How home's parts fit:
+//
+//   authentication.ts, registrations.ts, policy.ts   the logic, in home's own words
+//   courier.ts                                       sends nodes what the store says they must learn
+//   s6a/                                             translates to and from S6a, and finds a route to each node
+//   groups/                                          runs the protocols' home roles, and makes rosters and stock
+//   node.ts, server.ts                               hand each request to its part, without sockets and with them
 
 /** Realms that are named in the log, once each. */
 const MAX_REALMS = 64;
@@ -39,12 +51,15 @@ export interface HomeStats {
   /** By protocol. */
   grants: Record<string, number>;
   cancellations: number;
+  /** Deliveries, by kind. */
+  delivered: Record<string, number>;
+  unsupported: Record<string, number>;
 }
 
 interface Route {
   name: string;
   service: Service;
-  answer(avps: Avps, caller: Caller): Promise<Avps>;
+  answer(avps: Avps, caller: Caller, header: DiameterHeader): Promise<Avps>;
   successes: number;
 }
 
@@ -54,14 +69,12 @@ export class HomeNode {
   readonly #log: Logger;
   readonly #auc: Auc;
   readonly #exchanges: Exchanges;
-  readonly #watchers: Watchers;
-  readonly #cancellations: Cancellations;
+  readonly #courier: Courier;
+  readonly #resets: Resets;
+  readonly #ways = new Routes();
   readonly #routes = new Map<number, Route>();
   readonly #refusals = new Map<string, HomeStats["answers"][number]>();
   readonly #otherRealms = new Set<string>();
-  /** The groups whose watchers are still to be told, and whether keys were replaced. */
-  readonly #changed = new Map<number, boolean>();
-  #lastNotice: number | undefined;
 
   constructor(options: HomeNodeOptions) {
     const { store, env, identity, enterprise = DEFAULT_ENTERPRISE, log = silent, unrepaired } = options;
@@ -69,10 +82,14 @@ export class HomeNode {
     this.#log = log;
     this.#auc = new Auc(store, env);
     const writer = new RequestWriter(identity, env.now());
-    this.#watchers = new Watchers({ store, writer, enterprise, log });
-    this.#exchanges = new Exchanges({ store, env, auc: this.#auc, watchers: this.#watchers, enterprise, unrepaired });
-    this.#cancellations = new Cancellations({ store, env, log, writer });
-    const s6a = new S6aFront(this.#auc, new Registrations(store, env));
+    const rosters = new RosterWriter(store, env);
+    const registrations = new Registrations(store, env);
+    this.#exchanges = new Exchanges({ store, env, auc: this.#auc, rosters, registrations, enterprise, unrepaired });
+    this.#resets = new Resets(store);
+    const stateId = (): number => this.stateId;
+    const carrier = new S6aCarrier({ store, routes: this.#ways, rosters, writer, enterprise, stateId });
+    this.#courier = new Courier({ deliveries: store.deliveries, carrier, env, log });
+    const s6a = new S6aFront(this.#auc, registrations, enterprise);
     const route = (command: number, name: string, service: Service, answer: Route["answer"]): void =>
       void this.#routes.set(command, { name, service, answer, successes: 0 });
     route(Command.authenticationInformation, "AIR", "vectors", s6a.authenticationInformation.bind(s6a));
@@ -93,8 +110,14 @@ export class HomeNode {
       this.#checkAddressing(request);
       const sender = hostIn(request.avps, "originHost");
       const from = caller ?? { originHost: sender, relay: false };
-      requireService(from, route.service, sender);
-      const answer = answerTo(request, identity, await route.answer(request.avps, from));
+      requireService(
+        from,
+        route.service === "grants" ? this.#exchanges.serviceFor(request.avps) : route.service,
+        sender,
+      );
+      checkRequest(request);
+      if (sender !== from.originHost) this.#heardThrough(request.avps, sender, from);
+      const answer = answerTo(request, identity, await route.answer(request.avps, from, request));
       route.successes++;
       return answer;
     } catch (error) {
@@ -110,27 +133,20 @@ export class HomeNode {
     }
   }
 
-  /** Acts on what has changed in the store, whichever process changed it. The first call only notes where that is. */
-  async follow(peers: readonly Peer[]): Promise<void> {
-    const { store } = this.#options;
-    this.#lastNotice ??= await store.lastNoticeId();
-    const changed = this.#changed;
-    for (const { id, gid, rekeyed = false, cancelled = [] } of await store.notices(this.#lastNotice)) {
-      if (id !== this.#lastNotice + 1) {
-        this.#exchanges.forget();
-        for (const watched of this.#watchers.groups) changed.set(watched, true);
-      } else if (gid !== undefined) {
-        this.#exchanges.forget(gid);
-        changed.set(gid, changed.get(gid) || rekeyed);
-      }
-      for (const cancellation of cancelled) this.#cancellations.add(cancellation);
-      this.#lastNotice = id;
-    }
-    for (const [gid, rekeyed] of changed) {
-      await this.#watchers.push(gid, rekeyed, peers);
-      changed.delete(gid);
-    }
-    await this.#cancellations.deliver(peers);
+  get stateId(): number {
+    return this.#resets.stateId;
+  }
+
+  /** Sends these peers what is due, whichever process made the change. Resolves to whether more is due at once. */
+  async deliver(links: readonly Link[]): Promise<boolean> {
+    this.#ways.connected(links);
+    for (const { peer } of links) this.#resets.saw(peer.originHost, peer.originRealm, peer.originHost);
+    await this.#resets.poll();
+    return this.#courier.poll();
+  }
+
+  stop(): Promise<void> {
+    return this.#courier.stop();
   }
 
   stats(): HomeStats {
@@ -144,8 +160,15 @@ export class HomeNode {
       vectors: this.#auc.issued,
       resyncs: this.#auc.resyncs,
       grants: Object.fromEntries(this.#exchanges.granted),
-      cancellations: this.#cancellations.sent,
+      cancellations: this.#courier.counts.delivered.get("cancel") ?? 0,
+      delivered: Object.fromEntries(this.#courier.counts.delivered),
+      unsupported: Object.fromEntries(this.#courier.counts.unsupported),
     };
+  }
+
+  #heardThrough(avps: Avps, sender: string, { originHost: via }: Caller): void {
+    this.#ways.heard(sender, via);
+    this.#resets.saw(sender, hostIn(avps, "originRealm"), via);
   }
 
   /** A request for another realm is served all the same: it reached this node, and a refusal would help nobody. */

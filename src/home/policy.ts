@@ -1,6 +1,7 @@
 import { MusterError } from "../core/errors.ts";
 import type { Protocol } from "../protocols/protocol.ts";
 import type { Group } from "../protocols/shared/group.ts";
+import { allowsNetwork } from "../protocols/shared/group.ts";
 import type { Store } from "../store/store.ts";
 
 export async function requireGroup(store: Store, gid: number): Promise<Group> {
@@ -15,8 +16,8 @@ export async function groupNamed(store: Store, name: string): Promise<Group> {
   return group;
 }
 
-export function requireRoaming({ policy: { servingNetworks } }: Pick<Group, "policy">, plmn: string): void {
-  if (servingNetworks.length > 0 && !servingNetworks.includes(plmn)) {
+export function requireRoaming({ policy }: Pick<Group, "policy">, plmn: string): void {
+  if (!allowsNetwork(policy, plmn)) {
     throw new MusterError("not-allowed", `the group's policy does not allow the serving network ${plmn}`);
   }
 }

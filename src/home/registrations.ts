@@ -1,21 +1,100 @@
 import type { Caller } from "../access/caller.ts";
 import { sameHost } from "../core/address.ts";
 import type { Env } from "../core/env.ts";
-import type { Location, Store, Subscriber } from "../store/store.ts";
+import { akaFunctions } from "../crypto/algorithm.ts";
+import { equal } from "../crypto/bytes.ts";
+import { standardProtocol } from "../protocols/registry.ts";
+import { allows } from "../protocols/shared/group.ts";
+import type { Proof } from "../protocols/shared/reports.ts";
+import type { NewDelivery, Target } from "../store/deliveries.ts";
+import { Why } from "../store/deliveries.ts";
+import type { Decision, Location, Registrant } from "../store/locations.ts";
+import type { Store } from "../store/store.ts";
+import { profileDigest } from "../subscription/changes.ts";
 import type { EffectiveProfile } from "../subscription/defaults.ts";
 import { effectiveProfile } from "../subscription/defaults.ts";
 import { unknownSubscriber } from "./authentication.ts";
-import { requireRoaming } from "./policy.ts";
+import { requireAllowed } from "./policy.ts";
 
-/** A node that says it serves a subscriber. */
-export type Registration = Pick<Location, "host" | "realm" | "plmn" | "imei">;
+/** Requests that a location remembers. A device seldom moves more often while one of them is being repeated. */
+const REMEMBERED_REQUESTS = 4;
+
+/** A node says that it serves a subscriber. */
+export interface Registration {
+  imsi: string;
+  node: Target;
+  imei?: string | undefined;
+  /** For a `muster serving`; see `Location`. */
+  run?: number | undefined;
+  /** A checksum that names the request, and whether its sender says that it may have sent it before. */
+  request?: { id: number; repeated: boolean } | undefined;
+}
+
+/** The node let the device in some time ago, without waiting for home. */
+export interface Late {
+  ageMs: number;
+  proof: Proof | undefined;
+  /** Of the profile that the node was given, if it takes one. */
+  told?: { digest: Buffer; parts: number };
+}
 
 /** Whether a request is from the node that holds the subscriber. A peer cannot speak for another network's node. */
 function holds(location: Location | undefined, host: string, caller: Caller): location is Location {
   return !!location && sameHost(location.host, host) && (caller.servingNetworks?.includes(location.plmn) ?? true);
 }
 
-/** Which node serves each subscriber (TS 29.272 clauses 5.2.1 and 5.2.5). */
+const cancel = (subject: string, to: Target, flags: number = 0): NewDelivery => ({
+  kind: "cancel",
+  subject,
+  to,
+  flags,
+});
+
+/** Where the device is, if that is at another node. */
+function elsewhere({ location }: Registrant, { node }: Registration): Location | undefined {
+  return location && !sameHost(location.host, node.host) ? location : undefined;
+}
+
+function isRepeat({ location }: Registrant, { request }: Registration): boolean {
+  return !!request?.repeated && !!location?.requests?.includes(request.id);
+}
+
+function move(found: Registrant, registration: Registration, at: number): Omit<Decision<unknown>, "result"> {
+  const { imsi, node, imei, run, request } = registration;
+  const { location: old } = found;
+  const requests = request ? [request.id, ...(old?.requests ?? [])].slice(0, REMEMBERED_REQUESTS) : old?.requests;
+  const left = elsewhere(found, registration);
+  return {
+    location: { ...node, at, imei: imei ?? old?.imei, run, requests },
+    registered: "with some key",
+    deliveries: left && !left.purged ? [cancel(imsi, left)] : [],
+  };
+}
+
+function judge(found: Registrant | undefined, registration: Registration, late: Late, now: number): Decision<void> {
+  const { imsi, node } = registration;
+  const refuse = (flags: number): Decision<void> => ({
+    result: undefined,
+    location: flags && found?.location && !elsewhere(found, registration) ? null : undefined,
+    deliveries: [cancel(imsi, node, flags)],
+  });
+  if (!found) return refuse(Why.withdrawn | Why.newKey);
+  const { proof, told } = late;
+  if (proof && !equal(proof.res, akaFunctions(found.key()).f2345(proof.rand).res.subarray(0, proof.res.length))) {
+    return refuse(Why.newKey);
+  }
+  if (found.policy && !allows(found.policy, standardProtocol.name, node.plmn)) return refuse(Why.withdrawn);
+  const at = Math.floor(now - late.ageMs);
+  const other = elsewhere(found, registration);
+  if (other && ((other.at > at && other.at <= now) || isRepeat(found, registration))) return refuse(0);
+  const moved = move(found, registration, at);
+  if (told && !told.digest.equals(profileDigest(effectiveProfile(found.policy?.profile, found.profile)))) {
+    moved.deliveries?.push({ kind: "profile", subject: imsi, to: node, flags: told.parts & 0x7fffffff });
+  }
+  return { ...moved, registered: proof ? "with the present key" : "with some key", result: undefined };
+}
+
+/** Which node serves each subscriber (TS 29.272 clauses 5.2.1 and 5.2.5). Each check is made within the write. */
 export class Registrations {
   readonly #store: Store;
   readonly #env: Env;
@@ -26,17 +105,25 @@ export class Registrations {
   }
 
   /** Resolves to the subscription that the node is to apply. */
-  async register(imsi: string, { imei, ...node }: Registration, caller: Caller): Promise<EffectiveProfile> {
-    const subscriber = await this.#subscriber(imsi);
-    const group = subscriber.group && (await this.#store.group(subscriber.group.gid));
-    if (group) requireRoaming(group, node.plmn);
-    let registered = false;
-    await this.#store.changeLocation(imsi, (old): Location => {
-      registered = true;
-      return { ...node, via: caller.originHost, at: this.#env.now(), imei: imei ?? old?.imei };
+  register(registration: Registration): Promise<EffectiveProfile> {
+    const { imsi, node } = registration;
+    return this.#store.changeLocation(imsi, (found): Decision<EffectiveProfile> => {
+      if (!found) throw unknownSubscriber(imsi);
+      const { policy, profile } = found;
+      if (policy) requireAllowed({ policy }, standardProtocol, node.plmn);
+      const result = effectiveProfile(policy?.profile, profile);
+      // The node gets its first answer again, and is then told once more that the device has moved on.
+      if (isRepeat(found, registration) && elsewhere(found, registration)) {
+        return { result, deliveries: [cancel(imsi, node)] };
+      }
+      return { result, ...move(found, registration, Math.floor(this.#env.now())) };
     });
-    if (!registered) throw unknownSubscriber(imsi);
-    return effectiveProfile(group?.policy.profile, subscriber.profile);
+  }
+
+  /** It is too late to refuse, so whatever is wrong is delivered to the node afterwards. */
+  registerLate(registration: Registration, late: Late): Promise<void> {
+    const now = this.#env.now();
+    return this.#store.changeLocation(registration.imsi, (found) => judge(found, registration, late, now));
   }
 
   /** The node has forgotten the subscriber. Resolves to whether it was the one that held it. */
@@ -49,17 +136,12 @@ export class Registrations {
     return this.#amend(imsi, host, caller, imei ? { imei } : undefined);
   }
 
-  async #amend(imsi: string, host: string, caller: Caller, change: Partial<Location> | undefined): Promise<boolean> {
-    await this.#subscriber(imsi);
-    const found = await this.#store.changeLocation(imsi, (old) =>
-      change && holds(old, host, caller) ? { ...old, ...change } : old,
-    );
-    return holds(found, host, caller);
-  }
-
-  async #subscriber(imsi: string): Promise<Subscriber> {
-    const subscriber = await this.#store.subscriber(imsi);
-    if (!subscriber?.enabled) throw unknownSubscriber(imsi);
-    return subscriber;
+  #amend(imsi: string, host: string, caller: Caller, change: Partial<Location> | undefined): Promise<boolean> {
+    return this.#store.changeLocation(imsi, (found): Decision<boolean> => {
+      if (!found) throw unknownSubscriber(imsi);
+      const { location } = found;
+      if (!holds(location, host, caller)) return { result: false };
+      return { result: true, location: change && { ...location, ...change } };
+    });
   }
 }

@@ -10,7 +10,9 @@ import { DEFAULT_PLMN } from "../wire/nas/location.ts";
 import { HomeNode, type HomeNodeOptions, type HomeStats } from "./node.ts";
 
 /** How soon a change made by another process reaches the peers. */
-const FOLLOW_MS = 100;
+const POLL_MS = 100;
+/** While there is more to deliver: the pause that leaves the event loop and the disk to requests. */
+const PACE_MS = 5;
 
 export interface HomeServerOptions extends Omit<HomeNodeOptions, "env" | "identity">, ListenerOptions {
   onAnswered?: ((ms: number) => void) | undefined;
@@ -31,32 +33,45 @@ export function homeIdentity(options: Pick<HomeServerOptions, "plmn" | "originHo
 export async function listenHome(options: HomeServerOptions): Promise<HomeServer> {
   const identity = homeIdentity(options);
   const node = new HomeNode({ ...options, env: systemEnv, identity });
-  await node.follow([]);
+  await node.deliver([]);
   const { onAnswered } = options;
-  const server = await listenS6a({ ...options, isHome: true }, identity, (request, caller): Promise<Buffer> => {
-    const answer = node.handle(request, caller);
-    if (!onAnswered) return answer;
-    const start = performance.now();
-    return answer.finally(() => onAnswered(performance.now() - start));
-  });
+  const server = await listenS6a(
+    { ...options, isHome: true, originStateId: () => node.stateId },
+    identity,
+    (request, caller): Promise<Buffer> => {
+      const answer = node.handle(request, caller);
+      if (!onAnswered) return answer;
+      const start = performance.now();
+      return answer.finally(() => onAnswered(performance.now() - start));
+    },
+  );
 
   const closing = new AbortController();
-  async function follow(): Promise<void> {
+  async function deliver(): Promise<void> {
     let trouble: string | undefined;
-    while (await sleep(FOLLOW_MS, true, { signal: closing.signal }).catch(() => false)) {
-      const cause = await node.follow(server.peers()).then(() => undefined, messageOf);
-      if (cause && cause !== trouble) options.log?.warn({ cause }, "cannot read the database; trying again");
-      trouble = cause;
+    for (
+      let more = false;
+      await sleep(more ? PACE_MS : POLL_MS, true, { signal: closing.signal }).catch(() => false);
+    ) {
+      try {
+        more = await node.deliver(server.peers().map((peer) => ({ peer, caller: server.callerOf(peer) })));
+        trouble = undefined;
+      } catch (error) {
+        const cause = messageOf(error);
+        if (cause !== trouble) options.log?.warn({ cause }, "cannot read the database; trying again");
+        [more, trouble] = [false, cause];
+      }
     }
   }
-  const following = follow();
+  const delivering = deliver();
 
   return {
     ...server,
     stats: (): HomeStats => node.stats(),
     async close(): Promise<void> {
       closing.abort();
-      await Promise.all([server.close(), following]);
+      await Promise.all([server.close(), delivering]);
+      await node.stop();
     },
   };
 }

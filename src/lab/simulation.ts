@@ -136,8 +136,8 @@ export class Simulation {
   }
 
   /** Home acts on what has changed in its store, as the real server does ten times a second. */
-  pushChanges(): Promise<void> {
-    return this.#home.follow(this.#up ? this.#ends.map(({ peer }) => peer) : []);
+  async pushChanges(): Promise<void> {
+    while (await this.#home.deliver(this.#up ? this.#ends : []));
   }
 
   /** Home forgets all but its store, and the answers that it owed are lost. */

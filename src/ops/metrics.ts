@@ -8,7 +8,7 @@ export interface Reading {
   name: string;
   help: string;
   /** A name that ends in `_total` is a counter, and any other a gauge. */
-  read(): number | Sample[];
+  read(): number | Sample[] | Promise<Sample[]>;
   labels?: string[];
 }
 
@@ -34,8 +34,8 @@ export class Metrics {
         help,
         labelNames: labels,
         registers: [this.registry],
-        collect(): void {
-          const value = read();
+        async collect(): Promise<void> {
+          const value = await read();
           metric.reset();
           for (const [set, amount] of typeof value === "number" ? [[{}, value] as Sample] : value)
             metric.inc(set, amount);

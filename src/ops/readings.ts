@@ -1,6 +1,8 @@
 import type { EdgeServer } from "../edge/server.ts";
 import type { HomeServer } from "../home/server.ts";
 import type { Serving } from "../serving/server.ts";
+import { DELIVERY_KINDS } from "../store/deliveries.ts";
+import type { Store } from "../store/store.ts";
 import type { DiameterServer } from "../wire/diameter/server.ts";
 import { byLabel, diameterReading, type Reading } from "./metrics.ts";
 
@@ -12,7 +14,24 @@ function listenerReadings(server: DiameterServer): Reading[] {
   ];
 }
 
-export function homeReadings(home: HomeServer): Reading[] {
+/** While the database cannot be read there is no sample, and the other metrics are still served. */
+async function waitingByKind({ deliveries }: Store): Promise<ReturnType<typeof byLabel>> {
+  try {
+    const counts = Object.fromEntries(DELIVERY_KINDS.map((kind) => [kind, 0]));
+    for (const { kind, count } of await deliveries.backlog()) counts[kind] = (counts[kind] ?? 0) + count;
+    return byLabel("kind", { ...counts, review: (await deliveries.reviews()).length });
+  } catch {
+    return [];
+  }
+}
+
+export function homeReadings(home: HomeServer, store: Store): Reading[] {
+  const byKind = (name: string, help: string, read: Reading["read"]): Reading => ({
+    name,
+    help,
+    labels: ["kind"],
+    read,
+  });
   return [
     ...listenerReadings(home),
     {
@@ -23,7 +42,12 @@ export function homeReadings(home: HomeServer): Reading[] {
     },
     { name: "vectors_total", help: "Vectors and quintets made", read: () => home.stats().vectors },
     { name: "resyncs_total", help: "Resynchronisations", read: () => home.stats().resyncs },
-    { name: "cancellations_total", help: "CLRs sent", read: () => home.stats().cancellations },
+    { name: "cancellations_total", help: "CLRs that were acknowledged", read: () => home.stats().cancellations },
+    byKind("deliveries_waiting", "What nodes have yet to acknowledge, from any home", () => waitingByKind(store)),
+    byKind("deliveries_total", "Deliveries that were acknowledged", () => byLabel("kind", home.stats().delivered)),
+    byKind("deliveries_unsupported_total", "Deliveries that a node had no use for", () =>
+      byLabel("kind", home.stats().unsupported),
+    ),
     {
       name: "grants_total",
       help: "Grants made",

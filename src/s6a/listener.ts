@@ -22,14 +22,15 @@ interface NodeOptions extends ListenerOptions, Pick<DiameterServerOptions, "orig
 }
 
 /** Listens for the peers that the allow-list lets in. */
-export function listenS6a(
+export async function listenS6a(
   { address, tls, maxConnections, maxInFlight, peers, log, originStateId, isHome = false }: NodeOptions,
   identity: Origin,
   answer: (request: Buffer, caller: Caller) => Promise<Buffer>,
-): Promise<DiameterServer> {
+): Promise<DiameterServer & { callerOf(peer: Peer): Caller }> {
   const admit = gatekeeper(peers);
   const callers = new WeakMap<Peer, Caller>();
-  return listenDiameter({
+  const callerOf = (peer: Peer): Caller => callers.get(peer) as Caller;
+  const server = await listenDiameter({
     ...{ address, tls, maxConnections, maxInFlight, identity, log, errorExtras, originStateId },
     reviseAnswer(answer, request, peer): Buffer {
       if (reportsSuccess(answer) || (isHome && peer.isMuster)) return answer;
@@ -48,6 +49,7 @@ export function listenS6a(
       };
       log?.info(fields, "realm mismatch: unless this peer serves roamers, give its realm as --origin-realm");
     },
-    onRequest: (request, peer): Promise<Buffer> => answer(request, callers.get(peer) as Caller),
+    onRequest: (request, peer): Promise<Buffer> => answer(request, callerOf(peer)),
   });
+  return { ...server, callerOf };
 }

@@ -1,7 +1,10 @@
+import type { OptionalField } from "../subscription/changes.ts";
 import type { Ambr } from "../subscription/defaults.ts";
 import { effectiveProfile } from "../subscription/defaults.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { Avps } from "../wire/diameter/dictionary.ts";
+import { DICTIONARY } from "../wire/diameter/dictionary.ts";
+import { pack, u32 } from "../wire/fields.ts";
 import { encodeTbcd } from "../wire/identity.ts";
 
 /** TS 29.272 clause 7.3.62. */
@@ -50,5 +53,20 @@ export function subscriptionData(...profiles: (Profile | undefined)[]): Avps {
       })),
     },
     subscribedPeriodicRauTauTimer: periodicTauSeconds,
+  };
+}
+
+/** DSR-Flags (clause 7.3.25), by the number of the bit. */
+const WITHDRAW_APNS = 3;
+const WITHDRAWALS: Record<OptionalField, number> = { periodicTauSeconds: 14, msisdn: 23 };
+
+/** The AVPs of a DSR that takes these away; undefined if there are none. */
+export function withdrawalAvps({ apns, fields }: { apns: number[]; fields: OptionalField[] }): Avps | undefined {
+  const bits = new Set([...(apns.length > 0 ? [WITHDRAW_APNS] : []), ...fields.map((field) => WITHDRAWALS[field])]);
+  if (bits.size === 0) return undefined;
+  const { code, vendor, mandatory } = DICTIONARY.contextIdentifier;
+  return {
+    dsrFlags: [...bits].reduce((flags, bit) => flags + 2 ** bit, 0),
+    other: apns.map((place) => ({ code, vendor, mandatory, data: pack(u32, place) })),
   };
 }

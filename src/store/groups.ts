@@ -2,7 +2,6 @@ import type { Random } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import type { Group, GroupChange, Policy, Seat } from "../protocols/shared/group.ts";
 import type { Vault } from "./keys/vault.ts";
-import { notify } from "./notices.ts";
 import type { Reader, Transaction } from "./sql/driver.ts";
 
 type GroupRow = [
@@ -13,12 +12,13 @@ type GroupRow = [
   version: number,
   slots: number,
   size: number,
+  revision: number,
 ];
-const SELECT = "SELECT gid, name, sealed_secret, policy, version, slots, size FROM device_groups";
+const SELECT = "SELECT gid, name, sealed_secret, policy, version, slots, size, revision FROM device_groups";
 
-function toGroup(vault: Vault, [gid, name, sealed, policy, version, slots, size]: GroupRow): Group {
+function toGroup(vault: Vault, [gid, name, sealed, policy, version, slots, size, revision]: GroupRow): Group {
   const secret = vault.unseal(`secret of group ${gid}`, sealed);
-  return { gid, name, secret, policy: JSON.parse(policy), version, revision: 0, slots, size };
+  return { gid, name, secret, policy: JSON.parse(policy), version, revision, slots, size };
 }
 
 export async function readGroup(db: Reader, vault: Vault, gidOrName: number | string): Promise<Group | undefined> {
@@ -67,17 +67,8 @@ export async function insertGroup(
   return gid;
 }
 
-export async function setPolicy(tx: Transaction, gid: number, policy: Policy): Promise<void> {
-  await tx.run("UPDATE device_groups SET policy = ? WHERE gid = ?", [JSON.stringify(policy), gid]);
-  await notify(tx, { gid });
-}
-
-export async function deleteGroup(tx: Transaction, gid: number): Promise<void> {
-  await tx.run("UPDATE subscribers SET gid = NULL, slot = NULL WHERE gid = ?", [gid]);
-  for (const table of ["former_seats", "group_changes", "group_records", "device_groups"]) {
-    await tx.run(`DELETE FROM ${table} WHERE gid = ?`, [gid]);
-  }
-  await notify(tx, { gid });
+export async function readPolicy(db: Reader, gid: number): Promise<Policy> {
+  return JSON.parse(((await db.get("SELECT policy FROM device_groups WHERE gid = ?", [gid])) as [string])[0]);
 }
 
 /** Adds one step to a group's history, and keeps its version and size in line. */

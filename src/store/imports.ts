@@ -5,12 +5,13 @@ import { keyFault } from "../crypto/algorithm.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
 import { bytes, imsi, list, pack, struct, u16, u48, unpack, type ValueOf } from "../wire/fields.ts";
 import { isImsi } from "../wire/identity.ts";
+import type { Change, Write } from "./change.ts";
+import { countChange } from "./change.ts";
 import type { Vault } from "./keys/vault.ts";
-import { notify } from "./notices.ts";
 import { batches, type Driver, repeat, type Transaction } from "./sql/driver.ts";
 import { revokeReservation, SHIFT } from "./sqn/column.ts";
 import type { PutCounts, PutOptions } from "./store.ts";
-import { isUnsigned } from "./subscribers.ts";
+import { isUnsigned, keysReplaced } from "./subscribers.ts";
 
 // One long transaction would keep home from spending SQNs. So a large import is first stored out of sight, a page at a
 // time. One commit then decides it, and it is applied page by page, by whoever next opens the database if need be.
@@ -32,13 +33,13 @@ function check({ imsi, key, amf, sqn }: NewSubscriber): void {
   if (fault) throw new MusterError("invalid-input", `subscriber ${imsi}: ${fault}`);
 }
 
-async function upsert(tx: Transaction, all: Page, except: ReadonlySet<string>): Promise<PutCounts> {
+async function upsert(tx: Change, all: Page, except: ReadonlySet<string>): Promise<PutCounts> {
   // PostgreSQL refuses a statement that writes one row twice.
   const latest = new Map<string, Page[number]>();
   for (const row of all) {
     if (!except.has(row.imsi)) latest.set(row.imsi, { ...row, sqn: Math.max(row.sqn, latest.get(row.imsi)?.sqn ?? 0) });
   }
-  const touched = new Set<number>();
+  const replaced: { imsi: string; gid: number | null; slot: number }[] = [];
   let updated = 0;
   await revokeReservation(tx);
   const [shift] = (await tx.get(`SELECT ${SHIFT}`)) as [number];
@@ -46,12 +47,11 @@ async function upsert(tx: Transaction, all: Page, except: ReadonlySet<string>): 
   for (const rows of batches([...latest.values()])) {
     const imsis = rows.map((row) => row.imsi);
     const among = `imsi IN (${repeat("?", rows.length)})`;
-    for (const [gid, count] of await tx.all<[number | null, number]>(
-      `SELECT gid, count(*) FROM subscribers WHERE ${among} GROUP BY gid`,
-      imsis,
-    )) {
-      updated += count;
-      if (gid !== null) touched.add(gid);
+    const sql = `SELECT imsi, sealed_key, gid, slot FROM subscribers WHERE ${among}`;
+    for (const [imsi, sealed, gid, slot] of await tx.all<[string, Buffer, number | null, number]>(sql, imsis)) {
+      updated++;
+      if (!tx.vault.sameKey(imsi, sealed, (latest.get(imsi) as Page[number]).sealed))
+        replaced.push({ imsi, gid, slot });
     }
     const retired = new Map(
       anyRetired && (await tx.all<[string, number]>(`SELECT imsi, sqn FROM retired_sqns WHERE ${among}`, imsis)),
@@ -68,14 +68,13 @@ async function upsert(tx: Transaction, all: Page, except: ReadonlySet<string>): 
       ]),
     );
   }
-  // Whatever was derived from a member's old key is stale.
-  for (const gid of touched) await notify(tx, { gid, rekeyed: true });
-  if (updated > 0 && touched.size === 0) await notify(tx, { rekeyed: true });
+  await keysReplaced(tx, replaced);
+  if (updated > 0) await countChange(tx);
   return { added: latest.size - updated, updated };
 }
 
 /** Resolves to the number of rows, which is 0 once the import is whole. */
-async function applyPage(tx: Transaction, id: string): Promise<number> {
+async function applyPage(tx: Change, id: string): Promise<number> {
   const next = await tx.get<[number, Buffer, string]>(
     "SELECT number, content, excepted FROM import_pages, imports WHERE import = ? AND id = import ORDER BY number LIMIT 1",
     [id],
@@ -88,9 +87,9 @@ async function applyPage(tx: Transaction, id: string): Promise<number> {
   return rows.length;
 }
 
-async function apply(driver: Driver, id: string, onStored?: (rows: number) => void): Promise<void> {
+async function apply(write: Write, id: string, onStored?: (rows: number) => void): Promise<void> {
   for (let total = 0; ; await sleep(PAUSE_MS)) {
-    const rows = await driver.write((tx) => applyPage(tx, id));
+    const rows = await write((tx) => applyPage(tx, id));
     if (rows === 0) return;
     total += rows;
     onStored?.(total);
@@ -103,17 +102,17 @@ async function forget(tx: Transaction, id: string): Promise<void> {
 }
 
 /** Completes the imports that were decided, and clears away those that died undecided. */
-export async function finishImports(driver: Driver): Promise<void> {
+export async function finishImports(driver: Driver, write: Write): Promise<void> {
   for (const [id, excepted, at] of await driver.all<[string, string | null, number]>(
     "SELECT id, excepted, at FROM imports ORDER BY at",
   )) {
-    if (excepted !== null) await apply(driver, id);
-    if (Date.now() - at > ABANDONED_MS) await driver.write((tx) => forget(tx, id));
+    if (excepted !== null) await apply(write, id);
+    if (Date.now() - at > ABANDONED_MS) await write((tx) => forget(tx, id));
   }
 }
 
 export async function putSubscribers(
-  driver: Driver,
+  write: Write,
   vault: Vault,
   source: Iterable<NewSubscriber> | AsyncIterable<NewSubscriber>,
   { except = new Set(), onStored }: PutOptions = {},
@@ -136,27 +135,27 @@ export async function putSubscribers(
     for await (const subscriber of source) {
       check(subscriber);
       if (rows.length === PAGE_ROWS) {
-        await driver.write((tx) => stage(tx, false));
+        await write((tx) => stage(tx, false));
         pages++;
         rows = [];
       }
       const { imsi, key, amf, sqn } = subscriber;
       rows.push({ imsi, sealed: vault.sealKey(imsi, key), amf, sqn });
     }
-    if (pages === 0) return await driver.write((tx) => upsert(tx, rows, except));
-    await driver.write((tx) => stage(tx, true));
+    if (pages === 0) return await write((tx) => upsert(tx, rows, except));
+    await write((tx) => stage(tx, true));
   } catch (error) {
-    if (pages > 0) await driver.write((tx) => forget(tx, id)).catch((): void => {});
+    if (pages > 0) await write((tx) => forget(tx, id)).catch((): void => {});
     throw error;
   }
-  await apply(driver, id, onStored).catch((cause: Error): never => {
+  await apply(write, id, onStored).catch((cause: Error): never => {
     throw new MusterError(
       "store-unavailable",
       `${cause.message}; the import is safe, and is completed when the database is next opened`,
       { cause },
     );
   });
-  return driver.write(async (tx): Promise<PutCounts> => {
+  return write(async (tx): Promise<PutCounts> => {
     const [added = 0, updated = 0] =
       (await tx.get<[number, number]>("SELECT added, updated FROM imports WHERE id = ?", [id])) ?? [];
     await forget(tx, id);

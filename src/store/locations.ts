@@ -1,54 +1,167 @@
 import { sameHost } from "../core/address.ts";
-import { notify } from "./notices.ts";
+import type { SubscriberKey } from "../crypto/algorithm.ts";
+import type { Policy } from "../protocols/shared/group.ts";
+import type { Profile } from "../subscription/profile.ts";
+import type { Change } from "./change.ts";
+import type { NewDelivery, Target } from "./deliveries.ts";
+import { deliveriesAbout, discard, enqueue, Why } from "./deliveries.ts";
 import { batches, type Reader, repeat, type Transaction } from "./sql/driver.ts";
-import type { Cancellation, Location } from "./store.ts";
+import { POLICY_COLUMN, policyOf } from "./sqn/auth-records.ts";
+
+const PAGE_ROWS = 1000;
+
+/** The node at which a subscriber last registered under the standard. */
+export interface Location extends Target {
+  /** Milliseconds since 1970. */
+  at: number;
+  imei?: string | undefined;
+  /** The node has said that it no longer holds the subscriber. */
+  purged?: boolean;
+  /** For a `muster serving`, which takes no profile: which of its runs holds the session; see `runOf`. */
+  run?: number | undefined;
+  /** Checksums of the last few requests that registered the subscriber, to know one that is repeated. */
+  requests?: number[] | undefined;
+}
+
+/** An enabled subscriber, as the transaction that registers it finds it. */
+export interface Registrant {
+  location: Location | undefined;
+  key(): SubscriberKey;
+  /** Its group's. */
+  policy: Policy | undefined;
+  profile: Profile | undefined;
+}
+
+export interface Decision<T> {
+  result: T;
+  /** Null forgets where the subscriber is. */
+  location?: Location | null | undefined;
+  /** The node has registered the subscriber anew, which overtakes what waited for it. See `overtakes`. */
+  registered?: "with the present key" | "with some key" | undefined;
+  deliveries?: NewDelivery[] | undefined;
+}
+
+export interface LocationChange<T = unknown> {
+  imsi: string;
+  /** It may run twice, and must have no effect but its result. */
+  decide(found: Registrant | undefined): Decision<T>;
+}
 
 export async function readLocation(db: Reader, imsi: string): Promise<Location | undefined> {
   const row = await db.get<[string]>("SELECT location FROM locations WHERE imsi = ?", [imsi]);
   return row && JSON.parse(row[0]);
 }
 
-export interface LocationChange {
-  imsi: string;
-  change(old: Location | undefined): Location | undefined;
+export async function* everyLocation(db: Reader): AsyncGenerator<{ imsi: string; location: Location }> {
+  for (let after: string | undefined = ""; after !== undefined; ) {
+    const rows: [string, string][] = await db.all<[string, string]>(
+      `SELECT imsi, location FROM locations WHERE imsi > ? ORDER BY imsi LIMIT ${PAGE_ROWS}`,
+      [after],
+    );
+    for (const [imsi, text] of rows) yield { imsi, location: JSON.parse(text) };
+    after = rows[PAGE_ROWS - 1]?.[0];
+  }
 }
 
-/** Gives the location that each change found. An MME that loses a subscriber is named in a notice. */
-export async function changeLocations(tx: Transaction, changes: LocationChange[]): Promise<(Location | undefined)[]> {
-  const current = new Map<string, Location | undefined>();
-  for (const batch of batches(changes)) {
-    const rows = await tx.all<[string, string | null]>(
-      `SELECT s.imsi, l.location FROM subscribers s LEFT JOIN locations l ON l.imsi = s.imsi
-       WHERE s.imsi IN (${repeat("?", batch.length)}) AND s.enabled = 1`,
-      batch.map(({ imsi }) => imsi),
+/** Only proof of the new key shows that a node has dropped what it made with the old one. */
+function overtakes({ location, registered }: Decision<unknown>, { to, flags, kind }: NewDelivery): boolean {
+  if (!registered || !location || !sameHost(to.host, location.host)) return false;
+  return kind !== "cancel" || !(flags & Why.newKey) || registered === "with the present key";
+}
+
+async function readRegistrants(tx: Change, imsis: string[]): Promise<Map<string, Registrant>> {
+  const found = new Map<string, Registrant>();
+  for (const batch of batches(imsis)) {
+    const rows = await tx.all<[string, Buffer, string | null, string | null, string | null]>(
+      `SELECT subscribers.imsi, sealed_key, profile, ${POLICY_COLUMN}, location
+       FROM subscribers LEFT JOIN locations ON locations.imsi = subscribers.imsi
+       WHERE subscribers.imsi IN (${repeat("?", batch.length)}) AND enabled = 1`,
+      batch,
     );
-    for (const [imsi, text] of rows) current.set(imsi, text === null ? undefined : JSON.parse(text));
+    for (const [imsi, sealed, profile, policy, location] of rows) {
+      found.set(imsi, {
+        location: location === null ? undefined : JSON.parse(location),
+        key: (): SubscriberKey => tx.vault.unsealKey(imsi, sealed),
+        policy: policy === null ? undefined : policyOf(policy),
+        profile: profile === null ? undefined : JSON.parse(profile),
+      });
+    }
   }
-  const written = new Map<string, Location>();
-  const cancelled: Cancellation[] = [];
-  const found = changes.map(({ imsi, change }) => {
-    const old = current.get(imsi);
-    const next = current.has(imsi) ? change(old) : undefined;
-    if (!next || next === old) return old;
-    if (old && !old.purged && !sameHost(old.host, next.host)) cancelled.push({ imsi, from: old, cause: "moved" });
-    current.set(imsi, next);
-    written.set(imsi, next);
-    return old;
+  return found;
+}
+
+/** Gives each decision's result, or what it threw. */
+export async function changeLocations(tx: Change, changes: LocationChange[]): Promise<PromiseSettledResult<unknown>[]> {
+  const imsis = [...new Set(changes.map(({ imsi }) => imsi))];
+  const registrants = await readRegistrants(tx, imsis);
+  const stored = await deliveriesAbout(tx, imsis);
+  const written = new Map<string, Location | null>();
+  const overtaken = new Set<NewDelivery>();
+  const bySubject = new Map<string, NewDelivery[]>();
+  const note = (delivery: NewDelivery): void =>
+    void bySubject.set(delivery.subject, [...(bySubject.get(delivery.subject) ?? []), delivery]);
+  stored.forEach(note);
+  const added: NewDelivery[] = [];
+
+  const results = changes.map(({ imsi, decide }): PromiseSettledResult<unknown> => {
+    const found = registrants.get(imsi);
+    try {
+      const decision = decide(found);
+      for (const each of bySubject.get(imsi) ?? []) if (overtakes(decision, each)) overtaken.add(each);
+      for (const each of decision.deliveries ?? []) note(added[added.push(each) - 1] as NewDelivery);
+      if (found && decision.location !== undefined) {
+        found.location = decision.location ?? undefined;
+        written.set(imsi, decision.location);
+      }
+      return { status: "fulfilled", value: decision.result };
+    } catch (reason) {
+      return { status: "rejected", reason };
+    }
   });
-  for (const batch of batches([...written])) {
+
+  await deleteLocations(
+    tx,
+    [...written].flatMap(([imsi, location]) => (location ? [] : imsi)),
+  );
+  for (const batch of batches([...written].filter(([, location]) => location))) {
     await tx.run(
       `INSERT INTO locations VALUES ${repeat("(?, ?)", batch.length)}
        ON CONFLICT (imsi) DO UPDATE SET location = excluded.location`,
       batch.flatMap(([imsi, location]) => [imsi, JSON.stringify(location)]),
     );
   }
-  if (cancelled.length > 0) await notify(tx, { cancelled });
-  return found;
+  await discard(
+    tx,
+    stored.filter((each) => overtaken.has(each)),
+  );
+  await enqueue(
+    tx,
+    added.filter((each) => !overtaken.has(each)),
+  );
+  return results;
 }
 
-/** Forgets where a subscriber is, and says which MME must forget it too. */
-export async function withdrawLocation(tx: Transaction, imsi: string): Promise<Cancellation[] | undefined> {
-  const from = await readLocation(tx, imsi);
-  if (from) await tx.run("DELETE FROM locations WHERE imsi = ?", [imsi]);
-  return from && !from.purged ? [{ imsi, from, cause: "withdrawn" }] : undefined;
+async function deleteLocations(tx: Transaction, imsis: readonly string[]): Promise<[string, Location][]> {
+  const deleted: [string, Location][] = [];
+  for (const batch of batches(imsis)) {
+    const sql = `DELETE FROM locations WHERE imsi IN (${repeat("?", batch.length)}) RETURNING imsi, location`;
+    for (const [imsi, text] of await tx.all<[string, string]>(sql, batch)) deleted.push([imsi, JSON.parse(text)]);
+  }
+  return deleted;
+}
+
+/** Forgets where these subscribers are, and has their nodes told to forget them too. */
+export async function withdraw(tx: Change, imsis: readonly string[], flags: number, due?: number): Promise<void> {
+  // Two serving nodes may have been left with one name, so one's word that the device has left is not relied on.
+  const held = (await deleteLocations(tx, imsis)).filter(([, { purged, run }]) => !purged || run !== undefined);
+  // A node that the device has left may not have heard of that yet, and must not keep it if it comes back.
+  const waiting = flags & Why.newKey ? await deliveriesAbout(tx, imsis) : [];
+  await enqueue(
+    tx,
+    [
+      ...waiting.filter(({ kind }) => kind === "cancel").map((each) => ({ ...each, flags })),
+      ...held.map(([subject, to]): NewDelivery => ({ kind: "cancel", subject, to, flags })),
+    ],
+    due,
+  );
 }

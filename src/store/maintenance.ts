@@ -14,6 +14,7 @@ import {
   writeKeyFile,
 } from "./keys/master-key.ts";
 import { rewrap } from "./keys/vault.ts";
+import { markRestored } from "./nodes.ts";
 import { type Database, isPostgres, openDatabase, unlock } from "./open.ts";
 import { batches, repeat } from "./sql/driver.ts";
 import { TABLES } from "./sql/schema.ts";
@@ -73,6 +74,7 @@ function copy(source: Database, target: Database, onCopied: CopyOptions["onCopie
       onCopied?.(subscribers);
     });
     await shiftSqns(tx, sqnStep, null);
+    if (sqnStep > 0) await markRestored(tx, Date.now());
     return subscribers;
   });
 }

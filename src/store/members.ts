@@ -1,9 +1,12 @@
 import { MusterError } from "../core/errors.ts";
 import type { Member, Seat } from "../protocols/shared/group.ts";
+import { rangesOf } from "../protocols/shared/slots.ts";
+import type { Change } from "./change.ts";
 import { recordChange, requireGroup } from "./groups.ts";
 import type { Vault } from "./keys/vault.ts";
-import { notify } from "./notices.ts";
-import { batches, prefixRange, type Reader, repeat, type Transaction } from "./sql/driver.ts";
+import { groupProfiles, reviewSubscribers } from "./reviews.ts";
+import { revise } from "./revisions.ts";
+import { batches, prefixRange, type Reader, repeat } from "./sql/driver.ts";
 import { SQN } from "./sqn/column.ts";
 import type { Selection } from "./store.ts";
 
@@ -49,14 +52,19 @@ async function select(db: Reader, gid: number, selection: Selection): Promise<Ca
 }
 
 /** A disabled member holds a seat, but is in the history only from when it is enabled. */
-async function recordMoves(tx: Transaction, gid: number, kind: "join" | "leave", moved: Seated[]): Promise<number> {
+async function recordMoves(tx: Change, gid: number, kind: "join" | "leave", moved: Seated[]): Promise<number> {
   const seats = moved.filter(({ enabled }) => enabled).sort((a, b) => a.slot - b.slot);
   if (seats.length > 0) await recordChange(tx, gid, kind, seats);
-  if (moved.length > 0) await notify(tx, { gid });
+  if (moved.length === 0) return 0;
+  const slots = rangesOf(moved.map(({ slot }) => slot));
+  await revise(tx, gid, kind === "join" ? { changed: slots } : { voided: slots });
+  const [from, to] = kind === "join" ? [null, gid] : [gid, null];
+  const imsis = moved.map(({ imsi }) => imsi);
+  await reviewSubscribers(tx, imsis, to, { inherited: await groupProfiles(tx, from) });
   return moved.length;
 }
 
-export async function addMembers(tx: Transaction, gid: number, selection: Selection): Promise<number> {
+export async function addMembers(tx: Change, gid: number, selection: Selection): Promise<number> {
   let { slots } = await requireGroup(tx, gid);
   const joining = (await select(tx, gid, selection)).filter((candidate) => candidate.gid !== gid);
   for (const candidate of joining) {
@@ -77,7 +85,7 @@ export async function addMembers(tx: Transaction, gid: number, selection: Select
   return recordMoves(tx, gid, "join", joining as Seated[]);
 }
 
-export async function removeMembers(tx: Transaction, gid: number, selection: Selection): Promise<number> {
+export async function removeMembers(tx: Change, gid: number, selection: Selection): Promise<number> {
   const leaving = (await select(tx, gid, selection)).filter((candidate) => candidate.gid === gid);
   for (const imsis of batches(leaving.map(({ imsi }) => imsi))) {
     const where = `WHERE imsi IN (${repeat("?", imsis.length)})`;

@@ -4,6 +4,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { type Env, systemEnv } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
+import { writer } from "./change.ts";
 import { finishImports } from "./imports.ts";
 import { findMasterKey, type KeyOptions, type MasterKey, pendingKeyFile } from "./keys/master-key.ts";
 import { newDataKey, opens, Vault } from "./keys/vault.ts";
@@ -19,7 +20,7 @@ export interface StoreOptions extends KeyOptions {
   db: string;
   /** Makes the database if it does not exist; otherwise that is an error. */
   create?: boolean;
-  /** Its randomness makes gids and group secrets. */
+  /** Its randomness makes gids and group secrets, and its clock revisions. */
   env?: Env;
   stormTiming?: StormTiming;
 }
@@ -85,8 +86,12 @@ export async function openStore({
   const { driver, name } = database;
   try {
     const { master, wrapped } = await unlock(database, db === MEMORY ? { masterKey: randomBytes(32) } : keys);
-    await finishImports(driver);
-    return sqlStore(driver, new Vault(master, wrapped, name), (length) => env.random(length), stormTiming);
+    const vault = new Vault(master, wrapped, name);
+    await finishImports(
+      driver,
+      writer(driver, vault, () => env.now()),
+    );
+    return sqlStore(driver, vault, env, stormTiming);
   } catch (error) {
     await driver.close();
     throw error;

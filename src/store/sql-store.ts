@@ -1,23 +1,35 @@
-import type { Random } from "../core/env.ts";
+import type { Env } from "../core/env.ts";
 import type { Group } from "../protocols/shared/group.ts";
 import { isImsi } from "../wire/identity.ts";
+import type { Change } from "./change.ts";
+import { writer } from "./change.ts";
+import { claim, deliveriesAbout, dueTargets, readBacklog, settle } from "./deliveries.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
+import { deleteGroup, rekeyGroup, setPolicy } from "./group-changes.ts";
 import * as groups from "./groups.ts";
+import type { Holder } from "./holders.ts";
+import { addHolders, heardRevision, noteHeard, readHolders } from "./holders.ts";
 import { putSubscribers } from "./imports.ts";
 import type { Vault } from "./keys/vault.ts";
+import type { LocationChange } from "./locations.ts";
 import { changeLocations, readLocation } from "./locations.ts";
 import { addMembers, readMembers, removeMembers } from "./members.ts";
-import { lastNoticeId, notify, readNotices } from "./notices.ts";
+import { forgetNode, nodesServing, noteSeats, resetOnce, restoredAt, runOf } from "./nodes.ts";
+import { continueReview, readReviews } from "./reviews.ts";
+import { readSteps, revise } from "./revisions.ts";
 import { sharingCommits, sharingReads } from "./sql/batching.ts";
-import type { Driver, Transaction } from "./sql/driver.ts";
+import type { Driver } from "./sql/driver.ts";
 import { SqnAllocator } from "./sqn/allocator.ts";
 import { IndTable } from "./sqn/ind-table.ts";
 import type { StormTiming } from "./sqn/storm-detector.ts";
+import type { NewGrantRecord } from "./store.ts";
 import { NO_GROUP, type Store } from "./store.ts";
 import * as subscribers from "./subscribers.ts";
 
 /** The store over any SQL driver. Each change is one transaction. */
-export function sqlStore(driver: Driver, vault: Vault, random: Random, timing?: StormTiming): Store {
+export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormTiming): Store {
+  const write = writer(driver, vault, () => env.now());
+  const random = (length: number): Buffer => env.random(length);
   const allocator = new SqnAllocator(driver, vault, timing);
   const inds = new IndTable(driver);
   const readRow = sharingReads((imsis: string[]) => subscribers.readRows(driver, imsis));
@@ -25,71 +37,104 @@ export function sqlStore(driver: Driver, vault: Vault, random: Random, timing?: 
     async (keys: (number | string)[]) =>
       new Map(await Promise.all(keys.map(async (key) => [key, await groups.readGroup(driver, vault, key)] as const))),
   );
-  const changeLocation = sharingCommits(driver, changeLocations);
-  const probe = sharingCommits(driver, async (tx): Promise<undefined[]> => {
+  const changeLocation = sharingCommits(write, changeLocations);
+  const probe = sharingCommits(write, async (tx: Change): Promise<undefined[]> => {
     await tx.run("UPDATE data_key SET probes = 1 - probes");
     return [];
   });
 
-  function changeGroup<T>(gid: number, work: (tx: Transaction) => Promise<T>): Promise<T> {
-    return driver.write(async (tx): Promise<T> => {
+  const hold = sharingCommits(write, async (tx: Change, items: [Holder | undefined, NewGrantRecord | undefined][]) => {
+    await addHolders(
+      tx,
+      items.flatMap(([holder]) => holder ?? []),
+    );
+    return appendGrants(
+      tx,
+      items.flatMap(([, record]) => record ?? []),
+    );
+  });
+
+  function changeGroup<T>(gid: number, work: (tx: Change) => Promise<T>): Promise<T> {
+    return write(async (tx): Promise<T> => {
       await groups.requireGroup(tx, gid);
       return work(tx);
     });
   }
 
   return {
-    putSubscribers: (source, options) => putSubscribers(driver, vault, source, options),
+    putSubscribers: (source, options) => putSubscribers(write, vault, source, options),
     async subscriber(imsi) {
       const row = isImsi(imsi) ? await readRow(imsi) : undefined;
       return row && subscribers.toSubscriber(vault, row);
     },
     subscribers: (filter) => subscribers.readSubscribers(driver, vault, filter?.imsiPrefix, filter?.after),
-    setEnabled: (imsi, enabled) => driver.write((tx) => subscribers.setEnabled(tx, imsi, enabled)),
-    removeSubscriber: (imsi) => driver.write((tx) => subscribers.removeSubscriber(tx, imsi)),
-    setProfile: (imsi, profile) => driver.write((tx) => subscribers.setProfile(tx, imsi, profile)),
+    setEnabled: (imsi, enabled) => write((tx) => subscribers.setEnabled(tx, imsi, enabled)),
+    removeSubscriber: (imsi) => write((tx) => subscribers.removeSubscriber(tx, imsi)),
+    setProfile: (imsi, profile) => write((tx) => subscribers.setProfile(tx, imsi, profile)),
 
     location: (imsi) => readLocation(driver, imsi),
-    changeLocation: (imsi, change) => changeLocation({ imsi, change }),
+    async changeLocation<T>(imsi: string, decide: LocationChange<T>["decide"]): Promise<T> {
+      const outcome = await changeLocation({ imsi, decide });
+      if (outcome.status === "rejected") throw outcome.reason;
+      return outcome.value as T;
+    },
+    runOf: (host) => runOf(driver, host),
+    noteSeats: (report) => write((tx) => noteSeats(tx, report)),
+    nodesServing: (gid, slot) => nodesServing(driver, gid, slot),
 
     spendSeq: (request, use) => allocator.spendSeq(request, use),
     indOf: (originHost) => inds.of(originHost),
 
     createGroup: (name, policy, members) =>
-      driver.write(async (tx) => {
+      write(async (tx) => {
         const gid = await groups.insertGroup(tx, vault, random, name, policy);
-        const joined = members ? await addMembers(tx, gid, members) : 0;
-        if (joined === 0) await notify(tx, { gid });
+        if (members) await addMembers(tx, gid, members);
         return (await groups.readGroup(tx, vault, gid)) as Group;
       }),
     group: readGroup,
     groups: () => groups.readGroups(driver, vault),
-    setPolicy: (gid, policy) => changeGroup(gid, (tx) => groups.setPolicy(tx, gid, policy)),
-    deleteGroup: (gid) => changeGroup(gid, (tx) => groups.deleteGroup(tx, gid)),
-    addMembers: (gid, selection) => driver.write((tx) => addMembers(tx, gid, selection)),
+    setPolicy: (gid, policy) => changeGroup(gid, (tx) => setPolicy(tx, gid, policy)),
+    deleteGroup: (gid) => changeGroup(gid, (tx) => deleteGroup(tx, gid)),
+    addMembers: (gid, selection) => write((tx) => addMembers(tx, gid, selection)),
     removeMembers: (gid, selection) => changeGroup(gid, (tx) => removeMembers(tx, gid, selection)),
-    rekeyGroup: (gid) =>
-      changeGroup(gid, async (tx) => {
-        await groups.recordChange(tx, gid, "rekey", []);
-        await notify(tx, { gid });
-      }),
+    rekeyGroup: (gid) => changeGroup(gid, (tx) => rekeyGroup(tx, gid)),
     members: (gid, fromSlot, toSlot) => readMembers(driver, vault, gid, fromSlot, toSlot),
+    steps: (gid, after, until) => readSteps(driver, gid, after, until),
+    raiseRevision: (gid, atLeast) => changeGroup(gid, (tx) => revise(tx, gid, { atLeast })),
     history: (gid, afterVersion = 0) => groups.readHistory(driver, gid, afterVersion),
 
     record: (gid, key) => groups.readRecord(driver, vault, gid, key),
     updateRecord: <T>(gid: number, key: string, change: (old: T | undefined) => T | undefined) =>
-      driver.write(async (tx) => {
+      write(async (tx) => {
         if (gid !== NO_GROUP) await groups.requireGroup(tx, gid);
         const value = change((await groups.readRecord(tx, vault, gid, key)) as T | undefined);
         await groups.writeRecord(tx, vault, gid, key, value);
         return value;
       }),
 
-    logGrant: sharingCommits(driver, appendGrants),
+    logGrant: (record, holder) => hold([holder, record]),
+    addHolder: (holder) => hold([holder, undefined]),
+    holders: (gid) => readHolders(driver, gid),
+    heardRevision: (gid, to) => heardRevision(driver, gid, to),
     grants: (filter) => readGrants(driver, filter),
 
-    notices: (afterId) => readNotices(driver, afterId),
-    lastNoticeId: () => lastNoticeId(driver),
+    deliveries: {
+      due: () => dueTargets(driver, env.now()),
+      claim: (request) => write((tx) => claim(tx, request)),
+      settle: (id, results, heard) =>
+        write(async (tx) => {
+          await settle(tx, id, results);
+          for (const holder of heard) await noteHeard(tx, holder);
+        }),
+      reviews: () => readReviews(driver),
+      continueReview: (gid) => write((tx) => continueReview(tx, gid)),
+      resetOnce: (targets) => write((tx) => resetOnce(tx, targets)),
+      about: (subjects) => deliveriesAbout(driver, subjects),
+      backlog: () => readBacklog(driver),
+      forget: (host) => write((tx) => forgetNode(tx, host)),
+    },
+
+    restoredAt: () => restoredAt(driver),
     checkWritable: () => probe(undefined),
     async close() {
       await allocator.close();

@@ -2,6 +2,12 @@ import type { SubscriberKey } from "../crypto/algorithm.ts";
 import type { Group, GroupChange, Member, Policy } from "../protocols/shared/group.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
+import type { Backlog, Claim, ClaimRequest, Delivery, Settled, Target } from "./deliveries.ts";
+import type { Holder } from "./holders.ts";
+import type { Location, LocationChange } from "./locations.ts";
+import type { SeatReport } from "./nodes.ts";
+import type { Review } from "./reviews.ts";
+import type { GroupStep } from "./revisions.ts";
 
 export interface Subscriber extends NewSubscriber {
   enabled: boolean;
@@ -11,26 +17,7 @@ export interface Subscriber extends NewSubscriber {
   profile?: Profile;
 }
 
-/** The MME at which a subscriber last registered. */
-export interface Location {
-  host: string;
-  realm: string;
-  /** The peer that its request came through: the MME itself, or a relay. */
-  via: string;
-  plmn: string;
-  /** Milliseconds since 1970. */
-  at: number;
-  imei?: string | undefined;
-  /** The MME has said that it no longer holds the subscriber. */
-  purged?: boolean;
-}
-
-/** An MME that must be told to forget a subscriber. */
-export interface Cancellation {
-  imsi: string;
-  from: Location;
-  cause: "moved" | "withdrawn";
-}
+export type Cancellation = { cause: "moved" | "withdrawn" };
 
 /** Who got key material for a group, and through which peer. */
 export interface NewGrantRecord {
@@ -90,16 +77,19 @@ export const NO_GROUP = 0;
 
 export type Selection = { imsiPrefix: string } | { imsis: readonly string[] };
 
-/** Something that changed, perhaps in another process. */
-export interface Notice {
-  id: number;
-  /** The group whose members or policy changed, or that was deleted. */
-  gid?: number;
-  /** Subscribers that were removed or disabled. */
-  withdrawn?: string[];
-  /** Subscribers were imported again, perhaps with other keys. */
-  rekeyed?: true;
-  cancelled?: Cancellation[];
+/** What nodes have yet to learn; see `deliveries.ts` and `reviews.ts`. */
+export interface Deliveries {
+  due(): Promise<{ to: Target; fresh: boolean }[]>;
+  claim(request: ClaimRequest): Promise<Claim>;
+  /** `heard` has the revisions of the rosters that were acknowledged. */
+  settle(claim: string, results: readonly Settled[], heard: readonly Holder[]): Promise<void>;
+  reviews(): Promise<Review[]>;
+  continueReview(gid: number): Promise<void>;
+  resetOnce(targets: readonly Target[]): Promise<void>;
+  about(subjects: readonly string[]): Promise<Delivery[]>;
+  backlog(): Promise<Backlog[]>;
+  /** Gives up on a node. Resolves to the number of deliveries that were waiting for it. */
+  forget(host: string): Promise<number>;
 }
 
 /** What home keeps. Keys and secrets are encrypted at rest; each call is atomic, and durable once it resolves. */
@@ -117,14 +107,11 @@ export interface Store {
   setProfile(imsi: string, profile: Profile | undefined): Promise<void>;
 
   location(imsi: string): Promise<Location | undefined>;
-  /**
-   * Resolves to the location that `change` was given. Undefined from it changes nothing, and it is not called for a
-   * subscriber that is unknown or disabled. Calls made together share one commit.
-   */
-  changeLocation(
-    imsi: string,
-    change: (old: Location | undefined) => Location | undefined,
-  ): Promise<Location | undefined>;
+  /** Does what `decide` says, and resolves to its result. Calls made together share one commit. */
+  changeLocation<T>(imsi: string, decide: LocationChange<T>["decide"]): Promise<T>;
+  runOf(host: string): Promise<number>;
+  noteSeats(report: SeatReport): Promise<void>;
+  nodesServing(gid: number, slot: number): Promise<SeatReport["from"][]>;
 
   /**
    * Spends `count` SEQ values above every one spent before and above `usimSeq`. Calls made together share one commit.
@@ -148,6 +135,8 @@ export interface Store {
   rekeyGroup(gid: number): Promise<void>;
   /** The enabled members with `fromSlot <= slot < toSlot`, in slot order. */
   members(gid: number, fromSlot: number, toSlot: number): Promise<Member[]>;
+  steps(gid: number, after: number, until: number): Promise<GroupStep[]>;
+  raiseRevision(gid: number, atLeast: number): Promise<void>;
   history(gid: number, afterVersion?: number): Promise<GroupChange[]>;
 
   /** A protocol's own records for a group. */
@@ -156,13 +145,16 @@ export interface Store {
   updateRecord<T>(gid: number, key: string, change: (old: T | undefined) => T | undefined): Promise<T | undefined>;
 
   /** Calls made together share one commit. */
-  logGrant(record: NewGrantRecord): Promise<void>;
+  logGrant(record: NewGrantRecord, holder?: Holder): Promise<void>;
   /** Newest first. */
   grants(filter: GrantFilter): Promise<GrantRecord[]>;
 
-  /** Oldest first, in commit order. */
-  notices(afterId: number): Promise<Notice[]>;
-  lastNoticeId(): Promise<number>;
+  addHolder(holder: Holder): Promise<void>;
+  holders(gid: number): Promise<(Holder & { at: number })[]>;
+  heardRevision(gid: number, to: Target): Promise<number | undefined>;
+
+  readonly deliveries: Deliveries;
+  restoredAt(): Promise<number | undefined>;
 
   /** Rejects unless a write reaches the disk. */
   checkWritable(): Promise<void>;

@@ -1,18 +1,15 @@
+import { rangesOf } from "../protocols/shared/slots.ts";
 import { checkProfile, type Profile } from "../subscription/profile.ts";
+import type { Change } from "./change.ts";
+import { countChange } from "./change.ts";
+import { Due, Why } from "./deliveries.ts";
 import { recordChange } from "./groups.ts";
 import type { Vault } from "./keys/vault.ts";
-import { withdrawLocation } from "./locations.ts";
+import { withdraw } from "./locations.ts";
 import { removeMembers, unknownSubscriber } from "./members.ts";
-import { notify } from "./notices.ts";
-import {
-  batches,
-  type Driver,
-  prefixRange,
-  type Reader,
-  ROW_WRITE_WAIT_MS,
-  repeat,
-  type Transaction,
-} from "./sql/driver.ts";
+import { groupProfiles, reviewSubscribers } from "./reviews.ts";
+import { revise } from "./revisions.ts";
+import { BATCH_ROWS, batches, type Driver, prefixRange, type Reader, ROW_WRITE_WAIT_MS, repeat } from "./sql/driver.ts";
 import { revokeReservation, SQN } from "./sqn/column.ts";
 import type { Subscriber } from "./store.ts";
 
@@ -67,24 +64,44 @@ async function requireRow(db: Reader, imsi: string): Promise<SubscriberRow> {
   return row;
 }
 
-export async function setEnabled(tx: Transaction, imsi: string, enabled: boolean): Promise<void> {
+export async function setEnabled(tx: Change, imsi: string, enabled: boolean): Promise<void> {
   const [, , , , wasEnabled, gid, slot] = await requireRow(tx, imsi);
   if (wasEnabled === Number(enabled)) return;
   await tx.run("UPDATE subscribers SET enabled = ? WHERE imsi = ?", [Number(enabled), imsi]);
-  if (gid !== null) await recordChange(tx, gid, enabled ? "join" : "leave", [{ slot, imsi }]);
-  const withdrawal = !enabled && { withdrawn: [imsi], cancelled: await withdrawLocation(tx, imsi) };
-  if (gid !== null || withdrawal) await notify(tx, { gid: gid ?? undefined, ...withdrawal });
+  await countChange(tx);
+  if (!enabled) await withdraw(tx, [imsi], Why.withdrawn);
+  if (gid === null) return;
+  await recordChange(tx, gid, enabled ? "join" : "leave", [{ slot, imsi }]);
+  await revise(tx, gid, { [enabled ? "changed" : "voided"]: rangesOf([slot]) });
 }
 
-export async function setProfile(tx: Transaction, imsi: string, profile: Profile | undefined): Promise<void> {
-  const [, , , , , gid] = await requireRow(tx, imsi);
+export async function setProfile(tx: Change, imsi: string, profile: Profile | undefined): Promise<void> {
+  const [, , , , , gid, slot, old] = await requireRow(tx, imsi);
   const text = profile ? JSON.stringify(checkProfile(profile)) : null;
+  if (text === old) return;
   await tx.run("UPDATE subscribers SET profile = ? WHERE imsi = ?", [text, imsi]);
-  if (gid !== null) await notify(tx, { gid });
+  const own = { profile: old === null ? undefined : JSON.parse(old) };
+  await reviewSubscribers(tx, [imsi], gid, { inherited: await groupProfiles(tx, gid), own });
+  if (gid !== null) await revise(tx, gid, { changed: rangesOf([slot]) });
 }
 
-export async function removeSubscriber(tx: Transaction, imsi: string): Promise<void> {
+/** Whatever was made with these subscribers' old keys is void. */
+export async function keysReplaced(
+  tx: Change,
+  replaced: readonly { imsi: string; gid: number | null; slot: number }[],
+): Promise<void> {
+  const imsis = replaced.map(({ imsi }) => imsi);
+  await withdraw(tx, imsis, Why.newKey, imsis.length > BATCH_ROWS ? Due.bulk : Due.first);
+  for (const gid of new Set(replaced.flatMap((each) => each.gid ?? []))) {
+    const slots = replaced.filter((each) => each.gid === gid).map(({ slot }) => slot);
+    await revise(tx, gid, { voided: rangesOf(slots), newKeys: true });
+  }
+}
+
+export async function removeSubscriber(tx: Change, imsi: string): Promise<void> {
   const [, , , , , gid] = await requireRow(tx, imsi);
+  // It may be added again, with any key.
+  await withdraw(tx, [imsi], Why.withdrawn | Why.newKey);
   if (gid !== null) await removeMembers(tx, gid, { imsis: [imsi] });
   await revokeReservation(tx);
   const [sqn] = (await tx.get<[number]>("DELETE FROM subscribers WHERE imsi = ? RETURNING sqn", [imsi])) as [number];
@@ -92,5 +109,5 @@ export async function removeSubscriber(tx: Transaction, imsi: string): Promise<v
     imsi,
     sqn,
   ]);
-  await notify(tx, { withdrawn: [imsi], cancelled: await withdrawLocation(tx, imsi) });
+  await countChange(tx);
 }

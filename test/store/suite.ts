@@ -199,21 +199,70 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       assert.equal(await store.record(gid, "r"), undefined);
     });
 
-    test("tells of changes in order", 2, async (store) => {
-      const { gid } = await store.createGroup("g", POLICY, only(0));
-      const id = await store.lastNoticeId();
-      await store.setPolicy(gid, { ...POLICY, grantSeconds: 5 });
-      assert.equal((await store.group(gid)).policy.grantSeconds, 5);
-      await store.setEnabled(imsiOf(0), false);
-      await store.removeSubscriber(imsiOf(1));
-      await store.deleteGroup(gid);
-      assert.deepEqual(await store.notices(id), [
-        { id: id + 1, gid },
-        { id: id + 2, gid, withdrawn: [imsiOf(0)] },
-        { id: id + 3, withdrawn: [imsiOf(1)] },
-        { id: id + 4, gid },
-      ]);
-    });
+    test(
+      "a change leaves a delivery for each node, which only its own acknowledgement strikes off",
+      2,
+      async (store) => {
+        const { deliveries } = store;
+        const { gid, revision } = await store.createGroup("g", POLICY, only(0));
+        const to = { host: "MME.test", realm: "test", via: "relay.test", plmn: "00101" };
+        const take = () => deliveries.claim({ to, limit: 10, forMs: 5000, onlyFresh: false });
+        const kinds = (claim) => claim.deliveries.map(({ kind, subject }) => `${kind} ${subject}`).sort();
+        const acknowledge = (claim) =>
+          deliveries.settle(
+            claim.id,
+            claim.deliveries.map((delivery) => ({ delivery })),
+            [],
+          );
+        await store.addHolder({ gid, to, revision });
+        for (const n of [0, 1])
+          await store.changeLocation(imsiOf(n), () => ({ result: 0, location: { ...to, at: 1 } }));
+        await store.putSubscribers(fleet(2));
+        assert.deepEqual(await deliveries.due(), []);
+
+        await store.setPolicy(gid, { ...POLICY, grantSeconds: 5, profile: { msisdn: "1" } });
+        await store.removeSubscriber(imsiOf(1));
+        assert.deepEqual(await deliveries.due(), [{ to, fresh: true }]);
+        const first = await take();
+        assert.deepEqual(kinds(first), [`cancel ${imsiOf(1)}`, `profile ${imsiOf(0)}`, `roster group ${gid} 00101`]);
+        assert.deepEqual(kinds(await take()), []);
+        await store.putSubscribers([subscriber(0, { key: subscriber(9).key })]);
+        await acknowledge(first);
+        const second = await take();
+        assert.deepEqual(kinds(second), [`cancel ${imsiOf(0)}`, `roster group ${gid} 00101`]);
+        const steps = await store.steps(gid, revision, (await store.group(gid)).revision);
+        assert.deepEqual(
+          steps.map(({ protocols, voided }) => [protocols?.includes("eps-aka"), voided]),
+          [
+            [true, undefined],
+            [undefined, [{ first: 0, count: 1 }]],
+          ],
+        );
+        await deliveries.settle(
+          second.id,
+          second.deliveries.map((delivery) => ({ delivery, failure: { trouble: "a\0b", waitMs: 9000 } })),
+          [],
+        );
+        assert.deepEqual(await deliveries.due(), []);
+        await store.noteSeats({ from: to, restarted: true, seats: [{ gid, first: 0, bits: Buffer.of(1) }] });
+        assert.deepEqual(
+          [await store.nodesServing(gid, 0), await store.nodesServing(gid, 1)],
+          [[{ host: "mme.test", plmn: "00101" }], []],
+        );
+        await deliveries.resetOnce([to, to]);
+        await store.deleteGroup(gid);
+        assert.deepEqual(
+          (await deliveries.backlog()).map(({ kind, count, trouble }) => [kind, count, trouble]),
+          [
+            ["cancel", 1, "a b"],
+            ["reset", 1, undefined],
+            ["roster", 1, "a b"],
+          ],
+        );
+        assert.equal(await deliveries.forget("mme.test"), 3);
+        assert.deepEqual(await deliveries.backlog(), []);
+      },
+    );
 
     test("finishes what was asked before closing, and refuses the rest", 1, async (store) => {
       const [range] = await Promise.all([spend(store, imsiOf(0), 1), store.close()]);

@@ -1,42 +1,43 @@
+import type { Service } from "../../access/caller.ts";
 import { type Caller, requireNetwork } from "../../access/caller.ts";
 import type { Env } from "../../core/env.ts";
+import { MusterError } from "../../core/errors.ts";
 import type { EpsVector } from "../../crypto/vector.ts";
 import type { GroupIo, HomeIo, Protocol, Resync } from "../../protocols/protocol.ts";
 import { protocols, repairSwitch, standardProtocol, type Unrepaired } from "../../protocols/registry.ts";
-import { Watch } from "../../protocols/shared/roster.ts";
+import { Sessions } from "../../protocols/shared/reports.ts";
+import { Locate, Watch } from "../../protocols/shared/roster.ts";
 import { Discover, Restock } from "../../protocols/shared/stock.ts";
 import type { Store } from "../../store/store.ts";
 import { type Avps, ResultCode } from "../../wire/diameter/dictionary.ts";
 import { DiameterError } from "../../wire/diameter/error.ts";
-import { type Exchange, operationOf } from "../../wire/diameter/exchange.ts";
-import { hostIn, networkIn } from "../../wire/diameter/s6a.ts";
+import { type Exchange, operationOf, stampAvp } from "../../wire/diameter/exchange.ts";
+import { networkIn } from "../../wire/diameter/s6a.ts";
 import { type Auc, unknownSubscriber } from "../authentication.ts";
-import { requireAllowed, requireGroup } from "../policy.ts";
+import { groupNamed, requireAllowed, requireGroup, requireRoaming } from "../policy.ts";
+import type { Registrations } from "../registrations.ts";
+import { senderOf } from "../s6a/sender.ts";
+import type { RosterWriter } from "./rosters.ts";
+import { takeSessions } from "./sessions.ts";
+import type { Asker } from "./stock.ts";
 import { StockIssuer } from "./stock.ts";
 import { GroupViews } from "./views.ts";
-import type { Watcher, Watchers } from "./watchers.ts";
 
 interface Parts {
   store: Store;
   env: Env;
   auc: Auc;
-  watchers: Watchers;
+  rosters: RosterWriter;
+  registrations: Registrations;
   enterprise: number;
   unrepaired: Unrepaired | undefined;
-}
-
-/** Who asks, and what the role turned out to be asked about. */
-interface Asking extends Watcher {
-  snId: Buffer;
-  gid?: number;
-  imsi?: string;
 }
 
 interface Route {
   /** For the log of grants. */
   protocol: string;
   exchange: Exchange;
-  answer(request: object, asking: Asking): Promise<object>;
+  answer(request: object, asking: Asker, caller: Caller): Promise<object>;
 }
 
 /** A request's plain fields, and the lengths of its lists. Octets may be secret, so they are left out. */
@@ -49,7 +50,7 @@ function scopeOf(request: object): string {
     .join(" ");
 }
 
-/** Answers Muster's own exchanges: the protocols' home roles, and what edges and watchers ask. */
+/** Answers Muster's own exchanges: the protocols' home roles, and what edges and serving nodes ask or report. */
 export class Exchanges {
   /** Grants made, by protocol. */
   readonly granted = new Map<string, number>();
@@ -67,13 +68,26 @@ export class Exchanges {
         );
       }
     }
-    const issuer = new StockIssuer(parts.store, parts.auc, parts.watchers);
-    this.#route(standardProtocol, Watch, ({ gid }, asking) => parts.watchers.watch(gid, asking));
+    const issuer = new StockIssuer(parts.store, parts.auc);
+    this.#route(standardProtocol, Watch, ({ gid, since }, { node }) => parts.rosters.watch(gid, node, since));
+    this.#route(standardProtocol, Sessions, (report, { node }, caller) => takeSessions(parts, report, node, caller));
+    this.#route(standardProtocol, Locate, async ({ name }, { node }) => {
+      const text = name.toString();
+      if (!/^\P{C}{1,64}$/u.test(text)) throw new MusterError("unknown-group", "no group can have that name");
+      const group = await groupNamed(parts.store, text);
+      requireRoaming(group, node.plmn);
+      return { gid: group.gid };
+    });
     this.#route(standardProtocol, Discover, (request, asking) => issuer.discover(request, asking));
     this.#route(standardProtocol, Restock, (request, asking) => issuer.restock(request, asking));
   }
 
-  /** A grant is in the log before it leaves. */
+  /** A serving node's reports take the place of ULRs. */
+  serviceFor(avps: Avps): Service {
+    return operationOf(avps.other, this.#parts.enterprise) === Sessions.operation ? "location" : "grants";
+  }
+
+  /** A grant is in the log, and its holder known, before it leaves. */
   async answer(avps: Avps, caller: Caller): Promise<Avps> {
     const { store, env, enterprise } = this.#parts;
     const route = this.#routes.get(operationOf(avps.other, enterprise) ?? 0);
@@ -81,37 +95,38 @@ export class Exchanges {
       throw new DiameterError(ResultCode.commandUnsupported, `no such exchange under enterprise number ${enterprise}`);
     }
     const { protocol, exchange } = route;
-    const origin = { originHost: hostIn(avps, "originHost"), originRealm: hostIn(avps, "originRealm") };
-    const asking: Asking = { ...networkIn(avps), ...origin, via: caller.originHost };
-    requireNetwork(caller, asking.plmn);
+    const { snId, plmn } = networkIn(avps);
+    requireNetwork(caller, plmn);
+    const asking: Asker = { snId, node: senderOf(avps, caller, plmn) };
     const request = exchange.request.decode(avps.other, enterprise);
-    const answer = await route.answer(request, asking);
-    const { gid, imsi, originHost, plmn } = asking;
-    if (exchange.kind === "grant" && gid !== undefined) {
+    const other = exchange.answer.encode(await route.answer(request, asking, caller), enterprise);
+    const { stamp, imsi, node } = asking;
+    if (!stamp) return { other };
+    if (exchange.kind === "grant") {
       const what = { protocol, exchange: exchange.name, scope: scopeOf({ imsi, ...request }) };
-      await store.logGrant({ at: env.now(), gid, originHost, peer: caller.originHost, plmn, ...what });
+      const record = { at: env.now(), gid: stamp.gid, originHost: node.host, peer: node.via, plmn, ...what };
+      await store.logGrant(record, { ...stamp, to: node });
       this.granted.set(protocol, (this.granted.get(protocol) ?? 0) + 1);
     }
-    return { other: exchange.answer.encode(answer, enterprise) };
+    return { other: [...other, stampAvp(stamp, enterprise)] };
   }
 
-  /** Drops what was derived from a group, whose members' keys may have changed. */
-  forget(gid?: number): void {
-    this.#views.forget(gid);
-  }
-
-  #route<Q, A>({ name }: Protocol, exchange: Exchange<Q, A>, answer: (request: Q, asking: Asking) => Promise<A>): void {
+  #route<Q, A>(
+    { name }: Protocol,
+    exchange: Exchange<Q, A>,
+    answer: (request: Q, asking: Asker, caller: Caller) => Promise<A>,
+  ): void {
     this.#routes.set(exchange.operation, { protocol: name, exchange, answer } as unknown as Route);
   }
 
-  #homeIo(protocol: Protocol, asking: Asking): HomeIo<unknown> {
+  #homeIo(protocol: Protocol, asking: Asker): HomeIo<unknown> {
     const { store, env, auc, unrepaired } = this.#parts;
-    const { snId, plmn, originHost } = asking;
+    const { snId } = asking;
+    const { plmn, host: originHost } = asking.node;
     const group = async (gid: number): Promise<GroupIo<unknown>> => {
       const found = await requireGroup(store, gid);
       requireAllowed(found, protocol, plmn);
-      asking.gid = gid;
-      this.#parts.watchers.add(gid, asking);
+      if (asking.stamp?.gid !== gid) asking.stamp = { gid, revision: found.revision };
       return this.#views.of(found, protocol);
     };
     return {
@@ -122,11 +137,14 @@ export class Exchanges {
       random: env.random,
       repaired: repairSwitch(protocol, unrepaired),
       async groupOf(imsi: string): ReturnType<HomeIo<unknown>["groupOf"]> {
-        const subscriber = await store.subscriber(imsi);
-        if (!subscriber?.enabled || !subscriber.group) throw unknownSubscriber(imsi);
-        const { gid, slot } = subscriber.group;
+        const gid = (await store.subscriber(imsi))?.group?.gid;
+        const io = gid === undefined ? undefined : await group(gid);
+        // Again, since the key must be no older than the revision that the answer bears.
+        const subscriber = io && (await store.subscriber(imsi));
+        if (!io || !subscriber?.enabled || !subscriber.group || subscriber.group.gid !== gid)
+          throw unknownSubscriber(imsi);
         asking.imsi = imsi;
-        return { group: await group(gid), member: { imsi, slot, key: subscriber.key, sqn: subscriber.sqn } };
+        return { group: io, member: { imsi, slot: subscriber.group.slot, key: subscriber.key, sqn: subscriber.sqn } };
       },
       vector: async (imsi: string, resync?: Resync): Promise<EpsVector> =>
         (await auc.vectors({ imsi, snId, originHost, count: 1, resync })).vectors[0] as EpsVector,

@@ -2,19 +2,23 @@ import { hasCode, MusterError } from "../../core/errors.ts";
 import { standardProtocol } from "../../protocols/registry.ts";
 import type { Group } from "../../protocols/shared/group.ts";
 import { type Discover, MAX_LISTED, pageSlots, type Restock, type Stock } from "../../protocols/shared/stock.ts";
+import type { Target } from "../../store/deliveries.ts";
 import type { Store } from "../../store/store.ts";
 import type { Profile } from "../../subscription/profile.ts";
+import type { Stamp } from "../../wire/diameter/exchange.ts";
 import type { Auc } from "../authentication.ts";
 import { requireAllowed, requireGroup } from "../policy.ts";
-import type { Watcher, Watchers } from "./watchers.ts";
 
 /** Members with long profiles of their own end a page early, well inside a Diameter message. */
 const PROFILE_BYTES = 512 * 1024;
 
-interface Asker extends Watcher {
+/** Who asks, and what it turned out to ask about. */
+export interface Asker {
+  node: Target;
   snId: Buffer;
-  /** Set to the group whose stock was given, for the log of grants. */
-  gid?: number;
+  /** The group as it was when it was first read. Whatever the answer holds was read no earlier. */
+  stamp?: Stamp | undefined;
+  imsi?: string;
 }
 
 type Range = Omit<ReturnType<typeof Restock.request.decode>, "gid">;
@@ -26,10 +30,8 @@ const encodeProfile = (profile: Profile | undefined): Buffer | undefined =>
 export class StockIssuer {
   readonly #store: Store;
   readonly #auc: Auc;
-  readonly #watchers: Watchers;
 
-  constructor(store: Store, auc: Auc, watchers: Watchers) {
-    this.#watchers = watchers;
+  constructor(store: Store, auc: Auc) {
     this.#store = store;
     this.#auc = auc;
   }
@@ -62,16 +64,21 @@ export class StockIssuer {
     return { stock: await this.#stockOf(await this.#optedIn(gid, asker), range, asker) };
   }
 
-  async #optedIn(gid: number, { plmn }: Asker): Promise<Group> {
+  async #optedIn(gid: number, { node: { plmn } }: Asker): Promise<Group> {
     const group = await requireGroup(this.#store, gid);
     requireAllowed(group, standardProtocol, plmn);
     if (!group.policy.prefetch) throw new MusterError("not-allowed", "the group's policy does not allow prefetching");
     return group;
   }
 
-  async #stockOf({ gid, slots, policy }: Group, { from, only, ...asked }: Range, asker: Asker): Promise<Stock> {
-    asker.gid = gid;
-    this.#watchers.add(gid, asker);
+  async #stockOf(
+    { gid, slots, policy, revision }: Group,
+    { from, only, ...asked }: Range,
+    asker: Asker,
+  ): Promise<Stock> {
+    asker.stamp = { gid, revision };
+    // Each network's stock is used in its own order, so each has its own IND.
+    const source = { snId: asker.snId, originHost: `${asker.node.host}/${asker.node.plmn}` };
     const prefetch = policy.prefetch ?? 0;
     const count = Math.min(asked.count, prefetch);
     let to = Math.min(asked.to, from + pageSlots(prefetch));
@@ -90,7 +97,9 @@ export class StockIssuer {
     }
     const filled = members.map(async (member) => {
       const made =
-        count > 0 ? await this.#auc.vectors({ ...asker, imsi: member.imsi, count }).catch(notOffered) : { vectors: [] };
+        count > 0
+          ? await this.#auc.vectors({ ...source, imsi: member.imsi, count }).catch(notOffered)
+          : { vectors: [] };
       return made ? [{ ...member, vectors: made.vectors }] : [];
     });
     const profile = encodeProfile(policy.profile);

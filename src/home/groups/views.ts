@@ -4,6 +4,8 @@ import type { GroupIo, Protocol, Records } from "../../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../../protocols/registry.ts";
 import type { Group, GroupChange, Member } from "../../protocols/shared/group.ts";
 import { settingsOf } from "../../protocols/shared/policy.ts";
+import type { SlotRevisions } from "../../protocols/shared/slots.ts";
+import { markSlots } from "../../protocols/shared/slots.ts";
 import { NO_GROUP, type Store } from "../../store/store.ts";
 
 /** Groups whose derived values are kept in memory. */
@@ -11,7 +13,7 @@ const MAX_MEMOS = 256;
 
 /** Gives the home roles their view of a group. */
 export class GroupViews {
-  readonly #memos = new Map<number, { version: number; values: Map<string, Promise<unknown>> }>();
+  readonly #memos = new Map<number, { revision: number; values: Map<string, Promise<unknown>> }>();
   readonly #store: Store;
   readonly #env: Env;
   readonly #unrepaired: Unrepaired | undefined;
@@ -50,7 +52,14 @@ export class GroupViews {
       members: (from: number, to: number): Promise<Member[]> => store.members(gid, from, Math.min(to, group.slots)),
       history: (): Promise<GroupChange[]> =>
         this.#memo(group, "history", async () => (await store.history(gid)).filter((step) => step.version <= version)),
-      voided: async () => [],
+      voided: (): Promise<SlotRevisions> =>
+        this.#memo(group, "voided", async () => {
+          const revisions: SlotRevisions = [];
+          for (const { voided = [], revision } of await store.steps(gid, 0, group.revision)) {
+            markSlots(revisions, voided, revision);
+          }
+          return revisions;
+        }),
       memo: <T>(key: string, compute: () => Promise<T>): Promise<T> =>
         this.#memo(group, `${protocol.name}/${key}`, compute),
       directory: this.records(protocol),
@@ -58,15 +67,9 @@ export class GroupViews {
     };
   }
 
-  /** Without a gid, every group's. */
-  forget(gid?: number): void {
-    if (gid === undefined) this.#memos.clear();
-    else this.#memos.delete(gid);
-  }
-
-  #memo<T>({ gid, version }: Group, key: string, compute: () => Promise<T>): Promise<T> {
+  #memo<T>({ gid, revision }: Group, key: string, compute: () => Promise<T>): Promise<T> {
     const known = this.#memos.get(gid);
-    const entry = known?.version === version ? known : { version, values: new Map<string, Promise<unknown>>() };
+    const entry = known?.revision === revision ? known : { revision, values: new Map<string, Promise<unknown>>() };
     // Putting it last makes the first one the least recently used.
     this.#memos.delete(gid);
     this.#memos.set(gid, entry);

@@ -1,14 +1,19 @@
+import { crc32 } from "node:zlib";
 import type { Caller } from "../../access/caller.ts";
 import { requireNetwork } from "../../access/caller.ts";
 import { hasCode } from "../../core/errors.ts";
+import { Answered } from "../../protocols/shared/reports.ts";
 import { subscriptionData } from "../../s6a/subscription-data.ts";
+import type { DiameterHeader } from "../../wire/diameter/codec.ts";
 import type { Avps } from "../../wire/diameter/dictionary.ts";
 import { ExperimentalResult, ResultCode } from "../../wire/diameter/dictionary.ts";
 import { DiameterError } from "../../wire/diameter/error.ts";
+import { operationOf } from "../../wire/diameter/exchange.ts";
 import { required } from "../../wire/diameter/failures.ts";
-import { hostIn, imsiIn, networkIn, resyncIn, ULA_FLAGS, vectorCount } from "../../wire/diameter/s6a.ts";
+import { imsiIn, networkIn, resyncIn, ULA_FLAGS, vectorCount } from "../../wire/diameter/s6a.ts";
 import type { Auc } from "../authentication.ts";
 import type { Registrations } from "../registrations.ts";
+import { senderOf } from "./sender.ts";
 
 /** TS 29.272 clause 7.3.48. */
 const FREEZE_M_TMSI = 1;
@@ -19,8 +24,10 @@ const imeiIn = (avps: Avps): string | undefined => /^\d{14,15}$/.exec(avps.termi
 export class S6aFront {
   readonly #auc: Auc;
   readonly #registrations: Registrations;
+  readonly #enterprise: number;
 
-  constructor(auc: Auc, registrations: Registrations) {
+  constructor(auc: Auc, registrations: Registrations, enterprise: number) {
+    this.#enterprise = enterprise;
     this.#auc = auc;
     this.#registrations = registrations;
   }
@@ -58,12 +65,23 @@ export class S6aFront {
   }
 
   /** Clause 5.2.1.1. */
-  async updateLocation(avps: Avps, caller: Caller): Promise<Avps> {
+  async updateLocation(avps: Avps, caller: Caller, { endToEnd, retransmitted }: DiameterHeader): Promise<Avps> {
     const { plmn } = networkIn(avps);
     requireNetwork(caller, plmn);
-    const node = { host: required(avps, "originHost"), realm: hostIn(avps, "originRealm"), plmn, imei: imeiIn(avps) };
-    const profile = await this.#registrations.register(imsiIn(avps), node, caller);
-    return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(profile) };
+    const registration = {
+      imsi: imsiIn(avps),
+      node: senderOf(avps, caller, plmn),
+      imei: imeiIn(avps),
+      // Some MMEs give every request the End-to-End id 0, so that alone does not name one.
+      request: { id: crc32(`${avps.originHost} ${avps.sessionId} ${endToEnd}`), repeated: !!retransmitted },
+    };
+    if (operationOf(avps.other, this.#enterprise) !== Answered.operation) {
+      const profile = await this.#registrations.register(registration);
+      return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(profile) };
+    }
+    const { ageMs, proof, ...told } = Answered.request.decode(avps.other, this.#enterprise);
+    await this.#registrations.registerLate(registration, { ageMs, proof, told });
+    return { ulaFlags: ULA_FLAGS };
   }
 
   /** Clause 5.2.1.3. */

@@ -8,6 +8,7 @@ import type { Logger } from "../../core/log.ts";
 import { equal } from "../../crypto/bytes.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import type { Store } from "../../store/store.ts";
+import { addDeliveryRoutes } from "./deliveries.ts";
 import { addGroupRoutes } from "./groups.ts";
 import { addSubscriberRoutes } from "./subscribers.ts";
 
@@ -69,6 +70,7 @@ export function createApi({
   );
   addSubscriberRoutes(app, store);
   addGroupRoutes(app, store);
+  addDeliveryRoutes(app, store);
 
   app.openAPIRegistry.registerComponent("securitySchemes", "token", { type: "http", scheme: "bearer" });
   app.doc31("/openapi.json", {

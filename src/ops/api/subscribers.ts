@@ -1,7 +1,8 @@
 import { type OpenAPIHono, z } from "@hono/zod-openapi";
 import { summariser } from "../../home/summary.ts";
+import { notASubscriber, whereabouts } from "../../home/whereabouts.ts";
 import { toNewSubscriber } from "../../key-files/fields.ts";
-import { unknownSubscriber } from "../../store/members.ts";
+import { DELIVERY_KINDS } from "../../store/deliveries.ts";
 import type { Store } from "../../store/store.ts";
 import { profileSchema } from "../../subscription/profile.ts";
 import { addRoute, imsi, imsiPrefix, limit } from "./routes.ts";
@@ -25,7 +26,23 @@ const location = z.object({
   imei: z.string().optional(),
   purged: z.boolean().optional(),
 });
-const detail = summary.extend({ location: location.optional() }).openapi("Subscriber");
+const nodes = z.array(z.object({ host: z.string(), plmn: z.string() }));
+const waiting = z.object({
+  node: z.string(),
+  kind: z.enum([...DELIVERY_KINDS, "review"]),
+  what: z.string(),
+  since: z.number().describe("Milliseconds since 1970"),
+  tries: z.int(),
+  trouble: z.string().optional(),
+});
+const detail = summary
+  .extend({
+    location: location.optional(),
+    sessions: nodes.describe("The serving nodes that have a session of it under a group protocol"),
+    holders: nodes.describe("The nodes that hold its group's grants or stock"),
+    waiting: z.array(waiting).describe("What nodes have yet to learn of it"),
+  })
+  .openapi("Subscriber");
 
 const hex = z.string().max(200).meta({ writeOnly: true });
 const keys = z.strictObject({
@@ -43,8 +60,9 @@ export function addSubscriberRoutes(app: OpenAPIHono, store: Store): void {
   const params = z.object({ imsi });
   async function show(id: string): Promise<object> {
     const subscriber = await store.subscriber(id);
-    if (!subscriber) throw unknownSubscriber(id);
-    return { ...(await summariser(store))(subscriber), location: await store.location(id) };
+    const where = await whereabouts(store, id, subscriber);
+    if (!subscriber) throw notASubscriber(id, where);
+    return { ...(await summariser(store))(subscriber), ...where };
   }
 
   addRoute(app, "GET /subscribers", {
@@ -62,7 +80,7 @@ export function addSubscriberRoutes(app: OpenAPIHono, store: Store): void {
     },
   });
   addRoute(app, "GET /subscribers/{imsi}", {
-    summary: "Show a subscriber, and the MME that has it",
+    summary: "Show a subscriber, the nodes that serve it, and what they have yet to learn",
     params,
     reply: detail,
     handle: ({ params }) => show(params.imsi),

@@ -18,6 +18,12 @@ export interface Policy {
   profile?: Profile | undefined;
 }
 
+export const allowsNetwork = ({ servingNetworks }: Policy, plmn: string): boolean =>
+  servingNetworks.length === 0 || servingNetworks.includes(plmn);
+
+export const allows = (policy: Policy, protocol: string, plmn: string): boolean =>
+  policy.protocols.includes(protocol) && allowsNetwork(policy, plmn);
+
 export interface Group {
   /** 32 bits, never used for another group. */
   gid: number;
@@ -56,8 +62,8 @@ export interface GroupChange {
 }
 
 /** The slots whose members have left and not come back. */
-export function absentSlots(history: readonly GroupChange[]): number[] {
-  const absent = new Set<number>();
+export function absentSlots(history: readonly GroupChange[], before: readonly number[] = []): number[] {
+  const absent = new Set(before);
   for (const { kind, seats } of history) {
     for (const { slot } of seats) {
       if (kind === "leave") absent.add(slot);

@@ -44,6 +44,14 @@ export function checkPolicy(policy: Policy): Policy {
   return { ...policy, protocols: [...new Set(names)] };
 }
 
+/** The protocols whose grants under the first policy must not be used under the second. */
+export function tightenedProtocols(before: Policy, after: Policy): string[] {
+  const shorter = after.grantSeconds < before.grantSeconds;
+  return protocols
+    .filter((protocol) => shorter || protocol.tightens?.(settingsOf(before, protocol), settingsOf(after, protocol)))
+    .map(({ name }) => name);
+}
+
 function parseSetting(text: string): Setting {
   if (text === "true" || text === "false") return text === "true";
   return /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;

@@ -3,7 +3,7 @@ import { systemEnv } from "../../core/env.ts";
 import { MusterError } from "../../core/errors.ts";
 import { parseStored, stringifyStored } from "../../core/stored.ts";
 import type { SubscriberKey } from "../../crypto/algorithm.ts";
-import { join } from "../../crypto/bytes.ts";
+import { equal, join } from "../../crypto/bytes.ts";
 import { prf } from "../../crypto/hash.ts";
 import { KeyBox } from "../../crypto/key-box.ts";
 import { seal, unseal } from "../../crypto/seal.ts";
@@ -76,6 +76,12 @@ export class Vault {
       throw new MusterError("unsupported-version", `the key of ${imsi} is for an unknown algorithm; upgrade Muster`);
     }
     return { algorithm: "milenage", k: bytes.subarray(1, 17), opc: bytes.subarray(17) };
+  }
+
+  /** A stored key that is damaged is like no other. */
+  sameKey(imsi: string, a: Buffer, b: Buffer): boolean {
+    const [first, second] = [this.#simKeys.unseal(a, imsi), this.#simKeys.unseal(b, imsi)];
+    return !!first && !!second && equal(first, second);
   }
 
   /** A stand-in for a name that must be found again but not read. */

@@ -1,5 +1,3 @@
-import type { Driver, Transaction } from "./driver.ts";
-
 /** Bounds how long one commit holds the event loop. */
 const ITEMS_PER_COMMIT = 1024;
 
@@ -10,9 +8,9 @@ interface Call<Item, Result> {
 }
 
 /** Lets the calls that are made before a transaction begins share its commit. `work` gives a result for each. */
-export function sharingCommits<Item, Result>(
-  driver: Driver,
-  work: (tx: Transaction, items: Item[]) => Promise<Result[]>,
+export function sharingCommits<Tx, Item, Result>(
+  write: (work: (tx: Tx) => Promise<Result[]>) => Promise<Result[]>,
+  work: (tx: Tx, items: Item[]) => Promise<Result[]>,
 ): (item: Item) => Promise<Result> {
   let waiting: Call<Item, Result>[] | undefined;
 
@@ -22,7 +20,7 @@ export function sharingCommits<Item, Result>(
       if (waiting === calls) waiting = undefined;
     };
     try {
-      const results = await driver.write((tx): Promise<Result[]> => {
+      const results = await write((tx): Promise<Result[]> => {
         shut();
         return work(
           tx,

@@ -44,9 +44,34 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
      CREATE TABLE import_pages (import ${text}, number INTEGER, content ${bytes} NOT NULL, PRIMARY KEY (import, number));
 
      CREATE TABLE notices (id BIGINT PRIMARY KEY, notice TEXT NOT NULL);`,
+
+    `DROP TABLE notices;
+     CREATE TABLE home_state (id INTEGER PRIMARY KEY, changes BIGINT NOT NULL, restored_at BIGINT);
+
+     ALTER TABLE device_groups ADD COLUMN revision BIGINT NOT NULL DEFAULT 0;
+     CREATE TABLE group_steps (gid INTEGER, revision BIGINT, step TEXT NOT NULL, PRIMARY KEY (gid, revision));
+     CREATE TABLE holders (
+       gid INTEGER, node ${text}, plmn ${text}, via ${text} NOT NULL, target TEXT NOT NULL,
+       revision BIGINT NOT NULL, at BIGINT NOT NULL, PRIMARY KEY (gid, node, plmn)
+     ) ${clustered};
+     CREATE TABLE nodes (node ${text} PRIMARY KEY, run INTEGER NOT NULL, was_reset INTEGER NOT NULL) ${clustered};
+     CREATE TABLE served_seats (
+       gid INTEGER, page INTEGER, node ${text}, plmn ${text}, bits ${bytes} NOT NULL, PRIMARY KEY (gid, page, node, plmn)
+     );
+
+     CREATE TABLE deliveries (
+       subject ${text}, node ${text}, kind ${text}, target ${text} NOT NULL, flags INTEGER NOT NULL,
+       since BIGINT NOT NULL, due BIGINT NOT NULL, tries INTEGER NOT NULL DEFAULT 0, claim TEXT, trouble TEXT,
+       PRIMARY KEY (subject, node, kind)
+     ) ${clustered};
+     CREATE INDEX deliveries_by_target ON deliveries (target, due);
+     CREATE TABLE reviews (gid INTEGER PRIMARY KEY, next_slot INTEGER NOT NULL, earlier TEXT NOT NULL, since BIGINT NOT NULL);`,
   ];
 }
 
-export const TABLES: readonly string[] = migrations({ bytes: "", text: "", clustered: "" }).flatMap((step) =>
-  [...step.matchAll(/CREATE TABLE (\w+)/g)].map(([, name]) => name as string),
-);
+function tablesAfter(verb: string): string[] {
+  const all = migrations({ bytes: "", text: "", clustered: "" }).join();
+  return [...all.matchAll(new RegExp(`${verb} TABLE (\\w+)`, "g"))].map(([, name]) => name as string);
+}
+
+export const TABLES: readonly string[] = tablesAfter("CREATE").filter((name) => !tablesAfter("DROP").includes(name));

@@ -22,7 +22,7 @@ export const POLICY_COLUMN = "(SELECT policy FROM device_groups WHERE device_gro
 const MAX_POLICIES = 256;
 const policies = new Map<string, Policy>();
 
-function policyOf(text: string): Policy {
+export function policyOf(text: string): Policy {
   let policy = policies.get(text);
   if (!policy) {
     if (policies.size >= MAX_POLICIES) policies.clear();

@@ -23,7 +23,7 @@ const ROWS_PER_COMMIT = 512;
  * as one JSON text each: SQLite's driver is slower at passing values one by one than JSON is at packing them.
  */
 const SELECT = `
-  SELECT (SELECT holder FROM sqn_reserve), (SELECT max(id) FROM notices),
+  SELECT (SELECT holder FROM sqn_reserve), (SELECT changes FROM home_state),
     json_group_array(json_array(imsi, hex(sealed_key), amf, ${SQN}, ${POLICY_COLUMN}))
   FROM json_each(?) CROSS JOIN subscribers ON imsi = value WHERE enabled = 1`;
 
@@ -37,9 +37,9 @@ export class Reservation {
   /** The SQNs used since the last write-behind began, and those that it is writing. */
   #recent = new NumberTable(1);
   #writing: NumberTable | undefined;
-  /** A record's `sqn` is its ceiling. Whatever else changes a record, in any process, leaves a notice. */
+  /** A record's `sqn` is its ceiling. Whatever else changes a record, in any process, calls `countChange`. */
   #cache = new AuthRecordCache();
-  #notice: number | null | undefined;
+  #changes: number | null | undefined;
 
   private constructor(driver: Driver, vault: Vault, holder: string) {
     this.#driver = driver;
@@ -63,11 +63,11 @@ export class Reservation {
     const cache = this.#cache;
     const missing: string[] = [];
     const cached = allocations.map(({ imsi }) => cache.get(imsiNumber(imsi)) ?? void missing.push(imsi));
-    type Row = [holder: string | null, notice: number | null, records: string];
-    const [holder, notice, rows] = (await this.#driver.get(SELECT, [JSON.stringify(missing)])) as Row;
+    type Row = [holder: string | null, changes: number | null, records: string];
+    const [holder, changes, rows] = (await this.#driver.get(SELECT, [JSON.stringify(missing)])) as Row;
     if (!this.#isHolder(holder) || this.state !== "open") return allocations;
-    if (notice !== this.#notice) this.#cache = new AuthRecordCache();
-    this.#notice = notice;
+    if (changes !== this.#changes) this.#cache = new AuthRecordCache();
+    this.#changes = changes;
     if (cache !== this.#cache) return this.serve(allocations);
 
     const read: AuthRecords = new Map();

@@ -1,0 +1,140 @@
+import type { Env } from "../core/env.ts";
+import { messageOf } from "../core/errors.ts";
+import type { Logger } from "../core/log.ts";
+import type { Claim, Delivery, DeliveryKind, Settled, Target } from "../store/deliveries.ts";
+import { MAX_WAIT_MS, targetText } from "../store/deliveries.ts";
+import type { Holder } from "../store/holders.ts";
+import type { Deliveries } from "../store/store.ts";
+
+/** Small enough that vectors, which share the event loop and the disk, wait a few milliseconds at most. */
+const BATCH = 128;
+/** The most deliveries that are on their way to one node. */
+const WINDOW = 4 * BATCH;
+const CLAIM_MS = 5000;
+/** The longest wait after a fault of the link. One that the node itself refuses waits up to `MAX_WAIT_MS`. */
+const RETRY_MS = 4000;
+const FIRST_RETRY_MS = 250;
+/** After a whole batch has failed, only new deliveries are tried for this long. */
+const PAUSE_MS = 1000;
+
+export type Outcome =
+  | { delivered: true; heard?: Holder | undefined }
+  /** `unsupported`: the node will never take such a message. */
+  | { delivered: false; cause: string; kind: "passing" | "refused" | "unsupported" };
+
+/** Carries deliveries in one protocol. */
+export interface Carrier {
+  /** Whether this process has a live route to the node. */
+  reaches(to: Target): boolean;
+  /** Reads what is to be said, and gives the function that sends it; undefined if nothing is left to say. */
+  prepare(delivery: Delivery): Promise<((done: (outcome: Outcome) => void) => void) | undefined>;
+}
+
+interface Lane {
+  inFlight: number;
+  pausedUntil: number;
+}
+
+interface Parts {
+  deliveries: Deliveries;
+  carrier: Carrier;
+  env: Env;
+  log: Logger;
+}
+
+/** Takes what nodes must learn from the store, sends it, and strikes off what they acknowledge. */
+export class Courier {
+  /** Acknowledged by this process's peers, or given up because a node does not know the message. */
+  readonly counts = { delivered: new Map<DeliveryKind, number>(), unsupported: new Map<DeliveryKind, number>() };
+  readonly #parts: Parts;
+  readonly #lanes = new Map<string, Lane>();
+  readonly #settling = new Set<Promise<void>>();
+  #stopped = false;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Starts one batch for each node that has something due. Resolves to whether there may be more at once. */
+  async poll(): Promise<boolean> {
+    const { deliveries, carrier, env } = this.#parts;
+    const reviews = await deliveries.reviews();
+    for (const { gid } of reviews) await deliveries.continueReview(gid);
+    let more = reviews.length > 0;
+    for (const [key, lane] of this.#lanes) {
+      if (lane.inFlight === 0 && lane.pausedUntil <= env.uptime()) this.#lanes.delete(key);
+    }
+    for (const { to, fresh } of await deliveries.due()) {
+      if (this.#stopped || !carrier.reaches(to)) continue;
+      const lane = this.#lanes.get(targetText(to)) ?? { inFlight: 0, pausedUntil: 0 };
+      this.#lanes.set(targetText(to), lane);
+      const onlyFresh = lane.pausedUntil > env.uptime();
+      // New deliveries have a batch's room of their own.
+      if ((onlyFresh && !fresh) || lane.inFlight + BATCH > WINDOW + (fresh ? BATCH : 0)) continue;
+      const claimed = await deliveries.claim({ to, limit: BATCH, forMs: CLAIM_MS, onlyFresh });
+      await this.#send(lane, claimed);
+      more ||= claimed.deliveries.length === BATCH;
+    }
+    return more;
+  }
+
+  /** What is still on its way is sent again by whoever next claims it. */
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    await Promise.all(this.#settling);
+  }
+
+  async #send(lane: Lane, { id, deliveries }: Claim): Promise<void> {
+    const { carrier, env } = this.#parts;
+    const sends = await Promise.all(deliveries.map((delivery) => carrier.prepare(delivery)));
+    const outcomes: [Delivery, Outcome | undefined][] = [];
+    lane.inFlight += deliveries.length;
+    for (const [at, delivery] of deliveries.entries()) {
+      const done = (outcome?: Outcome): void => {
+        if (outcomes.push([delivery, outcome]) < deliveries.length) return;
+        lane.inFlight -= deliveries.length;
+        if (outcomes.every(([, each]) => each?.delivered === false)) lane.pausedUntil = env.uptime() + PAUSE_MS;
+        if (this.#stopped) return;
+        const settling = this.#settle(id, outcomes).finally(() => this.#settling.delete(settling));
+        this.#settling.add(settling);
+        env.hold?.(settling);
+      };
+      const send = sends[at];
+      if (send) send(done);
+      else done();
+    }
+  }
+
+  async #settle(id: string, outcomes: [Delivery, Outcome | undefined][]): Promise<void> {
+    const { deliveries, log } = this.#parts;
+    const warned = new Set<string>();
+    const results = outcomes.map(([delivery, outcome]): Settled => {
+      if (!outcome) return { delivery };
+      const { kind, to, tries } = delivery;
+      const count = (counts: Map<DeliveryKind, number>): unknown => counts.set(kind, (counts.get(kind) ?? 0) + 1);
+      if (outcome.delivered) {
+        count(this.counts.delivered);
+        return { delivery };
+      }
+      const { cause } = outcome;
+      const givenUp = outcome.kind === "unsupported";
+      if ((tries === 0 || givenUp) && !warned.has(kind + outcome.kind)) {
+        warned.add(kind + outcome.kind);
+        const message = givenUp
+          ? "a node does not support a delivery, which is given up"
+          : "a delivery failed, and waits";
+        log.warn({ node: to.host, kind, subject: delivery.subject, cause }, message);
+      }
+      if (givenUp) count(this.counts.unsupported);
+      const waitMs = Math.min(
+        FIRST_RETRY_MS * 2 ** Math.min(tries, 10),
+        outcome.kind === "passing" ? RETRY_MS : MAX_WAIT_MS,
+      );
+      return { delivery, failure: givenUp ? undefined : { trouble: cause, waitMs } };
+    });
+    const heard = outcomes.flatMap(([, outcome]) => (outcome?.delivered && outcome.heard) || []);
+    await deliveries.settle(id, results, heard).catch((error: unknown): void => {
+      log.warn({ cause: messageOf(error) }, "cannot strike off deliveries, so they will be sent again");
+    });
+  }
+}

@@ -1,0 +1,22 @@
+import type { Vault } from "./keys/vault.ts";
+import type { Driver, Transaction } from "./sql/driver.ts";
+
+/** A write, with what most writes need beside their statements. */
+export interface Change extends Transaction {
+  /** Milliseconds since 1970, whole. */
+  now: number;
+  vault: Vault;
+}
+
+export type Write = <T>(work: (tx: Change) => Promise<T>) => Promise<T>;
+
+export function writer(driver: Driver, vault: Vault, now: () => number): Write {
+  return (work) => driver.write((tx) => work({ ...tx, vault, now: Math.floor(now()) }));
+}
+
+/** Tells every process that what it has cached of subscribers and groups may be out of date. */
+export function countChange(tx: Transaction): Promise<void> {
+  return tx.run(
+    "INSERT INTO home_state (id, changes) VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET changes = home_state.changes + 1",
+  );
+}

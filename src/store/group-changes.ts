@@ -1,0 +1,42 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Policy } from "../protocols/shared/group.ts";
+import { tightenedProtocols } from "../protocols/shared/policy.ts";
+import type { Change } from "./change.ts";
+import { readPolicy, recordChange } from "./groups.ts";
+import { groupProfiles, reviewSubscribers, startReview } from "./reviews.ts";
+import { revise } from "./revisions.ts";
+
+// Changes to a whole group, with what its nodes and its members' nodes must then be told.
+
+const TABLES_BY_GID = [
+  "former_seats",
+  "group_changes",
+  "group_records",
+  "group_steps",
+  "holders",
+  "served_seats",
+  "reviews",
+  "device_groups",
+];
+
+export async function setPolicy(tx: Change, gid: number, policy: Policy): Promise<void> {
+  const before = await readPolicy(tx, gid);
+  const earlier = await groupProfiles(tx, gid);
+  await tx.run("UPDATE device_groups SET policy = ? WHERE gid = ?", [JSON.stringify(policy), gid]);
+  await revise(tx, gid, { protocols: tightenedProtocols(before, policy) });
+  const forMmes = ({ protocols, servingNetworks, profile }: Policy): unknown[] => [protocols, servingNetworks, profile];
+  if (!isDeepStrictEqual(forMmes(before), forMmes(policy))) await startReview(tx, gid, earlier);
+}
+
+export async function rekeyGroup(tx: Change, gid: number): Promise<void> {
+  await recordChange(tx, gid, "rekey", []);
+  await revise(tx, gid);
+}
+
+export async function deleteGroup(tx: Change, gid: number): Promise<void> {
+  const inherited = await groupProfiles(tx, gid);
+  await revise(tx, gid);
+  const sql = "UPDATE subscribers SET gid = NULL, slot = NULL WHERE gid = ? RETURNING imsi";
+  await reviewSubscribers(tx, (await tx.all<[string]>(sql, [gid])).flat(), null, { inherited });
+  for (const table of TABLES_BY_GID) await tx.run(`DELETE FROM ${table} WHERE gid = ?`, [gid]);
+}
