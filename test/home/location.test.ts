@@ -61,9 +61,11 @@ test("a move cancels the old MME, and a removal the present one", async (t) => {
   const { a, b, store } = await open(t);
   for (const mme of [a, a, b]) await mme.ulr(imsi);
   await b.ulr(imsiOf(1));
+  await eventually(async () => a.incoming.length === 1 && (await store.deliveries.backlog()).length === 0);
   await store.removeSubscriber(imsi);
+  await eventually(() => b.incoming.length === 1);
   await store.setEnabled(imsiOf(1), false);
-  await eventually(() => a.incoming.length + b.incoming.length === 3);
+  await eventually(() => b.incoming.length === 2);
   assert.deepEqual(clrs(a), [[317, imsi, "a.test", 0]]);
   assert.deepEqual(clrs(b), [
     [317, imsi, "b.test", 2],
