@@ -26,6 +26,11 @@ export interface HttpServer {
   close(): Promise<void>;
 }
 
+/** The adapter's stand-in for a Request cannot be copied, as the API's limit on bodies of unstated length does. */
+function nativeRequest({ url, method, headers, body }: Request): Request {
+  return new Request(url, { method, headers, body, duplex: "half" } as RequestInit);
+}
+
 /** Health checks and metrics, and the API where there is one. */
 export async function listenHttp({ address, tls, metrics, trouble, api }: HttpOptions): Promise<HttpServer> {
   const app = new Hono()
@@ -37,7 +42,7 @@ export async function listenHttp({ address, tls, metrics, trouble, api }: HttpOp
     .get("/metrics", async (c) =>
       c.body(await metrics.registry.metrics(), 200, { "content-type": metrics.registry.contentType }),
     )
-    .all("*", (c) => api?.fetch(c.req.raw) ?? c.notFound());
+    .all("*", (c) => api?.fetch(nativeRequest(c.req.raw)) ?? c.notFound());
   const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
   const server = tls ? createSecureServer(loadTls(tls), listener) : createServer(listener);
   server.maxConnections = MAX_CONNECTIONS;
