@@ -1,7 +1,7 @@
-import type { Env } from "../core/env.ts";
+import type { Env, Timer } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
-import type { Claim, Delivery, DeliveryKind, Settled, Target } from "../store/deliveries.ts";
+import type { Claimed, Delivery, DeliveryKind, Settled, Target } from "../store/deliveries.ts";
 import { MAX_WAIT_MS, targetText } from "../store/deliveries.ts";
 import type { Holder } from "../store/holders.ts";
 import type { Deliveries } from "../store/store.ts";
@@ -14,8 +14,13 @@ const CLAIM_MS = 5000;
 /** The longest wait after a fault of the link. One that the node itself refuses waits up to `MAX_WAIT_MS`. */
 const RETRY_MS = 4000;
 const FIRST_RETRY_MS = 250;
-/** After a whole batch has failed, only new deliveries are tried for this long. */
-const PAUSE_MS = 1000;
+/**
+ * After a whole batch has failed, only new deliveries are tried until this long after its next try is due. That spares
+ * a node that is away, and gives a process with a better route the first chance.
+ */
+const PAUSE_MS = 500;
+/** The longest that an answer waits for the rest of its batch before it is written down. */
+const GATHER_MS = 250;
 
 export type Outcome =
   | { delivered: true; heard?: Holder | undefined }
@@ -28,6 +33,12 @@ export interface Carrier {
   reaches(to: Target): boolean;
   /** Reads what is to be said, and gives the function that sends it; undefined if nothing is left to say. */
   prepare(delivery: Delivery): Promise<((done: (outcome: Outcome) => void) => void) | undefined>;
+}
+
+type Try = [Claimed, Outcome | undefined];
+
+function waitAfter({ tries }: Delivery, longest: number): number {
+  return Math.min(FIRST_RETRY_MS * 2 ** Math.min(tries, 10), longest);
 }
 
 interface Lane {
@@ -68,12 +79,13 @@ export class Courier {
       if (this.#stopped || !carrier.reaches(to)) continue;
       const lane = this.#lanes.get(targetText(to)) ?? { inFlight: 0, pausedUntil: 0 };
       this.#lanes.set(targetText(to), lane);
-      const onlyFresh = lane.pausedUntil > env.uptime();
       // New deliveries have a batch's room of their own.
-      if ((onlyFresh && !fresh) || lane.inFlight + BATCH > WINDOW + (fresh ? BATCH : 0)) continue;
-      const claimed = await deliveries.claim({ to, limit: BATCH, forMs: CLAIM_MS, onlyFresh });
+      const onlyFresh = lane.pausedUntil > env.uptime() || lane.inFlight + BATCH > WINDOW;
+      const limit = Math.min(BATCH, WINDOW + BATCH - lane.inFlight);
+      if ((onlyFresh && !fresh) || limit === 0) continue;
+      const claimed = await deliveries.claim({ to, limit, forMs: CLAIM_MS, onlyFresh });
       await this.#send(lane, claimed);
-      more ||= claimed.deliveries.length === BATCH;
+      more ||= claimed.length === BATCH;
     }
     return more;
   }
@@ -84,28 +96,41 @@ export class Courier {
     await Promise.all(this.#settling);
   }
 
-  async #send(lane: Lane, { id, deliveries }: Claim): Promise<void> {
+  async #send(lane: Lane, batch: Claimed[]): Promise<void> {
     const { carrier, env } = this.#parts;
-    const sends = await Promise.all(deliveries.map((delivery) => carrier.prepare(delivery)));
-    const outcomes: [Delivery, Outcome | undefined][] = [];
-    lane.inFlight += deliveries.length;
-    for (const [at, delivery] of deliveries.entries()) {
+    const sends = await Promise.allSettled(batch.map((delivery) => carrier.prepare(delivery)));
+    const unwritten: Try[] = [];
+    let [open, failed] = [batch.length, 0];
+    let timer: Timer | undefined;
+    const write = (): void => {
+      timer?.cancel();
+      timer = undefined;
+      if (this.#stopped) return;
+      const settling = this.#settle(unwritten.splice(0)).finally(() => this.#settling.delete(settling));
+      this.#settling.add(settling);
+      env.hold?.(settling);
+    };
+    lane.inFlight += batch.length;
+    for (const [at, send] of sends.entries()) {
+      const delivery = batch[at] as Claimed;
       const done = (outcome?: Outcome): void => {
-        if (outcomes.push([delivery, outcome]) < deliveries.length) return;
-        lane.inFlight -= deliveries.length;
-        if (outcomes.every(([, each]) => each?.delivered === false)) lane.pausedUntil = env.uptime() + PAUSE_MS;
-        if (this.#stopped) return;
-        const settling = this.#settle(id, outcomes).finally(() => this.#settling.delete(settling));
-        this.#settling.add(settling);
-        env.hold?.(settling);
+        unwritten.push([delivery, outcome]);
+        lane.inFlight--;
+        if (outcome?.delivered === false && ++failed === batch.length) {
+          const waitMs = outcome.kind === "passing" ? waitAfter(delivery, RETRY_MS) : 0;
+          lane.pausedUntil = env.uptime() + waitMs + PAUSE_MS;
+        }
+        if (--open === 0) write();
+        else timer ??= env.setTimer(GATHER_MS, write);
       };
-      const send = sends[at];
-      if (send) send(done);
+      // One that cannot be read must not hold up the others.
+      if (send.status === "rejected") done({ delivered: false, cause: messageOf(send.reason), kind: "passing" });
+      else if (send.value) send.value(done);
       else done();
     }
   }
 
-  async #settle(id: string, outcomes: [Delivery, Outcome | undefined][]): Promise<void> {
+  async #settle(outcomes: Try[]): Promise<void> {
     const { deliveries, log } = this.#parts;
     const warned = new Set<string>();
     const results = outcomes.map(([delivery, outcome]): Settled => {
@@ -126,14 +151,11 @@ export class Courier {
         log.warn({ node: to.host, kind, subject: delivery.subject, cause }, message);
       }
       if (givenUp) count(this.counts.unsupported);
-      const waitMs = Math.min(
-        FIRST_RETRY_MS * 2 ** Math.min(tries, 10),
-        outcome.kind === "passing" ? RETRY_MS : MAX_WAIT_MS,
-      );
+      const waitMs = waitAfter(delivery, outcome.kind === "passing" ? RETRY_MS : MAX_WAIT_MS);
       return { delivery, failure: givenUp ? undefined : { trouble: cause, waitMs } };
     });
     const heard = outcomes.flatMap(([, outcome]) => (outcome?.delivered && outcome.heard) || []);
-    await deliveries.settle(id, results, heard).catch((error: unknown): void => {
+    await deliveries.settle(results, heard).catch((error: unknown): void => {
       log.warn({ cause: messageOf(error) }, "cannot strike off deliveries, so they will be sent again");
     });
   }

@@ -40,15 +40,15 @@ export interface Delivery extends NewDelivery {
   trouble?: string | undefined;
 }
 
-/** Deliveries that one process has taken, for a while, to send. */
-export interface Claim {
-  id: string;
-  deliveries: Delivery[];
+/** A delivery that one process has taken, for a while, to send. */
+export interface Claimed extends Delivery {
+  /** The same for every try, until the delivery is overtaken. So an acknowledgement counts however late it is. */
+  claim: string;
 }
 
 /** How a try ended. Without `failure`, the delivery is done with. */
 export interface Settled {
-  delivery: Delivery;
+  delivery: Claimed;
   failure?: { trouble: string; waitMs: number } | undefined;
 }
 
@@ -132,30 +132,31 @@ export interface ClaimRequest {
   onlyFresh: boolean;
 }
 
-export async function claim(tx: Change, { to, limit, forMs, onlyFresh }: ClaimRequest): Promise<Claim> {
-  const [id, target] = [randomUUID(), targetText(to)];
+export async function claim(tx: Change, { to, limit, forMs, onlyFresh }: ClaimRequest): Promise<Claimed[]> {
+  const target = targetText(to);
   await tx.run(`UPDATE deliveries SET due = ${Due.bulk} WHERE target = ? AND due > ?`, [
     target,
     tx.now + 2 * MAX_WAIT_MS,
   ]);
-  const rows = await tx.all<Row>(
-    `UPDATE deliveries SET due = ?, claim = ? WHERE (subject, node, kind) IN (
+  const rows = await tx.all<[string, ...Row]>(
+    `UPDATE deliveries SET due = ?, claim = coalesce(claim, ?) WHERE (subject, node, kind) IN (
        SELECT subject, node, kind FROM deliveries WHERE target = ? AND due <= ? ORDER BY due LIMIT ?
-     ) RETURNING ${COLUMNS}`,
-    [tx.now + forMs, id, target, onlyFresh ? Due.first : tx.now, limit],
+     ) RETURNING claim, ${COLUMNS}`,
+    [tx.now + forMs, randomUUID(), target, onlyFresh ? Due.first : tx.now, limit],
   );
-  return { id, deliveries: rows.map(toDelivery) };
+  return rows.map(([claim, ...row]) => ({ ...toDelivery(row), claim }));
 }
 
 /** A row that has been overtaken since it was claimed stays as it is. */
-export async function settle(tx: Change, id: string, results: readonly Settled[]): Promise<void> {
+export async function settle(tx: Change, results: readonly Settled[]): Promise<void> {
   const where = "WHERE subject = ? AND node = ? AND kind = ? AND claim = ?";
   for (const { delivery, failure } of results) {
-    if (!failure) await tx.run(`DELETE FROM deliveries ${where}`, [...keyOf(delivery), id]);
+    const key = [...keyOf(delivery), delivery.claim];
+    if (!failure) await tx.run(`DELETE FROM deliveries ${where}`, key);
     else {
-      await tx.run(`UPDATE deliveries SET due = ?, trouble = ?, tries = tries + 1, claim = NULL ${where}`, [
+      await tx.run(`UPDATE deliveries SET due = ?, trouble = ?, tries = tries + 1 ${where}`, [
         ...[tx.now + Math.min(failure.waitMs, MAX_WAIT_MS), failure.trouble.replace(/\p{C}/gu, " ").slice(0, 200)],
-        ...[...keyOf(delivery), id],
+        ...key,
       ]);
     }
   }

@@ -121,9 +121,9 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
     deliveries: {
       due: () => dueTargets(driver, env.now()),
       claim: (request) => write((tx) => claim(tx, request)),
-      settle: (id, results, heard) =>
+      settle: (results, heard) =>
         write(async (tx) => {
-          await settle(tx, id, results);
+          await settle(tx, results);
           for (const holder of heard) await noteHeard(tx, holder);
         }),
       reviews: () => readReviews(driver),

@@ -2,7 +2,7 @@ import type { SubscriberKey } from "../crypto/algorithm.ts";
 import type { Group, GroupChange, Member, Policy } from "../protocols/shared/group.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
-import type { Backlog, Claim, ClaimRequest, Delivery, Settled, Target } from "./deliveries.ts";
+import type { Backlog, Claimed, ClaimRequest, Delivery, Settled, Target } from "./deliveries.ts";
 import type { Holder } from "./holders.ts";
 import type { Location, LocationChange } from "./locations.ts";
 import type { SeatReport } from "./nodes.ts";
@@ -80,9 +80,9 @@ export type Selection = { imsiPrefix: string } | { imsis: readonly string[] };
 /** What nodes have yet to learn; see `deliveries.ts` and `reviews.ts`. */
 export interface Deliveries {
   due(): Promise<{ to: Target; fresh: boolean }[]>;
-  claim(request: ClaimRequest): Promise<Claim>;
+  claim(request: ClaimRequest): Promise<Claimed[]>;
   /** `heard` has the revisions of the rosters that were acknowledged. */
-  settle(claim: string, results: readonly Settled[], heard: readonly Holder[]): Promise<void>;
+  settle(results: readonly Settled[], heard: readonly Holder[]): Promise<void>;
   reviews(): Promise<Review[]>;
   continueReview(gid: number): Promise<void>;
   resetOnce(targets: readonly Target[]): Promise<void>;

@@ -52,7 +52,7 @@ describe("muster subscribers", { concurrency: 2 }, () => {
       group: null,
       slot: null,
     };
-    assert.deepEqual(JSON.parse(await ok(`show ${IMSI} --json`)), shown);
+    assert.deepEqual(JSON.parse(await ok(`show ${IMSI} --json`)), { ...shown, sessions: [], holders: [], waiting: [] });
     await ok(`enable ${IMSI}`);
     assert.match(await ok("list"), new RegExp(`${IMSI} │ enabled`));
     await ok(`remove ${IMSI}`);

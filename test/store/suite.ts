@@ -199,6 +199,17 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       assert.equal(await store.record(gid, "r"), undefined);
     });
 
+    test("an acknowledgement counts even if the delivery has been taken again since", 1, async (store) => {
+      const to = { host: "mme.test", realm: "test", via: "mme.test", plmn: "00101" };
+      const take = () => store.deliveries.claim({ to, limit: 10, forMs: 0, onlyFresh: false });
+      await store.changeLocation(imsiOf(0), () => ({ result: 0, location: { ...to, at: 1 } }));
+      await store.setEnabled(imsiOf(0), false);
+      const [delivery] = await take();
+      assert.equal((await take()).length, 1);
+      await store.deliveries.settle([{ delivery }], []);
+      assert.deepEqual(await store.deliveries.backlog(), []);
+    });
+
     test(
       "a change leaves a delivery for each node, which only its own acknowledgement strikes off",
       2,
@@ -207,11 +218,10 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
         const { gid, revision } = await store.createGroup("g", POLICY, only(0));
         const to = { host: "MME.test", realm: "test", via: "relay.test", plmn: "00101" };
         const take = () => deliveries.claim({ to, limit: 10, forMs: 5000, onlyFresh: false });
-        const kinds = (claim) => claim.deliveries.map(({ kind, subject }) => `${kind} ${subject}`).sort();
+        const kinds = (claim) => claim.map(({ kind, subject }) => `${kind} ${subject}`).sort();
         const acknowledge = (claim) =>
           deliveries.settle(
-            claim.id,
-            claim.deliveries.map((delivery) => ({ delivery })),
+            claim.map((delivery) => ({ delivery })),
             [],
           );
         await store.addHolder({ gid, to, revision });
@@ -239,8 +249,7 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
           ],
         );
         await deliveries.settle(
-          second.id,
-          second.deliveries.map((delivery) => ({ delivery, failure: { trouble: "a\0b", waitMs: 9000 } })),
+          second.map((delivery) => ({ delivery, failure: { trouble: "a\0b", waitMs: 9000 } })),
           [],
         );
         assert.deepEqual(await deliveries.due(), []);

@@ -2,6 +2,8 @@ import { sameHost } from "../../core/address.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import { all, Task, wait } from "../../core/task.ts";
+import { standardProtocol } from "../../protocols/registry.ts";
+import { allows } from "../../protocols/shared/group.ts";
 import { RosterPush } from "../../protocols/shared/roster.ts";
 import { subscriptionData, withdrawalAvps } from "../../s6a/subscription-data.ts";
 import type { Delivery, Target } from "../../store/deliveries.ts";
@@ -96,7 +98,8 @@ export class S6aCarrier implements Carrier {
     if (kind === "reset") return [[Command.reset, { originStateId: stateId() }]];
     if (kind === "cancel") {
       const cancellationType = flags ? CancellationType.withdrawn : CancellationType.moved;
-      const clrFlags = ClrFlags.forMme | (flags === Why.newKey ? ClrFlags.reattach : 0);
+      const mayReturn = flags & Why.withdrawn ? await this.#isAllowed(userName, to.plmn) : flags === Why.newKey;
+      const clrFlags = ClrFlags.forMme | (mayReturn ? ClrFlags.reattach : 0);
       return [[Command.cancelLocation, { userName, cancellationType, clrFlags }]];
     }
     const [location, subscriber] = await Promise.all([store.location(userName), store.subscriber(userName)]);
@@ -109,6 +112,15 @@ export class S6aCarrier implements Carrier {
       { userName, subscriptionData: subscriptionData(profile) },
     ];
     return withdrawal ? [insertion, [Command.deleteSubscriberData, { userName, ...withdrawal }]] : [insertion];
+  }
+
+  /** A subscriber may have been let in again while its cancellation waited. One that cannot be read is not. */
+  async #isAllowed(imsi: string, plmn: string): Promise<boolean> {
+    const { store } = this.#parts;
+    const subscriber = await store.subscriber(imsi).catch(() => undefined);
+    if (!subscriber?.enabled) return false;
+    const group = subscriber.group && (await store.group(subscriber.group.gid));
+    return !group || allows(group.policy, standardProtocol.name, plmn);
   }
 
   *#send(delivery: Delivery, message: Message): Role<Result> {
