@@ -31,6 +31,8 @@ export interface Load {
   inFlight?: number;
   /** Sends at this rate, whatever has been answered. */
   perSecond?: number;
+  /** Ends the load early. */
+  until?(): boolean;
 }
 
 export interface Outcome {
@@ -47,13 +49,16 @@ const LATE_MS = 10_000;
 export const imsiAt = (index: number): string => `00101${String(index + 1).padStart(10, "0")}`;
 
 /** Asks about subscribers drawn at random. A wait counts from when its request was due. */
-export function drive(link: Link, { subscribers, seconds, inFlight = 0, perSecond = 0 }: Load): Promise<Outcome> {
+export function drive(
+  link: Link,
+  { subscribers, seconds, inFlight = 0, perSecond = 0, until }: Load,
+): Promise<Outcome> {
   const { socket, size } = link;
-  const dueAt = new Float64Array(Math.ceil((seconds + 1) * MAX_PER_SECOND));
+  const dueAt = new Float64Array(Math.ceil((seconds + 1) * (perSecond || MAX_PER_SECOND)));
   const waits = new Float64Array(dueAt.length);
   let [sent, answered] = [0, 0];
   const start = performance.now();
-  const end = start + seconds * 1000;
+  let end = start + seconds * 1000;
   let rest: Buffer = Buffer.alloc(0);
 
   function send(): void {
@@ -88,6 +93,7 @@ export function drive(link: Link, { subscribers, seconds, inFlight = 0, perSecon
       (): void => {
         send();
         const now = performance.now();
+        if (until?.()) end = Math.min(end, now);
         if (now > end + LATE_MS) reject(new Error(`${sent - answered} requests got no answer`));
         else if (now < end || answered < sent) return;
         clearInterval(timer);

@@ -1,5 +1,6 @@
 import { cpus, totalmem } from "node:os";
 import { messageOf } from "../src/core/errors.ts";
+import { benchBarring } from "./barring.ts";
 import { targetsMissed } from "./figures.ts";
 import { benchHome } from "./home.ts";
 import { benchImport } from "./import.ts";
@@ -13,6 +14,7 @@ const SECTIONS: Record<string, () => Promise<void>> = {
   home: benchHome,
   serving: benchServing,
   storm: benchStorm,
+  barring: benchBarring,
   postgres: benchPostgres,
   import: benchImport,
   crt: benchCrt,
