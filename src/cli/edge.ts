@@ -20,6 +20,7 @@ interface EdgeCommandOptions extends ServerOptions {
   home: string;
   listen?: Address;
   peers?: PeerRule[];
+  warm?: string[];
   state?: string;
   keyFile?: string;
 }
@@ -54,5 +55,6 @@ export function addEdge(program: Command): void {
   examples(command, [
     "muster groups create meters --db home.db --imsi-prefix 00101 --protocol eps-aka --prefetch 4",
     "muster edge --home 127.0.0.1:3868 --listen 127.0.0.1:3869 --state edge.db",
+    "muster edge --home 127.0.0.1:3868 --listen 127.0.0.1:3869 --warm meters,meters@00102",
   ]);
 }

@@ -4,47 +4,56 @@ import { BackgroundJobs } from "../core/background-jobs.ts";
 import type { Env } from "../core/env.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
-import { background, SharedCalls } from "../core/shared-calls.ts";
-import { type Role, toPromise, wait } from "../core/task.ts";
-import type { EpsVector } from "../crypto/vector.ts";
+import { background } from "../core/shared-calls.ts";
+import { type Role, Task, toPromise } from "../core/task.ts";
+import { proofOf } from "../protocols/shared/reports.ts";
 import type { Roster } from "../protocols/shared/roster.ts";
-import { cancelLocation } from "../s6a/requests.ts";
 import { subscriptionData } from "../s6a/subscription-data.ts";
-import type { Cancellation } from "../store/store.ts";
+import { profileDigest, profileParts } from "../subscription/changes.ts";
+import { effectiveProfile } from "../subscription/defaults.ts";
 import { answerHome } from "../visited/from-home.ts";
 import { HomeClient } from "../visited/home-client.ts";
-import { REWATCH_MS } from "../visited/rosters.ts";
 import type { StateFile } from "../visited/state-file.ts";
 import { StateTable } from "../visited/state-table.ts";
 import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
-import { decodeMessage } from "../wire/diameter/codec.ts";
-import { type Avps, Command, ExperimentalResult, ResultCode } from "../wire/diameter/dictionary.ts";
+import { type DiameterMessage, decodeMessage, reportsSuccess } from "../wire/diameter/codec.ts";
+import { type Avps, Command, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
-import { DEFAULT_ENTERPRISE, GROUP_COMMAND } from "../wire/diameter/exchange.ts";
+import { DEFAULT_ENTERPRISE, GROUP_COMMAND, operationOf } from "../wire/diameter/exchange.ts";
 import { toDiameterError } from "../wire/diameter/failures.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
-import { errorExtras, hostIn, networkIn, RequestWriter, ULA_FLAGS } from "../wire/diameter/s6a.ts";
-import { encodePlmn, isImsi } from "../wire/identity.ts";
+import {
+  CancellationType,
+  checkRequest,
+  errorExtras,
+  hostIn,
+  networkIn,
+  RequestWriter,
+  ULA_FLAGS,
+} from "../wire/diameter/s6a.ts";
+import { decodePlmn, encodePlmn, isImsi } from "../wire/identity.ts";
 import type { HomeLink } from "../wire/link.ts";
+import { Commits } from "./commits.ts";
+import { type Mme, Mmes } from "./mmes.ts";
+import { Network } from "./network.ts";
 import { asOwn, changesRealm, forwarded, relay } from "./relay.ts";
-import { type Report, Reports } from "./reports.ts";
-import { Restocker } from "./restocker.ts";
+import { Reports } from "./reports.ts";
 import { VectorStock } from "./stock.ts";
+import { Visitors } from "./visitors.ts";
 
-// How the edge's parts fit:
+// The edge works towards one state: every member of every group that it serves has current stock.
 //
-//   node.ts       decides, for each request, whether to answer it from stock or to relay it
-//   stock.ts      the vectors and profiles that are held, in the state file
-//   restocker.ts  decides what to ask home for, for one serving network; pages.ts fetches it
-//   reports.ts    the location updates that were answered here, until home has them
-//   relay.ts      passes any other message on, byte for byte
+//   node.ts         answers each request from stock, or passes it on byte for byte (relay.ts)
+//   network.ts      one serving network: finds its groups, follows their rosters, and hands out stock
+//   group-stock.ts  judges what is held (stock.ts) against the roster, and says what is missing
+//   restocker.ts    one loop for each group, which fetches what is missing
+//   reports.ts      the location updates that were answered here, until home has them
+//   visitors.ts     where each subscriber is; mmes.ts tells an MME that one has moved
 
 const FLUSH_MS = 200;
-const MAINTAIN_MS = 10_000;
-const SWEEP_ENTRIES = 500;
-/** MMEs choose these, so only so many of each are remembered. */
+const TICK_MS = 1000;
+/** MMEs choose these, so only so many get stock. */
 const MAX_NETWORKS = 64;
-const MAX_MMES = 4096;
 const SERVICE_OF: Record<number, Service> = {
   [Command.authenticationInformation]: "vectors",
   [GROUP_COMMAND]: "grants",
@@ -56,9 +65,20 @@ export interface EdgeNodeOptions {
   identity: Origin;
   /** The MMEs, or relays in front of them, that are connected. */
   peers(): readonly Peer[];
+  /** Groups to stock before any member comes, each in one serving network. */
+  warm?: readonly { name: string; plmn: string }[] | undefined;
   stateFile?: StateFile | undefined;
   enterprise?: number | undefined;
   log?: Logger | undefined;
+}
+
+const senderIn = (avps: Avps): Mme => ({ host: hostIn(avps, "originHost"), realm: hostIn(avps, "originRealm") });
+
+function isResync({
+  requestedEutranAuthenticationInfo: eutran,
+  requestedUtranGeranAuthenticationInfo: utran,
+}: Avps): boolean {
+  return !!(eutran?.reSynchronizationInfo || utran?.reSynchronizationInfo);
 }
 
 /** The proxy between stock MMEs and home, without sockets or a clock of its own. */
@@ -69,39 +89,48 @@ export class EdgeNode {
   readonly #enterprise: number;
   readonly #log: Logger;
   readonly #jobs: BackgroundJobs;
-  readonly #stocks: VectorStock;
+  readonly #commits: Commits;
   readonly #reports: Reports;
+  readonly #visitors: Visitors;
+  readonly #mmes: Mmes;
   readonly #writer: RequestWriter;
-  readonly #calls = new SharedCalls();
-  readonly #restockers = new Map<string, Restocker>();
-  /** For an MME behind a relay, that relay. */
-  readonly #routes = new Map<string, string>();
+  readonly #networks = new Map<string, Network>();
 
   constructor(options: EdgeNodeOptions) {
-    const { env, home, identity, stateFile } = options;
+    const { env, home, identity, stateFile, peers, warm = [], enterprise = DEFAULT_ENTERPRISE, log = silent } = options;
+    const table = new StateTable(env, stateFile);
+    this.table = table;
     this.#options = options;
-    this.#enterprise = options.enterprise ?? DEFAULT_ENTERPRISE;
-    this.#log = options.log ?? silent;
-    this.table = new StateTable(env, stateFile);
-    this.#stocks = new VectorStock(env, this.table);
-    this.#reports = new Reports({ env, home, table: this.table, cancel: this.#cancel.bind(this) });
+    this.#enterprise = enterprise;
+    this.#log = log;
     this.#writer = new RequestWriter(identity, env.now());
-    this.#jobs = new BackgroundJobs(env, this.#log);
-    this.#jobs.every(FLUSH_MS, (): void => {
-      this.table.sweep(SWEEP_ENTRIES);
-      this.table.flush();
+    this.#commits = new Commits(env, table);
+    this.#visitors = new Visitors(table);
+    this.#mmes = new Mmes({ env, table, peers, writer: this.#writer });
+    const unknown = (imsi: string, mme: Mme): void => {
+      this.#drop(imsi, "all");
+      this.#mmes.cancel(imsi, mme, "withdrawn");
+    };
+    this.#reports = new Reports({ env, home, table, enterprise, log, unknown });
+    this.#jobs = new BackgroundJobs(env, log);
+    this.#jobs.every(FLUSH_MS, (): void => table.flush());
+    this.#jobs.every(TICK_MS, (): void => {
+      for (const network of this.#networks.values()) network.tick();
+      this.#mmes.retry();
+      background(this.#reports.deliverAll());
     });
-    this.#jobs.every(MAINTAIN_MS, () => this.maintain());
-    this.#jobs.every(REWATCH_MS, (): void => this.#reconnected());
-    home.listen?.(
-      (request) => toPromise(this.#answering(request, this.#fromHome(request))),
-      this.#reconnected.bind(this),
-    );
-    this.#reconnected();
+    home.listen?.((request) => toPromise(this.handleHome(request)), this.#reconnected.bind(this));
+    for (const plmn of [...VectorStock.networksIn(table), ...warm.map(({ plmn }) => plmn)]) this.#networkOf(plmn);
+    background(this.#reports.deliverAll());
   }
 
   get unreported(): number {
     return this.#reports.size;
+  }
+
+  /** Members of the groups that it serves for which it has no vector to give, counted in each serving network. */
+  get lacking(): number {
+    return [...this.#networks.values()].reduce((sum, network) => sum + network.lacking, 0);
   }
 
   /** An MME's request. It never throws: every failure becomes an error answer. */
@@ -109,26 +138,24 @@ export class EdgeNode {
     return this.#answering(request, this.#fromMme(request, caller));
   }
 
-  async maintain(): Promise<void> {
-    const reports = this.#reports;
-    const stocks = this.#stocks;
-    const restockerOf = this.#restockerOf.bind(this);
-    function* work(): Role<void> {
-      yield* reports.deliverAll();
-      for (const group of stocks.groups) yield* restockerOf(group.plmn)?.maintain(group) ?? [];
-    }
-    await toPromise(this.#calls.share("maintain", work)).catch((error: unknown): void =>
-      this.#log.warn({ cause: messageOf(error) }, "background work is put off"),
-    );
+  /** Home's request, for the edge or for an MME. It never throws. */
+  handleHome(request: Buffer): Role<Buffer> {
+    return this.#answering(request, this.#fromHome(request));
+  }
+
+  /** Resolves once home has every location update, or has failed to take one. */
+  report(): Promise<void> {
+    return new Promise((resolve): void => new Task(this.#reports.deliverAll(), () => resolve()).start());
   }
 
   stop(): void {
     this.#jobs.stop();
+    for (const network of this.#networks.values()) network.stop();
   }
 
   #reconnected(): void {
-    for (const { plmn, gid } of this.#stocks.groups) this.#restockerOf(plmn)?.doubt(gid);
-    if (this.#reports.size > 0) background(this.#reports.deliverAll());
+    for (const network of this.#networks.values()) network.reconnected();
+    background(this.#reports.deliverAll());
   }
 
   *#answering(request: Buffer, role: Role<Buffer>): Role<Buffer> {
@@ -145,129 +172,132 @@ export class EdgeNode {
     const { identity, home } = this.#options;
     const request = decodeMessage(bytes);
     const { avps, command } = request;
-    const sender = hostIn(avps, "originHost");
-    const caller = peer ?? { originHost: sender, relay: false };
-    requireService(caller, SERVICE_OF[command] ?? "location", sender);
+    const sender = senderIn(avps);
+    const caller = peer ?? { originHost: sender.host, relay: false };
+    requireService(caller, SERVICE_OF[command] ?? "location", sender.host);
     const plmn = avps.visitedPlmnId && networkIn(avps).plmn;
     if (plmn) requireNetwork(caller, plmn);
-    if (this.#routes.size >= MAX_MMES) this.#routes.clear();
-    if (!sameHost(sender, caller.originHost)) this.#routes.set(sender.toLowerCase(), caller.originHost);
+    this.#mmes.heard(sender, caller.originHost);
 
     const onward = (): Buffer => forwarded(bytes, avps, identity, caller.originHost, home.realm);
-    const imsi = avps.userName;
-    if (plmn && imsi && isImsi(imsi) && avps.sessionId !== undefined) {
-      let local: Avps | undefined;
-      if (command === Command.authenticationInformation) local = yield* this.#vectors(plmn, imsi, avps);
-      else if (command === Command.updateLocation) local = yield* this.#location(plmn, imsi, avps, onward);
+    const imsi = avps.userName && isImsi(avps.userName) ? avps.userName : undefined;
+    const isAir = command === Command.authenticationInformation;
+    const isUlr = command === Command.updateLocation;
+    // A request with an operation is Muster's own, such as the report of another edge, and is for home.
+    const isPlain = avps.sessionId !== undefined && operationOf(avps.other, this.#enterprise) === undefined;
+    const network = plmn && (isAir || isUlr) && isPlain && home.mayBeMuster !== false && this.#networkOf(plmn);
+    if (network && imsi) {
+      checkRequest(request);
+      const local = yield* isAir ? this.#vector(network, imsi, avps) : this.#location(network, imsi, request, onward);
       if (local) return answerTo(request, identity, local);
     }
-    if (imsi && command !== Command.authenticationInformation) yield* this.#reports.deliver(imsi);
+    if (imsi && !isAir) yield* this.#reports.deliver(imsi);
+    if (imsi && isUlr) this.#mmes.uncancel(imsi, sender.host);
     const answer = yield* relay(home, onward());
+    if (imsi && reportsSuccess(answer)) yield* this.#homeAccepted(imsi, request);
     this.counters.relayed++;
     return changesRealm(avps, identity, home.realm) ? asOwn(answer, identity) : answer;
   }
 
   /** Undefined where home must answer. */
-  *#vectors(plmn: string, imsi: string, avps: Avps): Role<Avps | undefined> {
-    const stocks = this.#stocks;
-    const { requestedEutranAuthenticationInfo: eutran, requestedUtranGeranAuthenticationInfo: utran } = avps;
-    if (eutran?.reSynchronizationInfo || utran?.reSynchronizationInfo) {
-      stocks.empty(imsi);
-      yield* stocks.commit();
-      return undefined;
-    }
-    const restocker = this.#restockerOf(plmn);
-    if (!restocker || !eutran || utran || this.#options.home.mayBeMuster === false) return undefined;
-    let held = yield* restocker.stockOf(imsi);
-    if (held?.vectors.length === 0) {
-      try {
-        yield* restocker.refill(held);
-      } catch (error) {
-        const message = `the edge has used up its vectors for IMSI ${imsi}, and can get no more: ${messageOf(error)}`;
-        throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, message, { experimental: true });
-      }
-      held = stocks.of(plmn, imsi);
-    }
-    if (!held?.vectors.length) return undefined;
+  *#vector(network: Network, imsi: string, avps: Avps): Role<Avps | undefined> {
+    if (isResync(avps) || !avps.requestedEutranAuthenticationInfo || avps.requestedUtranGeranAuthenticationInfo) return;
     // One, however many were asked for (TS 29.272 clause 5.2.3.1.3 allows fewer): the stock then lasts longest.
-    const vector = held.vectors.shift() as EpsVector;
-    stocks.set(plmn, imsi, held);
-    restocker.took(held);
-    yield* stocks.commit();
+    const vector = yield* network.vector(imsi);
+    if (!vector) return undefined;
+    this.#visitors.challenged(imsi, proofOf(vector));
+    yield* this.#commits.shared();
     this.counters.vectors++;
     return { authenticationInfo: { eutranVector: [{ itemNumber: 1, ...vector }] } };
   }
 
-  *#location(plmn: string, imsi: string, avps: Avps, onward: () => Buffer): Role<Avps | undefined> {
-    const held = this.#stocks.of(plmn, imsi);
-    const group = held && this.#stocks.group(plmn, held.gid);
-    if (!group) return undefined;
-    this.#reports.add(imsi, {
-      request: onward(),
-      host: hostIn(avps, "originHost"),
-      realm: hostIn(avps, "originRealm"),
-    });
-    yield* this.#stocks.commit();
+  *#location(network: Network, imsi: string, ulr: DiameterMessage, onward: () => Buffer): Role<Avps | undefined> {
+    const profiles = yield* network.profiles(imsi);
+    if (!profiles) return undefined;
+    const profile = effectiveProfile(...profiles);
+    const mme = senderIn(ulr.avps);
+    const { proof, mme: old = this.#reports.waitingAt(imsi) } = this.#visitors.of(imsi) ?? {};
+    const stays = !!old && sameHost(old.host, mme.host);
+    const isRepeat = this.#visitors.isRepeat(imsi, ulr);
+    if (!isRepeat) {
+      const told = { digest: profileDigest(profile), parts: profileParts(profile) };
+      this.#reports.add(imsi, { ...mme, request: onward(), proof, told });
+      this.#visitors.arrived(imsi, mme, ulr);
+      this.#mmes.uncancel(imsi, mme.host);
+      // Home may be out of reach, and may never hear of that MME.
+      if (old && !stays) this.#mmes.cancel(imsi, old, "moved");
+    }
+    yield* this.#commits.shared();
+    // The MME gets its first answer again, and is then told once more that the device has moved on.
+    if (isRepeat && !stays) this.#mmes.cancel(imsi, mme, "moved");
     this.counters.locations++;
-    return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(group.profile, held.profile) };
+    return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(profile) };
+  }
+
+  *#homeAccepted(imsi: string, request: DiameterMessage): Role<void> {
+    const { command, avps } = request;
+    const visitors = this.#visitors;
+    if (command === Command.authenticationInformation) {
+      visitors.challenged(imsi, undefined);
+      // Only now, since anyone on the air can send a false AUTS.
+      if (isResync(avps)) this.#drop(imsi, "vectors");
+    } else if (command === Command.updateLocation && visitors.of(imsi) && !visitors.isRepeat(imsi, request)) {
+      visitors.arrived(imsi, senderIn(avps), request);
+    }
+    if (visitors.of(imsi)) yield* this.#commits.shared();
   }
 
   *#fromHome(bytes: Buffer): Role<Buffer> {
     const { identity } = this.#options;
-    const { avps } = decodeMessage(bytes);
-    const { destinationHost = identity.originHost } = avps;
-    if (sameHost(destinationHost, identity.originHost)) {
-      const take = (roster: Roster): void => {
-        for (const [plmn, restocker] of this.#restockers) {
-          // A roster is for one network, and does not say which. With several, each asks for its own.
-          if (!this.#stocks.group(plmn, roster.gid)) continue;
-          if (this.#restockers.size === 1 || roster.protocols.length > 0) restocker.apply(roster);
-          else restocker.doubt(roster.gid);
-        }
-      };
-      return yield* answerHome(bytes, identity, this.#enterprise, {
-        roster: (roster) => wait<void>((done): undefined => void done(take(roster))),
-        reset: () => this.#reconnected(),
-      });
+    const { avps, command } = decodeMessage(bytes);
+    const { destinationHost: host = identity.originHost, userName: imsi = "" } = avps;
+    if (sameHost(host, identity.originHost)) {
+      const orders = { roster: this.#roster.bind(this), reset: this.#reset.bind(this) };
+      return yield* answerHome(bytes, identity, this.#enterprise, orders);
     }
-    const answer = yield* relay(
-      this.#peerFor(destinationHost),
-      forwarded(bytes, avps, identity, hostIn(avps, "originHost")),
-    );
+    const later = (code: number, why: string): Buffer => errorAnswer(bytes, identity, new DiameterError(code, why));
+    const isClr = command === Command.cancelLocation;
+    if (isClr && avps.cancellationType === CancellationType.withdrawn) this.#drop(imsi, "all");
+    else if (isClr && this.#reports.waitsFor(imsi, host)) {
+      // The device may have come back since. Once home has the report, it knows whether to ask again.
+      return later(ResultCode.tooBusy, `a later location update of IMSI ${imsi} is on its way`);
+    }
+    if (command === Command.insertSubscriberData || command === Command.deleteSubscriberData)
+      this.#drop(imsi, "profile");
+    const peer = this.#mmes.peerFor(host);
+    if (!peer) return later(ResultCode.unableToDeliver, `${host} is not connected to the edge`);
+    const before = this.#visitors.of(imsi)?.mme;
+    const answer = yield* relay(peer, forwarded(bytes, avps, identity, hostIn(avps, "originHost")));
+    if (isClr && reportsSuccess(answer) && this.#visitors.of(imsi)?.mme === before) this.#visitors.left(imsi, host);
     this.counters.relayed++;
     return answer;
   }
 
-  #peerFor(host: string): Peer {
-    const names = [host, this.#routes.get(host.toLowerCase()) ?? host];
-    const peer = this.#options.peers().find(({ originHost }) => names.some((name) => sameHost(name, originHost)));
-    if (!peer) throw new DiameterError(ResultCode.unableToDeliver, `${host} is not connected to the edge`);
-    return peer;
+  *#roster(roster: Roster): Role<void> {
+    if (!roster.snId) throw new MusterError("malformed", "the roster names no serving network: upgrade home");
+    yield* this.#networkOf(decodePlmn(roster.snId))?.pushed(roster) ?? [];
   }
 
-  #cancel(imsi: string, mme: Report, cause: Cancellation["cause"]): void {
-    if (cause === "withdrawn") this.#stocks.drop(imsi);
-    const failed = (error: unknown): void =>
-      this.#log.warn({ imsi, mme: mme.host, cause: messageOf(error) }, "a CLR was not answered");
-    try {
-      this.#peerFor(mme.host).request(
-        cancelLocation(this.#writer, imsi, mme, cause),
-        (error) => error && failed(error),
-      );
-    } catch (error) {
-      failed(error);
-    }
+  /** Home was restored from a backup. Its rosters void the stock, and the MMEs must register their devices again. */
+  #reset(): void {
+    this.#reconnected();
+    this.#mmes.reset(this.#visitors.mmes());
+    this.#commits.now();
   }
 
-  #restockerOf(plmn: string): Restocker | undefined {
-    if (!this.#restockers.has(plmn) && this.#restockers.size < MAX_NETWORKS && /^\d{5,6}$/.test(plmn)) {
+  #drop(imsi: string, what: Parameters<Network["drop"]>[1]): void {
+    for (const network of this.#networks.values()) network.drop(imsi, what);
+  }
+
+  #networkOf(plmn: string): Network | undefined {
+    if (!this.#networks.has(plmn) && this.#networks.size < MAX_NETWORKS && /^\d{5,6}$/.test(plmn)) {
       const { env, identity, home: link } = this.#options;
-      const enterprise = this.#enterprise;
-      const writer = this.#writer;
-      const stocks = this.#stocks;
-      const home = new HomeClient({ link, env, identity, enterprise, writer, snId: encodePlmn(plmn) });
-      this.#restockers.set(plmn, new Restocker({ env, plmn, home, stocks }));
+      const snId = encodePlmn(plmn);
+      const home = new HomeClient({ link, env, identity, snId, enterprise: this.#enterprise, writer: this.#writer });
+      const warm = (this.#options.warm ?? []).flatMap((group) => (group.plmn === plmn ? group.name : []));
+      const parts = { env, plmn, home, warm, table: this.table, commits: this.#commits, log: this.#log };
+      this.#networks.set(plmn, new Network(parts));
     }
-    return this.#restockers.get(plmn);
+    return this.#networks.get(plmn);
   }
 }

@@ -2,8 +2,8 @@ import { sameHost } from "../core/address.ts";
 import { MusterError } from "../core/errors.ts";
 import { type Role, wait } from "../core/task.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
-import { decodeMessage, HEADER_BYTES, MAX_MESSAGE_BYTES } from "../wire/diameter/codec.ts";
-import { type Avps, DICTIONARY, ResultCode } from "../wire/diameter/dictionary.ts";
+import { decodeHeader, decodeMessage, encodeMessage, HEADER_BYTES, MAX_MESSAGE_BYTES } from "../wire/diameter/codec.ts";
+import { type Avps, DICTIONARY, type RawAvp, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
 
@@ -42,6 +42,12 @@ function edited(message: Buffer, changes: Map<number, string | undefined>, ...ad
   if (whole.length > MAX_MESSAGE_BYTES) throw new MusterError("limit-exceeded", "the message is too long to relay");
   whole.writeUIntBE(whole.length, 1, 3);
   return whole;
+}
+
+/** The message with these AVPs at its end. */
+export function withAvps(message: Buffer, other: RawAvp[]): Buffer {
+  const added = encodeMessage({ ...decodeHeader(message), avps: { other } }).subarray(HEADER_BYTES);
+  return edited(message, new Map(), added);
 }
 
 /** Whether a request for the edge's realm must be given home's. */

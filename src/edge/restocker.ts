@@ -1,184 +1,181 @@
-import { background, SharedCalls } from "../core/shared-calls.ts";
-import { type Role, sleep } from "../core/task.ts";
-import { type Roster, Watch } from "../protocols/shared/roster.ts";
-import { Discover, MAX_LISTED } from "../protocols/shared/stock.ts";
+import type { Timer } from "../core/env.ts";
+import { hasCode, messageOf } from "../core/errors.ts";
+import type { Logger } from "../core/log.ts";
+import { all, type Role, Task } from "../core/task.ts";
+import { leadMs } from "../protocols/shared/renewal.ts";
+import { pageSlots, Restock, type Stock } from "../protocols/shared/stock.ts";
 import type { HomeClient } from "../visited/home-client.ts";
-import { HomeRefusal } from "../wire/diameter/failures.ts";
-import { everySlot, Pages, type PagesParts, renewalTime, theseSlots } from "./pages.ts";
-import type { MemberStock, StockedGroup } from "./stock.ts";
+import { CLOCK_SLACK_MS, GroupStock, type GroupStockParts, type Range } from "./group-stock.ts";
 
-/** How long, and how many, IMSIs are remembered as having no stock. */
-const PLAIN_MS = 600_000;
-const MAX_PLAIN = 200_000;
+/** More pages set out at once while they come back this quickly, so the last never times out on a narrow link. */
+const QUICK_MS = 2000;
+const MOST_AT_ONCE = 32;
 /** Low stocks are topped up together. */
 const GATHER_MS = 500;
-/** The pages that an unplaced subscriber waits for, in case it is on one, before home is asked about it. */
-const HOPEFUL_PAGES = 4;
+/** Asks for no member. The answer still has the group's size, settings and profile. */
+const GROUP_ALONE: Range = { from: 0, to: 0, count: 0, only: [] };
 
-interface Question {
-  imsi: string;
-  placed: boolean;
+export interface RestockerParts extends GroupStockParts {
+  home: HomeClient;
+  log: Logger;
+  /** A page has come, or the loop has ended. */
+  progressed(): void;
 }
 
-type Discovery = ReturnType<typeof Discover.answer.decode>;
-
-/** Behind a relay there may be another vendor's HSS, or a home that gives this edge no grants. Then nobody has stock. */
-function* discover(home: HomeClient, request: ReturnType<typeof Discover.request.decode>): Role<Discovery> {
-  try {
-    return yield* home.exchange(Discover, request);
-  } catch (error) {
-    if (!(error instanceof HomeRefusal) || error.transient) throw error;
-    return { places: [], from: 0 };
-  }
-}
-
-/** Keeps one serving network's stocks filled. */
+/** One group's loop: it fetches whatever its stock lacks, a few pages at a time, until nothing is left. */
 export class Restocker {
-  readonly #parts: PagesParts;
-  readonly #pages: Pages;
-  readonly #calls = new SharedCalls();
-  readonly #plain = new Map<string, number>();
-  readonly #questions = new Set<Question>();
-  /** For each group, the slots whose stocks are low. */
-  readonly #low = new Map<number, Set<number>>();
-  /** Groups that home is to be asked about again: for their roster, or only for their profiles. */
-  readonly #outdated = new Map<number, "roster" | "profiles">();
+  readonly stock: GroupStock;
+  /** Why home seems out of reach, until a page comes. */
+  trouble: string | undefined;
+  readonly #parts: RestockerParts;
+  /** A slot of each page to look at: those that a request waits for, the rest, and those that are being gathered. */
+  readonly #urgent = new Set<number>();
+  readonly #due = new Set<number>();
+  readonly #gathered = new Set<number>();
+  #groupDue = false;
+  #task: Task<void> | undefined;
+  #gathering: Timer | undefined;
+  #stopped = false;
+  #checked = { now: 0, uptime: 0 };
 
-  constructor(parts: PagesParts) {
+  constructor(parts: RestockerParts, gid: number) {
     this.#parts = parts;
-    this.#pages = new Pages(parts);
+    this.stock = new GroupStock(parts, gid);
   }
 
-  /** A member's held, fetched with its whole group if need be. Undefined for a subscriber that has no stock. */
-  *stockOf(imsi: string): Role<MemberStock | undefined> {
-    const { env, plmn, stocks } = this.#parts;
-    const question = { imsi, placed: false };
-    for (let waits = 0; ; ) {
-      const held = stocks.of(plmn, imsi);
-      if (held || (this.#plain.get(imsi) ?? 0) > env.now()) return held;
-      if (this.#pages.filling.size > 0 && (question.placed || waits++ < HOPEFUL_PAGES)) yield* this.#pages.next();
-      else if (question.placed) return undefined;
-      else yield* this.#ask(question);
-    }
+  get running(): boolean {
+    return this.#task !== undefined;
   }
 
-  /** Call it after taking from a held. */
-  took(held: MemberStock): void {
-    const { env, plmn, stocks } = this.#parts;
-    const { gid } = held;
-    const group = stocks.group(plmn, gid);
-    if (group && !group.used) stocks.setGroup({ ...group, used: true });
-    if (!group || held.vectors.length > group.prefetch / 2) return;
-    this.#markLow(held);
-    const topUp = (): Role<void> => this.#topUp(gid);
-    background(
-      this.#calls.share(`gather/${gid}`, function* (): Role<void> {
-        yield* sleep(env, GATHER_MS);
-        background(topUp());
-      }),
-    );
+  /** Looks at every member. `suspect`: the group itself may have changed, though no roster has said so. */
+  checkAll(suspect: boolean = false): void {
+    const { group, revision } = this.stock;
+    this.#groupDue ||= suspect || !group || group.revision < revision;
+    this.#markAll();
+    this.#start();
   }
 
-  /** For a held that is empty. A top-up that is on its way may be without it, so it waits for two at most. */
-  *refill(held: MemberStock): Role<void> {
-    this.#markLow(held);
-    for (let turn = 0; turn < 2 && this.#low.get(held.gid)?.has(held.slot); turn++) yield* this.#topUp(held.gid);
-  }
-
-  /** Does what home was out of reach for, and replaces stock that is about to expire. */
-  *maintain({ gid }: StockedGroup): Role<void> {
-    const { env, plmn, stocks } = this.#parts;
-    yield* this.#catchUp(gid);
-    if (this.#low.get(gid)?.size) yield* this.#topUp(gid);
-    const group = stocks.group(plmn, gid);
-    if (!group || group.renewAt > env.now()) return;
-    if (group.used) {
-      yield* this.#pages.fetch(gid, everySlot(group, group.prefetch));
-      const fresh = stocks.group(plmn, gid);
-      if (fresh) stocks.setGroup({ ...fresh, used: false, renewAt: renewalTime(env, fresh.lifetimeMs) });
-    } else if (env.now() > group.renewAt + 2 * group.lifetimeMs) stocks.dropGroup(plmn, gid);
-  }
-
-  /** After a reconnection. */
-  doubt(gid: number): void {
-    this.#outdated.set(gid, "roster");
-    background(this.#catchUp(gid));
-  }
-
-  /** Drops what a change at home has made worthless, and fetches the profiles again. */
-  apply(roster: Roster): void {
-    this.#pages.bar(roster);
-    this.#plain.clear();
-    if (!this.#outdated.has(roster.gid)) this.#outdated.set(roster.gid, "profiles");
-    background(this.#catchUp(roster.gid));
-  }
-
-  #catchUp(gid: number): Role<void> {
-    return this.#calls.share(`catch up/${gid}`, (): Role<void> => this.#askAgain(gid));
-  }
-
-  *#askAgain(gid: number): Role<void> {
-    const { plmn, home, stocks } = this.#parts;
-    for (let what = this.#outdated.get(gid); what; what = this.#outdated.get(gid)) {
-      this.#outdated.delete(gid);
-      try {
-        if (what === "roster") this.#pages.bar(yield* home.exchange(Watch, { gid }));
-        const group = stocks.group(plmn, gid);
-        if (group) yield* this.#pages.fetch(gid, everySlot(group, 0));
-      } catch (error) {
-        this.#outdated.set(gid, "roster");
-        throw error;
-      }
-    }
-  }
-
-  #markLow({ gid, slot }: MemberStock): void {
-    this.#low.set(gid, (this.#low.get(gid) ?? new Set<number>()).add(slot));
-  }
-
-  #topUp(gid: number): Role<void> {
-    const parts = this.#parts;
-    const low = this.#low;
-    const pages = this.#pages;
-    return this.#calls.share(`top up/${gid}`, function* (): Role<void> {
-      const group = parts.stocks.group(parts.plmn, gid);
-      const slots = [...(low.get(gid) ?? [])];
-      if (group) yield* pages.fetch(gid, theseSlots(group, slots, Math.ceil(group.prefetch / 2)));
-      for (const slot of slots) low.get(gid)?.delete(slot);
+  /** Looks at this member shortly, with any others that come up meanwhile. */
+  checkSoon(slot: number): void {
+    if (this.#stopped) return;
+    this.#gathered.add(this.#pageOf(slot));
+    this.#gathering ??= this.#parts.env.setTimer(GATHER_MS, (): void => {
+      this.#gathering = undefined;
+      for (const page of this.#gathered) this.#due.add(page);
+      this.#gathered.clear();
+      this.#start();
     });
   }
 
-  *#ask(question: Question): Role<void> {
-    this.#questions.add(question);
-    try {
-      yield* this.#calls.share("discover", (): Role<void> => this.#discover());
-    } finally {
-      this.#questions.delete(question);
+  checkFirst(slot: number): void {
+    this.#urgent.add(this.#pageOf(slot));
+    this.#start();
+  }
+
+  /** A page that came with the group's discovery. */
+  adopt(page: Stock, revision: number, from: number): void {
+    // Two pages for one member could arrive out of order, and so would their SQNs.
+    if (!this.running && !this.stock.group) this.stock.keep(page, revision, { from, only: undefined });
+    this.checkAll();
+  }
+
+  /** Call it every second. It tries again after a failure, and finds stock that is about to expire. */
+  tick(): void {
+    const { env } = this.#parts;
+    const passed = env.uptime() - this.#checked.uptime;
+    const stepped = Math.abs(env.now() - this.#checked.now - passed) > CLOCK_SLACK_MS;
+    const { group } = this.stock;
+    if (group && (stepped || passed >= leadMs(group.lifetimeMs) / 4)) this.#markAll();
+    this.#start();
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#gathering?.cancel();
+    this.#task?.cancel();
+    this.#task = undefined;
+  }
+
+  get #step(): number {
+    return pageSlots(this.stock.group?.prefetch ?? 0);
+  }
+
+  #pageOf(slot: number): number {
+    return slot - (slot % this.#step);
+  }
+
+  #markAll(): void {
+    const { env } = this.#parts;
+    this.#checked = { now: env.now(), uptime: env.uptime() };
+    for (let slot = 0; slot < this.stock.slots; slot += this.#step) this.#due.add(slot);
+  }
+
+  #start(): void {
+    if (this.#task || this.#stopped || !(this.#groupDue || this.#urgent.size + this.#due.size > 0)) return;
+    this.#task = new Task(this.#work(), (error): void => {
+      this.#task = undefined;
+      if (error) {
+        const cause = messageOf(error);
+        if (!this.trouble) this.#parts.log.warn({ gid: this.stock.gid, cause }, "cannot restock a group for now");
+        this.trouble = cause;
+        this.#groupDue = true;
+        this.#markAll();
+      }
+      this.#parts.progressed();
+    });
+    this.#task.start();
+  }
+
+  *#work(): Role<void> {
+    const { env, log } = this.#parts;
+    for (let width = 2, ranges = this.#next(width); ranges.length > 0; ranges = this.#next(width)) {
+      const start = env.uptime();
+      try {
+        yield* all(ranges.map((range) => this.#fetch(range)));
+      } catch (error) {
+        if (!hasCode(error, "not-allowed", "unknown-group")) throw error;
+        log.warn({ gid: this.stock.gid, cause: messageOf(error) }, "home gives no stock for a group");
+        this.trouble = undefined;
+        this.stock.close();
+      }
+      width = env.uptime() - start < QUICK_MS ? Math.min(2 * width, MOST_AT_ONCE) : Math.ceil(width / 2);
     }
   }
 
-  /** One request for everyone who is waiting. */
-  *#discover(): Role<void> {
-    const { env, plmn, home, stocks } = this.#parts;
-    // The requests of one burst arrive one by one.
-    yield* sleep(env, 0);
-    const asked = [...this.#questions].slice(0, MAX_LISTED);
-    const request = { imsis: asked.map(({ imsi }) => imsi), filling: [...this.#pages.filling] };
-    const { places, from, stock } = yield* discover(home, request);
-    const isNew = new Map(places.map((place) => [place?.gid, !!place && !stocks.isLive(plmn, place.gid)]));
-    if (stock) this.#pages.keep(stock);
-    if (this.#plain.size > MAX_PLAIN) this.#plain.clear();
-    for (const [at, question] of asked.entries()) {
-      const place = places[at];
-      question.placed = true;
-      if (!place) this.#plain.set(question.imsi, env.now() + PLAIN_MS);
-      if (!place || !isNew.get(place.gid)) continue;
-      isNew.delete(place.gid);
-      const ranges = everySlot(place, place.prefetch).flatMap((range) => {
-        if (place.gid !== stock?.gid || range.from !== from) return [range];
-        return stock.to < range.to ? [{ ...range, from: stock.to }] : [];
-      });
-      this.#pages.fill(place.gid, ranges);
+  #next(width: number): Range[] {
+    const ranges: Range[] = [];
+    const pages = new Set<number>();
+    for (const queue of [this.#urgent, this.#due]) {
+      for (const slot of queue) {
+        if (ranges.length >= width) break;
+        queue.delete(slot);
+        const from = this.#pageOf(slot);
+        if (!pages.has(from)) ranges.push(...this.stock.wanted(from, from + this.#step));
+        pages.add(from);
+      }
     }
+    if (ranges.length === 0 && this.#groupDue && this.stock.allowed) ranges.push(GROUP_ALONE);
+    this.#groupDue = false;
+    return ranges;
+  }
+
+  *#fetch(range: Range): Role<void> {
+    const { home, rosters, progressed } = this.#parts;
+    const { stock } = this;
+    const { gid } = stock;
+    const shape = (): string => `${stock.slots} ${stock.group?.prefetch} ${stock.group?.lifetimeMs}`;
+    let { from } = range;
+    do {
+      const heard = stock.revision;
+      const { stock: page, stamp } = yield* home.exchange(Restock, { ...range, gid, from });
+      const before = shape();
+      this.trouble = undefined;
+      stock.keep(page, stamp?.revision ?? 0, { from, only: range.only });
+      if (shape() !== before) this.#markAll();
+      progressed();
+      // Home's database has gone back. Asking for the roster makes home void all that it granted before.
+      if (stamp && stamp.revision < heard) yield* rosters.ask(gid);
+      from = page.to > from ? page.to : range.to;
+    } while (from < range.to);
   }
 }

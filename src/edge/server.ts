@@ -25,6 +25,8 @@ export interface EdgeOptions extends ListenerOptions, Pick<EdgeNodeOptions, "ent
   plmn?: string | undefined;
   originHost?: string | undefined;
   originRealm?: string | undefined;
+  /** Groups to stock from the start: a name for the network `plmn`, or `name@mccmnc` for another. */
+  warm?: readonly string[] | undefined;
   state?: string | undefined;
   keyFile?: string | undefined;
   /** For the lab, which gives the link to home a distance. */
@@ -46,8 +48,12 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
   const { homeTls: tls, state, keyFile, enterprise, log } = options;
   if (tls) loadTls(tls);
   const identity = edgeIdentity(options);
+  const warm = options.warm?.map((text) => {
+    const [, name = text, plmn = options.plmn ?? DEFAULT_PLMN] = /^(.+)@(\d{5,6})$/.exec(text) ?? [];
+    return { name, plmn };
+  });
   const stateFile = state === undefined ? undefined : openStateFile({ path: state, keyFile });
-  const client = connectDiameter({ address: options.home, identity, log, tls });
+  const client = connectDiameter({ address: options.home, identity, log, tls, relay: true });
   let server: DiameterServer | undefined;
   let node: EdgeNode | undefined;
 
@@ -67,7 +73,7 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
       .catch((error) => log?.warn({ cause: messageOf(error) }, "home is out of reach for now"));
     const home = options.shape?.(client) ?? client;
     const peers = (): Peer[] => server?.peers() ?? [];
-    const edge = new EdgeNode({ env: systemEnv, home, identity, stateFile, enterprise, log, peers });
+    const edge = new EdgeNode({ env: systemEnv, home, identity, stateFile, enterprise, log, peers, warm });
     node = edge;
     server = await listenS6a(options, identity, (request, caller) => toPromise(edge.handle(request, caller)));
     return {
@@ -76,7 +82,7 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
       homeConnected: (): boolean => client.connected,
       async close(): Promise<void> {
         await server?.close();
-        await Promise.race([edge.maintain(), delay(DRAIN_MS, undefined, { ref: false })]);
+        await Promise.race([edge.report(), delay(DRAIN_MS, undefined, { ref: false })]);
         await release();
       },
     };

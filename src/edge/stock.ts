@@ -1,12 +1,10 @@
-import type { Env } from "../core/env.ts";
-import { MusterError, messageOf } from "../core/errors.ts";
-import { type Role, wait } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
 import type { ServingState } from "../protocols/protocol.ts";
-import { leadMs } from "../protocols/shared/renewal.ts";
-import type { Stock } from "../protocols/shared/stock.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { StateTable } from "../visited/state-table.ts";
+
+/** The table never expires what the edge stores, so that a step of the clock deletes nothing. */
+export const NEVER: number = Number.MAX_SAFE_INTEGER;
 
 /** One member's stock, for one serving network. The oldest vector is first. */
 export interface MemberStock {
@@ -15,141 +13,91 @@ export interface MemberStock {
   profile?: Profile | undefined;
   vectors: EpsVector[];
   expiresAt: number;
+  /** The group's revision at which all of it is known to have been good. */
+  revision: number;
 }
 
 export interface StockedGroup {
   plmn: string;
   gid: number;
   slots: number;
+  /** 0 while home gives no stock for the group. */
   prefetch: number;
   lifetimeMs: number;
   profile?: Profile | undefined;
-  /** When all its stock is next replaced, if any has been used by then. */
-  renewAt: number;
-  used: boolean;
+  revision: number;
 }
 
-const NEVER = Number.MAX_SAFE_INTEGER;
-const decodeProfile = (json: Buffer | undefined): Profile | undefined => json && JSON.parse(json.toString());
-
-/** Copies, so that a vector does not keep a socket's buffer alive. */
-function copyOf({ rand, xres, autn, kasme }: EpsVector): EpsVector {
-  return { rand: Buffer.from(rand), xres: Buffer.from(xres), autn: Buffer.from(autn), kasme: Buffer.from(kasme) };
-}
-
-/** What an edge holds. */
+/** What an edge holds for one serving network. */
 export class VectorStock {
-  readonly #env: Env;
-  readonly #table: StateTable;
-  readonly #stocks: ServingState;
+  readonly #plmn: string;
+  readonly #memberState: ServingState;
   readonly #groupState: ServingState;
-  readonly #stocked: Map<string, StockedGroup>;
-  #committing: ((error?: unknown) => void)[] | undefined;
+  readonly #members = new Map<string, MemberStock>();
+  readonly #groups = new Map<number, StockedGroup>();
+  /** For each group, the IMSI in each slot. */
+  readonly #seats = new Map<number, Map<number, string>>();
 
-  constructor(env: Env, table: StateTable) {
-    this.#env = env;
-    this.#table = table;
-    this.#stocks = table.scope("shelf");
-    this.#groupState = table.scope("stocked");
-    this.#stocked = new Map(table.within("stocked"));
+  /** The serving networks that the table has stock for. */
+  static networksIn(table: StateTable): Set<string> {
+    return new Set(Array.from(table.within<StockedGroup>("stocked"), ([, { plmn }]) => plmn));
   }
 
-  get groups(): StockedGroup[] {
-    return [...this.#stocked.values()];
-  }
-
-  group(plmn: string, gid: number): StockedGroup | undefined {
-    return this.#stocked.get(`${plmn}/${gid}`);
-  }
-
-  /** Whether the group's stock, as a whole, has yet to expire. */
-  isLive(plmn: string, gid: number): boolean {
-    const group = this.group(plmn, gid);
-    return !!group && this.#env.now() < group.renewAt + leadMs(group.lifetimeMs);
-  }
-
-  setGroup(group: StockedGroup): void {
-    this.#stocked.set(`${group.plmn}/${group.gid}`, group);
-    this.#groupState.set(`${group.plmn}/${group.gid}`, group, NEVER);
-  }
-
-  dropGroup(plmn: string, gid: number): void {
-    this.#stocked.delete(`${plmn}/${gid}`);
-    this.#groupState.delete(`${plmn}/${gid}`);
-    this.dropWhere(plmn, gid, () => true);
-  }
-
-  of(plmn: string, imsi: string): MemberStock | undefined {
-    return this.#stocks.get(`${plmn}/${imsi}`);
-  }
-
-  set(plmn: string, imsi: string, held: MemberStock): void {
-    this.#stocks.set(`${plmn}/${imsi}`, held, held.expiresAt);
-  }
-
-  drop(imsi: string): void {
-    for (const plmn of this.#networks) this.#stocks.delete(`${plmn}/${imsi}`);
-  }
-
-  empty(imsi: string): void {
-    for (const plmn of this.#networks) {
-      const held = this.of(plmn, imsi);
-      if (held) this.set(plmn, imsi, { ...held, vectors: [] });
+  constructor(table: StateTable, plmn: string) {
+    this.#plmn = plmn;
+    this.#memberState = table.scope(`shelf/${plmn}`);
+    this.#groupState = table.scope(`stocked/${plmn}`);
+    // The first release stored no revisions, and let the table expire its stock.
+    for (const [, group] of table.within<StockedGroup>(`stocked/${plmn}`)) {
+      this.#groups.set(group.gid, { ...group, revision: group.revision ?? 0 });
+    }
+    for (const [imsi, held] of table.within<MemberStock>(`shelf/${plmn}`)) {
+      if (held.revision === undefined) this.set(imsi, { ...held, revision: 0 });
+      else this.#index(imsi, held);
     }
   }
 
-  dropWhere(plmn: string, gid: number, test: (slot: number) => boolean): void {
-    for (const [key, held] of this.#table.within<MemberStock>("shelf")) {
-      if (held.gid === gid && key.startsWith(`${plmn}/`) && test(held.slot)) this.#stocks.delete(key);
-    }
+  get gids(): number[] {
+    return [...this.#groups.keys()];
   }
 
-  /** New vectors go behind those that are held, and push the oldest out of a full held. */
-  add(plmn: string, { gid, slots, prefetch, lifetimeSeconds, profile, members }: Stock, renewAt: number): void {
-    const lifetimeMs = lifetimeSeconds * 1000;
-    const renewal = this.isLive(plmn, gid) ? this.group(plmn, gid) : undefined;
-    this.setGroup({
-      renewAt,
-      used: false,
-      ...renewal,
-      plmn,
-      gid,
-      slots,
-      prefetch,
-      lifetimeMs,
-      profile: decodeProfile(profile),
-    });
-    for (const { imsi, slot, ...member } of members) {
-      const old = this.of(plmn, imsi);
-      const vectors = [...(old?.vectors ?? []), ...member.vectors.map(copyOf)].slice(-prefetch);
-      const expiresAt = old && member.vectors.length === 0 ? old.expiresAt : this.#env.now() + lifetimeMs;
-      this.set(plmn, imsi, { gid, slot, profile: decodeProfile(member.profile), vectors, expiresAt });
-    }
+  group(gid: number): StockedGroup | undefined {
+    return this.#groups.get(gid);
   }
 
-  /** Waits until every change so far is on disk. Requests that arrive together share the commit. */
-  *commit(): Role<void> {
-    if (!this.#table.durable) return;
-    yield* wait<void>((resume, fail): undefined => {
-      if (!this.#committing) this.#env.setTimer(0, (): void => this.#flush());
-      this.#committing ??= [];
-      this.#committing.push((error): void => (error ? fail(error) : resume()));
-    });
+  setGroup(fields: Omit<StockedGroup, "plmn">): void {
+    const group = { ...fields, plmn: this.#plmn };
+    this.#groups.set(group.gid, group);
+    this.#groupState.set(`${group.gid}`, group, NEVER);
   }
 
-  get #networks(): Set<string> {
-    return new Set(this.groups.map((group) => group.plmn));
+  of(imsi: string): MemberStock | undefined {
+    return this.#members.get(imsi);
   }
 
-  #flush(): void {
-    const waiting = this.#committing ?? [];
-    this.#committing = undefined;
-    let failure: unknown;
-    try {
-      this.#table.flush();
-    } catch (error) {
-      failure = new MusterError("store-unavailable", messageOf(error));
-    }
-    for (const done of waiting) done(failure);
+  /** The members that are held, by slot. */
+  seats(gid: number): ReadonlyMap<number, string> {
+    return this.#seats.get(gid) ?? new Map();
+  }
+
+  set(imsi: string, held: MemberStock): void {
+    const old = this.of(imsi);
+    if (old && (old.gid !== held.gid || old.slot !== held.slot)) this.vacate(old.gid, old.slot);
+    if (this.seats(held.gid).get(held.slot) !== imsi) this.vacate(held.gid, held.slot);
+    this.#index(imsi, held);
+    this.#memberState.set(imsi, held, NEVER);
+  }
+
+  vacate(gid: number, slot: number): void {
+    const imsi = this.#seats.get(gid)?.get(slot);
+    if (imsi === undefined) return;
+    this.#seats.get(gid)?.delete(slot);
+    this.#members.delete(imsi);
+    this.#memberState.delete(imsi);
+  }
+
+  #index(imsi: string, held: MemberStock): void {
+    this.#members.set(imsi, held);
+    this.#seats.set(held.gid, (this.#seats.get(held.gid) ?? new Map<number, string>()).set(held.slot, imsi));
   }
 }

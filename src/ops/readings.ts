@@ -83,5 +83,10 @@ export function edgeReadings(edge: EdgeServer): Reading[] {
     homeConnected(() => edge.homeConnected()),
     { name: "edge_requests_total", help, labels: ["outcome"], read: () => byLabel("outcome", edge.node.counters) },
     { name: "edge_unreported", help: "Location updates that home has yet to get", read: () => edge.node.unreported },
+    {
+      name: "edge_members_without_stock",
+      help: "Members that the edge has no vector for",
+      read: () => edge.node.lacking,
+    },
   ];
 }

@@ -17,8 +17,6 @@ export interface Subscriber extends NewSubscriber {
   profile?: Profile;
 }
 
-export type Cancellation = { cause: "moved" | "withdrawn" };
-
 /** Who got key material for a group, and through which peer. */
 export interface NewGrantRecord {
   /** Milliseconds since 1970. */
