@@ -83,6 +83,7 @@ function judge(found: Registrant | undefined, registration: Registration, late: 
   if (proof && !equal(proof.res, akaFunctions(found.key()).f2345(proof.rand).res.subarray(0, proof.res.length))) {
     return refuse(Why.newKey);
   }
+  if (!proof && found.keyUnused) return refuse(Why.newKey);
   if (found.policy && !allows(found.policy, standardProtocol.name, node.plmn)) return refuse(Why.withdrawn);
   const at = Math.floor(now - late.ageMs);
   const other = elsewhere(found, registration);
@@ -112,6 +113,8 @@ export class Registrations {
       const { policy, profile } = found;
       if (policy) requireAllowed({ policy }, standardProtocol, node.plmn);
       const result = effectiveProfile(policy?.profile, profile);
+      // A refusal would leave the node its security context, to try again with. A cancellation does not.
+      if (found.keyUnused) return { result, deliveries: [cancel(imsi, node, Why.newKey)] };
       // The node gets its first answer again, and is then told once more that the device has moved on.
       if (isRepeat(found, registration) && elsewhere(found, registration)) {
         return { result, deliveries: [cancel(imsi, node)] };

@@ -7,6 +7,7 @@ import type { NewDelivery, Target } from "./deliveries.ts";
 import { deliveriesAbout, discard, enqueue, Why } from "./deliveries.ts";
 import { batches, type Reader, repeat, type Transaction } from "./sql/driver.ts";
 import { POLICY_COLUMN, policyOf } from "./sqn/auth-records.ts";
+import { SQN } from "./sqn/column.ts";
 
 const PAGE_ROWS = 1000;
 
@@ -27,6 +28,8 @@ export interface Location extends Target {
 export interface Registrant {
   location: Location | undefined;
   key(): SubscriberKey;
+  /** The key has been replaced and no vector made since, so whoever has let the device in used the old one. */
+  keyUnused: boolean;
   /** Its group's. */
   policy: Policy | undefined;
   profile: Profile | undefined;
@@ -72,16 +75,17 @@ function overtakes({ location, registered }: Decision<unknown>, { to, flags, kin
 async function readRegistrants(tx: Change, imsis: string[]): Promise<Map<string, Registrant>> {
   const found = new Map<string, Registrant>();
   for (const batch of batches(imsis)) {
-    const rows = await tx.all<[string, Buffer, string | null, string | null, string | null]>(
-      `SELECT subscribers.imsi, sealed_key, profile, ${POLICY_COLUMN}, location
+    const rows = await tx.all<[string, Buffer, string | null, string | null, string | null, number | null]>(
+      `SELECT subscribers.imsi, sealed_key, profile, ${POLICY_COLUMN}, location, ${SQN} - sqn_at_new_key
        FROM subscribers LEFT JOIN locations ON locations.imsi = subscribers.imsi
        WHERE subscribers.imsi IN (${repeat("?", batch.length)}) AND enabled = 1`,
       batch,
     );
-    for (const [imsi, sealed, profile, policy, location] of rows) {
+    for (const [imsi, sealed, profile, policy, location, spent] of rows) {
       found.set(imsi, {
         location: location === null ? undefined : JSON.parse(location),
         key: (): SubscriberKey => tx.vault.unsealKey(imsi, sealed),
+        keyUnused: spent === 0,
         policy: policy === null ? undefined : policyOf(policy),
         profile: profile === null ? undefined : JSON.parse(profile),
       });

@@ -91,6 +91,9 @@ export async function keysReplaced(
   replaced: readonly { imsi: string; gid: number | null; slot: number }[],
 ): Promise<void> {
   const imsis = replaced.map(({ imsi }) => imsi);
+  for (const batch of batches(imsis)) {
+    await tx.run(`UPDATE subscribers SET sqn_at_new_key = ${SQN} WHERE imsi IN (${repeat("?", batch.length)})`, batch);
+  }
   await withdraw(tx, imsis, Why.newKey, imsis.length > BATCH_ROWS ? Due.bulk : Due.first);
   for (const gid of new Set(replaced.flatMap((each) => each.gid ?? []))) {
     const slots = replaced.filter((each) => each.gid === gid).map(({ slot }) => slot);

@@ -199,6 +199,16 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       assert.equal(await store.record(gid, "r"), undefined);
     });
 
+    test("a replaced key counts as unused until its first vector", 1, async (store) => {
+      const unused = () => store.changeLocation(imsiOf(0), (found) => ({ result: found.keyUnused }));
+      assert.equal(await unused(), false);
+      await spend(store, imsiOf(0), 1);
+      await store.putSubscribers([subscriber(0, { key: subscriber(9).key })]);
+      assert.equal(await unused(), true);
+      await spend(store, imsiOf(0), 1);
+      assert.equal(await unused(), false);
+    });
+
     test("an acknowledgement counts even if the delivery has been taken again since", 1, async (store) => {
       const to = { host: "mme.test", realm: "test", via: "mme.test", plmn: "00101" };
       const take = () => store.deliveries.claim({ to, limit: 10, forMs: 0, onlyFresh: false });

@@ -1,6 +1,8 @@
 import { answerTo } from "../../src/wire/diameter/answer.ts";
 import { decodeHeader, salvageAvps } from "../../src/wire/diameter/codec.ts";
 import { Command } from "../../src/wire/diameter/dictionary.ts";
+import { fleet } from "../store/suite.ts";
+import { openHome } from "./home.ts";
 import { connectMme, eventually } from "./s6a.ts";
 
 /**
@@ -31,4 +33,16 @@ export const [MOVED, BARRED, ATTACH_AGAIN] = [
 export function delivered({ deliveries }) {
   const count = async () => (await deliveries.reviews()).length + (await deliveries.backlog()).length;
   return eventually(async () => (await count()) === 0, "an empty backlog");
+}
+
+/** A home with one MME, `a`. `leave` resolves once home has seen a node go. */
+export async function openWithMme(t, count = 3) {
+  const home = await openHome(t, fleet(count));
+  const connect = (name, options) => connectNode(t, home.address, name, options);
+  async function leave(node) {
+    const before = home.server.peers().length;
+    await node.client.close();
+    await eventually(() => home.server.peers().length < before);
+  }
+  return { ...home, connect, leave, a: await connect("a.test") };
 }

@@ -48,6 +48,8 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
     `DROP TABLE notices;
      CREATE TABLE home_state (id INTEGER PRIMARY KEY, changes BIGINT NOT NULL, restored_at BIGINT);
 
+     ALTER TABLE subscribers ADD COLUMN sqn_at_new_key BIGINT;
+
      ALTER TABLE device_groups ADD COLUMN revision BIGINT NOT NULL DEFAULT 0;
      CREATE TABLE group_steps (gid INTEGER, revision BIGINT, step TEXT NOT NULL, PRIMARY KEY (gid, revision));
      CREATE TABLE holders (
