@@ -19,6 +19,7 @@ interface ServingCommandOptions extends ServerOptions {
   home: string;
   listen: string;
   tac: number;
+  warm?: string[];
   state?: string;
   keyFile?: string;
   retransmit?: number;

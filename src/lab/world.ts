@@ -5,7 +5,7 @@ import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
 import { type Credentials, formatCredentials, parseCredentials } from "../protocols/shared/credentials.ts";
 import type { Group, Policy } from "../protocols/shared/group.ts";
 import { defaultPolicy, withSettings } from "../protocols/shared/policy.ts";
-import type { Refusal } from "../serving/node.ts";
+import type { Refusal } from "../serving/options.ts";
 import type { Session } from "../serving/session.ts";
 import type { SimulatedClock } from "./clock.ts";
 import { LOCAL_DELAY_MS } from "./links.ts";

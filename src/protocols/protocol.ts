@@ -10,6 +10,7 @@ import type { OneOf } from "../wire/nas/conversation.ts";
 import type { NasMessage } from "../wire/nas/message.ts";
 import type { Vocabulary } from "../wire/vocabulary.ts";
 import type { Group, GroupChange, Member } from "./shared/group.ts";
+import type { Proof } from "./shared/reports.ts";
 import type { SlotRevisions } from "./shared/slots.ts";
 import type { Verified } from "./shared/verified.ts";
 
@@ -99,11 +100,32 @@ export interface Resync {
   auts: Buffer;
 }
 
+/** Home's answers bear the revision that their group then had. Keep it with a grant, and judge the grant at each use. */
+export interface Revised {
+  revision: number;
+}
+
+/** What home has said of a group since a grant of some revision was made. */
+export interface RosterView {
+  /**
+   * Whether the grant is void: as a whole, or given a slot for that member. One that has left does not count, since
+   * the node refuses it whatever the role finds, and home need not be asked.
+   */
+  voids(gid: number, revision: number, slot?: number): boolean;
+  /** Whether a member with `from <= slot < to` has joined, come back or changed, and is in the group now. */
+  outdates(gid: number, revision: number, from: number, to: number): boolean;
+  /** The revision at which the member last left or changed its key; 0 if this node has heard of none. */
+  voidedAt(gid: number, slot: number): number;
+  /** Every member's slot is below this; 0 before the first roster. */
+  slots(gid: number): number;
+}
+
 export interface ServingContext extends Surroundings {
   readonly snId: Buffer;
   readonly state: ServingState;
+  readonly roster: RosterView;
   /** Throws `unknown-subscriber`, `unknown-group`, `not-allowed`, `busy` or `home-unreachable`. */
-  askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A>;
+  askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A & Revised>;
   /** A standard AIR. */
   vector(imsi: string, resync?: Resync): Role<EpsVector>;
   /** Everyone who calls with one key while the first call runs shares its result. It outlives its callers. */
@@ -123,6 +145,10 @@ export interface ServingOutcome {
   identity: Identity;
   kasme: Buffer;
   verified: Verified;
+  /** Of the grant that it rests on, if that was fetched before this attach. */
+  revision?: number | undefined;
+  /** Under the standard, for the report to home. */
+  proof?: Proof;
   /** The UE network capability, where the device sent one. */
   capability?: Buffer;
   /** Runs once the device has proved the key. It is the place to change state. */
@@ -202,6 +228,11 @@ export interface Protocol<State = unknown, Settings = unknown> {
     authenticate(io: ServingIo, first: object): Role<ServingOutcome | undefined>;
     /** Work that no device starts, such as reports. It runs every ten seconds and before the node stops. */
     maintain?(context: ServingContext): Role<void>;
+    /**
+     * Runs after each roster, and replaces what that has voided. For a `warm` group it also runs every ten seconds, and
+     * fetches all that a member could need.
+     */
+    restock?(context: ServingContext, gid: number, warm: boolean): Role<void>;
     lookupImsi?(context: ServingContext, group: Membership): Role<string>;
   };
   /** Absent where the standard AIR is all that the protocol needs. */

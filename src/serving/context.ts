@@ -2,7 +2,15 @@ import type { Env, Random } from "../core/env.ts";
 import { SharedCalls } from "../core/shared-calls.ts";
 import type { Role } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
-import type { Identity, Protocol, Resync, ServingContext, ServingState } from "../protocols/protocol.ts";
+import type {
+  Identity,
+  Protocol,
+  Resync,
+  Revised,
+  RosterView,
+  ServingContext,
+  ServingState,
+} from "../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../protocols/registry.ts";
 import type { HomeClient } from "../visited/home-client.ts";
 import type { Rosters } from "../visited/rosters.ts";
@@ -30,6 +38,7 @@ export class ProtocolContext implements ServingContext {
   readonly snId: Buffer;
   readonly lai: Buffer;
   readonly state: ServingState;
+  readonly roster: RosterView;
   readonly random: Random;
   readonly repaired: (repair: string) => boolean;
   readonly #calls = new SharedCalls();
@@ -41,6 +50,7 @@ export class ProtocolContext implements ServingContext {
     this.snId = parts.location.snId;
     this.lai = parts.location.lai;
     this.state = parts.table.scope(protocol.name);
+    this.roster = parts.rosters.viewFor(protocol.vocabulary.id);
     this.random = parts.env.random;
     this.repaired = repairSwitch(protocol, parts.unrepaired);
   }
@@ -49,11 +59,11 @@ export class ProtocolContext implements ServingContext {
     return this.parts.env.now();
   }
 
-  *askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
+  *askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A & Revised> {
     const answer = yield* this.parts.home.exchange(exchange, request);
-    const { gid } = request as { gid?: number };
-    if (exchange.kind === "grant" && gid !== undefined) this.parts.rosters.watch(gid);
-    return answer;
+    const { gid = (request as { gid?: number }).gid, revision = 0 } = answer.stamp ?? {};
+    if (exchange.kind === "grant" && gid !== undefined) this.parts.rosters.watch(gid, revision);
+    return { ...answer, revision };
   }
 
   vector(imsi: string, resync?: Resync): Role<EpsVector> {

@@ -1,33 +1,34 @@
 import { BackgroundJobs } from "../core/background-jobs.ts";
-import type { Env } from "../core/env.ts";
 import { hasCode, MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
 import { background } from "../core/shared-calls.ts";
 import { all, type Role, sleep, Task, toPromise } from "../core/task.ts";
-import type { Identity, Protocol, ServingOutcome } from "../protocols/protocol.ts";
-import { protocolNamed, protocols, type Unrepaired } from "../protocols/registry.ts";
-import { answerHome } from "../visited/from-home.ts";
+import type { Identity, ServingOutcome } from "../protocols/protocol.ts";
+import { protocols } from "../protocols/registry.ts";
+import { answerHome, type HomeOrders } from "../visited/from-home.ts";
 import { HomeClient } from "../visited/home-client.ts";
 import { REWATCH_MS, Rosters } from "../visited/rosters.ts";
-import type { StateFile } from "../visited/state-file.ts";
 import { StateTable } from "../visited/state-table.ts";
-import type { Origin } from "../wire/diameter/answer.ts";
+import { WarmGroups } from "../visited/warm-groups.ts";
 import { DEFAULT_ENTERPRISE } from "../wire/diameter/exchange.ts";
-import type { HomeLink, LinkAddress, RadioLink } from "../wire/link.ts";
+import type { LinkAddress } from "../wire/link.ts";
 import { Conversation, type Patience, T3410, T3460 } from "../wire/nas/conversation.ts";
 import { taiList } from "../wire/nas/emm.ts";
-import type { Location } from "../wire/nas/location.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
 import { Batch, ConfirmRequest, Direct } from "../wire/nas/relay.ts";
 import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
 import { ProtocolContext } from "./context.ts";
 import { FloodGuard } from "./flood-guard.ts";
+import { ServingCounters, type ServingNodeOptions } from "./options.ts";
 import { Procedure } from "./procedure.ts";
 import { ProcedureTable } from "./procedures.ts";
 import { rejectionFor } from "./rejection.ts";
 import { Admissions, DownlinkRelay, isRelayed, relayedAddress } from "./relay.ts";
+import { SessionReporter } from "./reporter.ts";
+import { Revocations } from "./revocations.ts";
 import { DeviceSession, type Session, type SessionOwner } from "./session.ts";
 import { SessionTable } from "./sessions.ts";
+import { Upkeep } from "./upkeep.ts";
 
 const FLUSH_MS = 200;
 const MAINTAIN_MS = 10_000;
@@ -36,63 +37,17 @@ const LINGER_MS = 3 * T3410;
 const SWEEP_ENTRIES = 500;
 const MAX_HELD_SEGMENTS = 32_768;
 
-export interface Refusal {
-  protocol: string;
-  /** Who the device claimed to be, if it got that far. */
-  identity: Identity | undefined;
-  error: MusterError;
-}
-
-/** What a host program hears of. */
-export interface ServingEvents {
-  onAttach?(session: Session): void;
-  onMessage?(session: Session, data: Buffer): void;
-  /** The device detached, the host detached it, or a new attach took the session's place. */
-  onDetach?(session: Session): void;
-  onRefuse?(refusal: Refusal): void;
-}
-
-export interface ServingNodeOptions extends ServingEvents {
-  env: Env;
-  radio: RadioLink;
-  home: HomeLink;
-  identity: Origin;
-  location: Location;
-  stateFile?: StateFile | undefined;
-  enterprise?: number | undefined;
-  /** The wait before the first retransmission; it doubles up to T3460. */
-  retransmitMs?: number | undefined;
-  maxHalfOpen?: number | undefined;
-  unprovenRate?: number | undefined;
-  log?: Logger | undefined;
-  unrepaired?: Unrepaired | undefined;
-  /** For the lab, which checks that both ends hold the same key. */
-  observeKey?(session: Session, kasme: Buffer): void;
-}
-
-export class ServingCounters {
-  attached = 0;
-  refused = 0;
-  /** PDUs that could not be decoded. */
-  malformed = 0;
-  /** PDUs that nothing was waiting for, or whose protection was wrong. */
-  unexpected = 0;
-  /** Attaches given up to make room for newer ones. */
-  evicted = 0;
-  /** Attaches told to come back later, because too many others had asked home in vain. */
-  turnedAway = 0;
-}
-
 /** The serving network's authenticator, without sockets or a clock of its own. */
 export class ServingNode implements SessionOwner {
   readonly counters = new ServingCounters();
   readonly sessions = new SessionTable();
   readonly table: StateTable;
   readonly #procedures: ProcedureTable;
-  readonly #rosters: Rosters;
+  readonly #reporter: SessionReporter;
+  readonly #revocations: Revocations;
+  readonly #upkeep: Upkeep;
   readonly #jobs: BackgroundJobs;
   readonly #openers = new Map<number, [ProtocolContext, NasMessage]>();
-  readonly #contexts: ProtocolContext[];
   readonly #reassembler = new Reassembler(MAX_HELD_SEGMENTS);
   readonly #admissions = new Admissions();
   readonly #relay: DownlinkRelay;
@@ -111,45 +66,45 @@ export class ServingNode implements SessionOwner {
     this.#taiList = taiList(location.snId, location.tac);
     this.table = new StateTable(env, options.stateFile);
     const home = new HomeClient({ link: options.home, env, identity, snId: location.snId, enterprise });
-    const { table, counters } = this;
-    const admissions = this.#admissions;
-    this.#jobs = new BackgroundJobs(env, this.#log);
+    const { table, counters, sessions } = this;
+    const [admissions, log] = [this.#admissions, this.#log];
+    this.#jobs = new BackgroundJobs(env, log);
     this.#procedures = new ProcedureTable(counters, options.maxHalfOpen);
-    this.#rosters = new Rosters({ home, state: table.scope("roster"), onChange: this.#expel.bind(this) });
+    const rosters = new Rosters({ home, state: table.scope("roster"), onChange: this.#rosterChanged.bind(this) });
+    const reporter = new SessionReporter({ env, home, sessions, log });
+    this.#reporter = reporter;
+    this.#revocations = new Revocations({ rosters, sessions, reporter });
     const guard = new FloodGuard(env, counters, options.unprovenRate);
-    const parts = {
-      env,
-      location,
-      home,
-      table,
-      admissions,
-      guard,
-      rosters: this.#rosters,
-      unrepaired,
-      refused: this.#refused.bind(this),
-    };
+    const refused = this.#refused.bind(this);
+    const parts = { env, location, home, table, admissions, guard, rosters, unrepaired, refused };
     this.#relay = new DownlinkRelay(env, (leader, batch): void => this.transmit(leader, batch));
-    this.#contexts = protocols.map((protocol) => new ProtocolContext(protocol, parts));
-    for (const context of this.#contexts) {
+    const contexts = protocols.map((protocol) => new ProtocolContext(protocol, parts));
+    for (const context of contexts) {
       for (const message of context.protocol.serving.opens) this.#openers.set(message.key, [context, message]);
     }
+    const warm = new WarmGroups({ names: options.warm ?? [], state: table.scope("warm"), home, rosters, log });
+    this.#upkeep = new Upkeep({ contexts, rosters, warm, log });
     this.#jobs.every(FLUSH_MS, (): void => {
       for (const { context, outcome } of admissions.expire(env.now())) {
         this.#refused(context, outcome.identity, new MusterError("timeout", "the member never confirmed its key"));
       }
+      reporter.tick();
+      this.#upkeep.tick();
       this.table.sweep(SWEEP_ENTRIES);
       this.table.flush();
     });
-    this.#jobs.every(MAINTAIN_MS, (): void => void this.maintain());
+    this.#jobs.every(MAINTAIN_MS, (): void => background(this.#upkeep.run()));
     this.#jobs.every(REWATCH_MS, (): void => this.#reconnected());
+    const orders: HomeOrders = {
+      roster: (roster): Role<void> => rosters.pushed(roster),
+      cancel: (imsi, why): void => this.#revocations.cancel(imsi, why),
+      reset: (): void => {
+        reporter.startOver(sessions.all());
+        this.#reconnected();
+      },
+    };
     options.home.listen?.(
-      (request) =>
-        toPromise(
-          answerHome(request, identity, enterprise, {
-            roster: (roster) => this.#rosters.pushed(roster),
-            reset: () => this.#reconnected(),
-          }),
-        ),
+      (request) => toPromise(answerHome(request, identity, enterprise, orders)),
       (): void => this.#reconnected(),
     );
     this.#reconnected();
@@ -161,22 +116,15 @@ export class ServingNode implements SessionOwner {
     return this.#procedures.size;
   }
 
-  /** Does each protocol's background work once. */
+  /** Does the background work once, and sends home every report that is waiting. */
   async maintain(): Promise<void> {
-    const log = this.#log;
-    background(this.#rosters.catchUp());
-    await toPromise(
-      all(
-        this.#contexts.map(function* (context: ProtocolContext): Role<void> {
-          const { serving, name } = context.protocol;
-          try {
-            if (serving.maintain) yield* context.shared("maintain", serving.maintain.bind(serving, context));
-          } catch (error) {
-            log.warn({ protocol: name, cause: messageOf(error) }, "background work is put off");
-          }
-        }),
-      ),
-    );
+    await toPromise(all([this.#upkeep.run(), this.#reporter.flush()]));
+  }
+
+  /** Before the node stops for good: tells home that it serves no one any more. */
+  signOff(): Promise<void> {
+    this.#reporter.startOver([]);
+    return toPromise(this.#reporter.flush());
   }
 
   /** Lets the attaches in progress end, and starts no more. */
@@ -203,28 +151,21 @@ export class ServingNode implements SessionOwner {
   ended(session: DeviceSession): void {
     session.open = false;
     this.sessions.remove(session);
+    this.#reporter.note(session);
     this.#jobs.guarded((): void => this.#options.onDetach?.(session));
   }
 
   #reconnected(): void {
     if (this.#stopped) return;
-    this.#rosters.doubt();
-    background(this.#rosters.catchUp());
+    this.#reporter.reconnected();
+    this.#upkeep.reconnected();
   }
 
-  #expel(gid: number): void {
-    for (const session of this.sessions.ofGroup(gid)) {
-      if (this.#bars(protocolNamed(session.protocol), session.identity)) session.detach();
-    }
-  }
-
-  #bars({ vocabulary }: Protocol, { group }: Identity): boolean {
-    return !!group && this.#rosters.bars(vocabulary.id, group.gid, group.slot, 0);
-  }
-
-  #requireMember(protocol: Protocol, identity: Identity): void {
-    if (identity.group) this.#rosters.watch(identity.group.gid);
-    if (this.#bars(protocol, identity)) throw new MusterError("unknown-subscriber", "home has removed the member");
+  #rosterChanged(gid: number): void {
+    if (this.#stopped) return;
+    this.#revocations.expel(gid);
+    this.#upkeep.changed(gid);
+    this.table.flush();
   }
 
   #receive(address: LinkAddress, pdu: Buffer): void {
@@ -307,7 +248,7 @@ export class ServingNode implements SessionOwner {
 
   *#attach(address: LinkAddress, procedure: Procedure, first: object): Role<void> {
     const outcome = yield* procedure.context.protocol.serving.authenticate(procedure, first);
-    if (outcome) return yield* this.#establish(address, procedure, outcome);
+    if (outcome) return yield* this.#establish(address, procedure, procedure.dated(outcome));
     procedure.opener = undefined;
     procedure.lingering = true;
     yield* sleep(this.#options.env, LINGER_MS);
@@ -316,16 +257,17 @@ export class ServingNode implements SessionOwner {
   *#establish(address: LinkAddress, procedure: Procedure, outcome: ServingOutcome, ticket?: string): Role<void> {
     procedure.claims(outcome.identity);
     const { protocol } = procedure.context;
-    this.#requireMember(protocol, outcome.identity);
+    this.#revocations.check(protocol, outcome);
     const security = yield* procedure.confirm(outcome);
     // Its removal may have come in the meantime.
-    this.#requireMember(protocol, outcome.identity);
+    this.#revocations.check(protocol, outcome);
     if (ticket && !this.#admissions.use(ticket)) throw new MusterError("rejected", "the admission has been used");
     for (const rival of this.sessions.rivals(address, outcome.identity)) if (rival?.open) this.ended(rival);
-    const session = new DeviceSession(this, procedure.context, address, outcome.identity, security);
+    const session = new DeviceSession(this, procedure.context, address, outcome, security);
     session.ticket = ticket;
     procedure.accept(security, outcome, this.#taiList);
     this.sessions.add(session);
+    this.#reporter.note(session);
     this.counters.attached++;
     this.#options.observeKey?.(session, outcome.kasme);
     this.#jobs.guarded((): void => this.#options.onAttach?.(session));

@@ -2,7 +2,15 @@ import type { Random } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import type { Role, Task } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
-import type { Identity, Resync, ServingIo, ServingOutcome, ServingState } from "../protocols/protocol.ts";
+import type {
+  Identity,
+  Resync,
+  Revised,
+  RosterView,
+  ServingIo,
+  ServingOutcome,
+  ServingState,
+} from "../protocols/protocol.ts";
 import type { Exchange } from "../wire/diameter/exchange.ts";
 import { AES_ALGORITHM, replayedCapability, UE_CAPABILITY } from "../wire/nas/capability.ts";
 import { openAs } from "../wire/nas/channel.ts";
@@ -39,6 +47,8 @@ export class Procedure implements ServingIo {
   /** How it was let through to home, and how many requests it has caused. */
   #pass: Pass | undefined;
   #requests = 0;
+  /** The lowest among the answers that it has had from home. */
+  #revision: number | undefined;
   readonly context: ProtocolContext;
   readonly conversation: Conversation;
   readonly snId: Buffer;
@@ -58,13 +68,25 @@ export class Procedure implements ServingIo {
     this.repaired = context.repaired;
   }
 
+  get roster(): RosterView {
+    return this.context.roster;
+  }
+
   now(): number {
     return this.context.now();
   }
 
-  askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A> {
+  *askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A & Revised> {
     this.#charge(request as Claim);
-    return this.context.askHome(exchange, request);
+    const answer = yield* this.context.askHome(exchange, request);
+    this.#revision = Math.min(answer.revision, this.#revision ?? answer.revision);
+    return answer;
+  }
+
+  /** An outcome that names no revision rests on what home answered during this attach. */
+  dated(outcome: ServingOutcome): ServingOutcome {
+    outcome.revision ??= this.#revision;
+    return outcome;
   }
 
   vector(imsi: string, resync?: Resync): Role<EpsVector> {
@@ -82,7 +104,7 @@ export class Procedure implements ServingIo {
 
   admit(outcome: ServingOutcome): void {
     this.settle(true);
-    this.context.parts.admissions.add(this.context, outcome);
+    this.context.parts.admissions.add(this.context, this.dated(outcome));
   }
 
   refuse(identity: Identity, error: MusterError): void {

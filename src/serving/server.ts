@@ -12,7 +12,8 @@ import { realmOf } from "../wire/identity.ts";
 import type { RadioLink } from "../wire/link.ts";
 import { DEFAULT_PLMN, locationOf } from "../wire/nas/location.ts";
 import { listenUdp, type UdpLink } from "../wire/udp.ts";
-import { type ServingCounters, type ServingEvents, ServingNode } from "./node.ts";
+import { ServingNode } from "./node.ts";
+import type { ServingCounters, ServingEvents } from "./options.ts";
 
 const CONNECT_MS = 1000;
 const DRAIN_MS = 3000;
@@ -42,6 +43,8 @@ export interface ServingOptions extends ServingEvents {
   maxHalfOpen?: number | undefined;
   /** Home requests a second that attaches may cause without then proving themselves. Default 1,000. */
   unprovenRate?: number | undefined;
+  /** Groups, by name, whose grants it holds from the start and keeps current, whether or not a member has come. */
+  warm?: readonly string[] | undefined;
   log?: Logger | undefined;
 }
 
@@ -79,14 +82,15 @@ export async function startServing(options: ServingOptions): Promise<Serving> {
   const { onAttach, onMessage, onDetach, onRefuse, enterprise, retransmitMs, maxHalfOpen, unprovenRate } = options;
   const node = new ServingNode({
     ...{ onAttach, onMessage, onDetach, onRefuse, enterprise, retransmitMs, maxHalfOpen, unprovenRate, log },
-    ...{ env: systemEnv, radio: udp ?? (listen as RadioLink), home, identity, location, stateFile },
+    ...{ env: systemEnv, radio: udp ?? (listen as RadioLink), home, identity, location, stateFile, warm: options.warm },
   });
 
   async function close(): Promise<void> {
     node.drain();
     const deadline = Date.now() + DRAIN_MS;
     while (node.halfOpen > 0 && Date.now() < deadline) await delay(10);
-    await Promise.race([node.maintain(), delay(DRAIN_MS, undefined, { ref: false })]);
+    const reported = node.maintain().then((): Promise<void> => node.signOff());
+    await Promise.race([reported, delay(DRAIN_MS, undefined, { ref: false })]);
     node.stop();
     await Promise.all([udp?.close(), home.close()]);
     try {

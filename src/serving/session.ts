@@ -1,6 +1,7 @@
 import { MusterError } from "../core/errors.ts";
 import { toPromise } from "../core/task.ts";
-import type { Identity } from "../protocols/protocol.ts";
+import type { Identity, ServingOutcome } from "../protocols/protocol.ts";
+import type { Proof } from "../protocols/shared/reports.ts";
 import type { LinkAddress } from "../wire/link.ts";
 import { openAs, protectData } from "../wire/nas/channel.ts";
 import { DetachAccept, DetachRequest, NetworkDetachRequest } from "../wire/nas/emm.ts";
@@ -29,10 +30,16 @@ export interface SessionOwner {
 
 /** TS 24.301 clause 9.9.3.7. */
 const SWITCH_OFF = 0x8;
+const REATTACH_REQUIRED = 1;
 const REATTACH_NOT_REQUIRED = 2;
 
 export class DeviceSession implements Session {
   readonly identity: Identity;
+  /** Of the grant that it was made under. */
+  readonly revision: number;
+  readonly proof: Proof | undefined;
+  /** By `Env.uptime`. */
+  readonly since: number;
   address: LinkAddress;
   open = true;
   /** Set for a member that came through its leader. */
@@ -45,18 +52,25 @@ export class DeviceSession implements Session {
     owner: SessionOwner,
     context: ProtocolContext,
     address: LinkAddress,
-    identity: Identity,
+    { identity, revision = 0, proof }: ServingOutcome,
     security: NasSecurity,
   ) {
     this.#owner = owner;
     this.#context = context;
     this.address = address;
     this.identity = identity;
+    this.revision = revision;
+    this.proof = proof;
+    this.since = context.parts.env.uptime();
     this.#security = security;
   }
 
   get protocol(): string {
     return this.#context.protocol.name;
+  }
+
+  get protocolId(): number {
+    return this.#context.protocol.vocabulary.id;
   }
 
   async imsi(): Promise<string> {
@@ -74,8 +88,12 @@ export class DeviceSession implements Session {
   }
 
   detach(): void {
+    this.end({ reattach: false });
+  }
+
+  end({ reattach }: { reattach: boolean }): void {
     if (!this.open) return;
-    this.#sendPlain(NetworkDetachRequest.encode({ detachType: REATTACH_NOT_REQUIRED }));
+    this.#sendPlain(NetworkDetachRequest.encode({ detachType: reattach ? REATTACH_REQUIRED : REATTACH_NOT_REQUIRED }));
     this.#owner.ended(this);
   }
 

@@ -30,6 +30,19 @@ export class SessionTable {
     ];
   }
 
+  all(): Iterable<DeviceSession> {
+    return this.#byAddress.values();
+  }
+
+  /** Under the standard. */
+  ofImsi(imsi: string): DeviceSession | undefined {
+    return this.#byImsi.get(imsi);
+  }
+
+  seated(gid: number, slot: number): boolean {
+    return this.#bySeat.get(gid)?.[slot] !== undefined;
+  }
+
   ofGroup(gid: number): DeviceSession[] {
     return this.#bySeat.get(gid)?.filter((session) => session !== undefined) ?? [];
   }

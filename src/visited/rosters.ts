@@ -1,10 +1,10 @@
 import type { Role } from "../core/task.ts";
 import { all } from "../core/task.ts";
-import type { ServingState } from "../protocols/protocol.ts";
+import type { RosterView, ServingState } from "../protocols/protocol.ts";
 import type { Roster } from "../protocols/shared/roster.ts";
 import { Watch } from "../protocols/shared/roster.ts";
 import type { SlotRevisions } from "../protocols/shared/slots.ts";
-import { includesSlot, latestIn, markSlots } from "../protocols/shared/slots.ts";
+import { anyLaterOutside, includesSlot, latestIn, markSlots } from "../protocols/shared/slots.ts";
 import type { HomeClient } from "./home-client.ts";
 
 const NEVER = Number.MAX_SAFE_INTEGER;
@@ -92,6 +92,20 @@ export class Rosters {
   changedAt(gid: number, from: number, to?: number): number {
     const { voided = [], changed = [] } = this.#groups.get(gid) ?? {};
     return Math.max(latestIn(voided, from, to), latestIn(changed, from, to));
+  }
+
+  viewFor(protocol: number): RosterView {
+    return {
+      voids: (gid, revision, slot): boolean =>
+        this.isVoid(protocol, gid, revision, slot) &&
+        (slot === undefined || this.isVoid(protocol, gid, revision) || !this.bars(protocol, gid, slot, revision)),
+      outdates: (gid, revision, from, to): boolean => {
+        const { voided = [], changed = [], absent = [] } = this.#groups.get(gid) ?? {};
+        return [voided, changed].some((revisions) => anyLaterOutside(revisions, revision, { from, to }, absent));
+      },
+      voidedAt: this.voidedAt.bind(this),
+      slots: (gid): number => this.#groups.get(gid)?.slots ?? 0,
+    };
   }
 
   /** A roster that home sent unasked. If steps before it are missing, it fetches them. */

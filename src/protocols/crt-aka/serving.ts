@@ -40,7 +40,7 @@ function* askHome(io: ServingIo, gid: number, claims: readonly Claim[]): Role<[P
     throw new MusterError("malformed", `a leader lists 1 to ${MAX_MEMBERS} members, each once`);
   }
   const seed = io.random(16);
-  const pages = yield* all(
+  const pages: Page[] = yield* all(
     pagesOf(claims).map((members, at) => io.askHome(GroupData, { gid, seed, leads: at === 0, members })),
   );
   if (pages.some(({ news }) => news.epoch !== pages[0]?.news.epoch)) throw changing();

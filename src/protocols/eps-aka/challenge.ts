@@ -14,13 +14,13 @@ export function* challenge(
   io: Radio,
   first: EpsVector,
   resynchronise: (resync: Resync) => Role<EpsVector>,
-): Role<{ kasme: Buffer; verified: Verified }> {
+): Role<{ kasme: Buffer; verified: Verified; vector: EpsVector }> {
   let vector = first;
   for (let resynchronised = false; ; resynchronised = true) {
     const { rand, autn, xres, kasme } = vector;
     io.send(AuthenticationRequest, { ksi: 0, rand, autn });
     const reply = yield* io.receive(AuthenticationResponse, AuthenticationFailure);
-    if (reply.type === "AuthenticationResponse") return { kasme, verified: verify("RES", reply.res, xres) };
+    if (reply.type === "AuthenticationResponse") return { kasme, vector, verified: verify("RES", reply.res, xres) };
     if (reply.cause !== EmmCause.synchFailure || !reply.auts) {
       const why = reply.cause === EmmCause.macFailure ? "a MAC failure: its K or OPc differs from home's" : "a failure";
       throw new MusterError("authentication-failed", `the device reports ${why} (EMM cause ${reply.cause})`);

@@ -2,6 +2,7 @@ import { hasCode, MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import { type AttachRequest, IdentityRequest, IdentityResponse } from "../../wire/nas/emm.ts";
 import type { Assignment, ServingIo, ServingOutcome } from "../protocol.ts";
+import { proofOf } from "../shared/reports.ts";
 import { challenge } from "./challenge.ts";
 
 const IMSI = 1;
@@ -32,8 +33,9 @@ function assignGuti(io: ServingIo, imsi: string): Assignment {
 
 function* authenticateAs(io: ServingIo, imsi: string, capability: Buffer): Role<ServingOutcome> {
   io.claims({ imsi });
-  const { kasme, verified } = yield* challenge(io, yield* io.vector(imsi), (resync) => io.vector(imsi, resync));
-  return { identity: { imsi }, kasme, verified, capability, confirmed: (): Assignment => assignGuti(io, imsi) };
+  const { kasme, verified, vector } = yield* challenge(io, yield* io.vector(imsi), (sync) => io.vector(imsi, sync));
+  const proof = proofOf(vector);
+  return { identity: { imsi }, kasme, verified, proof, capability, confirmed: (): Assignment => assignGuti(io, imsi) };
 }
 
 /** TS 33.401 clause 6.1. */

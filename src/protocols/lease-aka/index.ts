@@ -1,7 +1,7 @@
 import type { Protocol } from "../protocol.ts";
 import { attach, type LeaseState } from "./device.ts";
 import { handlers, type LeaseSettings, provision, settings, tightens } from "./home.ts";
-import { maintain } from "./leases.ts";
+import { maintain, restock } from "./leases.ts";
 import { LeaseRequest, RecoveryRequest, vocabulary } from "./messages.ts";
 import { authenticate } from "./serving.ts";
 
@@ -13,6 +13,6 @@ export const leaseAka: Protocol<LeaseState, LeaseSettings> = {
   settings,
   tightens,
   device: { attach },
-  serving: { opens: [LeaseRequest, RecoveryRequest], authenticate, maintain },
+  serving: { opens: [LeaseRequest, RecoveryRequest], authenticate, maintain, restock },
   home: { handlers, provision },
 };

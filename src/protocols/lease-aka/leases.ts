@@ -1,6 +1,6 @@
 import { background } from "../../core/shared-calls.ts";
 import { all, type Role } from "../../core/task.ts";
-import type { ServingContext } from "../protocol.ts";
+import type { Revised, ServingContext } from "../protocol.ts";
 import { leadMs, renewDue, scheduleRenewal } from "../shared/renewal.ts";
 import { slotOfTid } from "../shared/temporary-id.ts";
 import { endOf, epochAt, isCurrent, PID_BYTES, skewMs } from "./keys.ts";
@@ -21,6 +21,7 @@ interface Known {
   pages: number;
   lastUsed: number;
   checkedAt: number;
+  revision?: number;
 }
 
 const numbers = (count: number): number[] => Array.from({ length: count }, (_, number) => number);
@@ -45,7 +46,7 @@ export class Leases {
   *termFor(epoch: number, pagesHint: number): Role<Term> {
     const context = this.#context;
     let known = this.#known;
-    if (!known) {
+    if (!known || this.#isVoid(known)) {
       // Every page sets out now, but whoever waits goes on as soon as the first is back.
       yield* context.shared(this.#key, (): Role<unknown> => {
         for (const number of numbers(Math.min(pagesHint, PIPELINE)).slice(1)) background(this.#fetch(epoch, number));
@@ -90,10 +91,24 @@ export class Leases {
     scheduleRenewal(context, `${this.#gid}`, context.now());
   }
 
+  /** Fetches what a roster has voided or outdated, the next epoch's pages included. */
+  *restock(warm: boolean): Role<void> {
+    const context = this.#context;
+    const known = this.#known;
+    if (!warm && (!known || this.#isIdle(known))) return;
+    // Home answers for the present epoch when it is asked for one long past.
+    if (!known || this.#isVoid(known)) yield* this.#fetch(0, 0);
+    const fresh = this.#known as Known;
+    const pages = Math.max(fresh.pages, Math.ceil(context.roster.slots(this.#gid) / PAGE_SLOTS));
+    const lastUsed = warm && fresh.lastUsed < context.now() ? context.now() + fresh.seconds * 1000 : fresh.lastUsed;
+    if (pages !== fresh.pages || lastUsed !== fresh.lastUsed) this.#remember({ ...fresh, pages, lastUsed });
+    yield* this.renew();
+  }
+
   *renew(): Role<void> {
     const context = this.#context;
     const known = this.#known;
-    if (!known || context.now() > known.lastUsed + IDLE_EPOCHS * known.seconds * 1000) return;
+    if (!known || this.#isIdle(known)) return;
     const { seconds, x25519 } = known;
     const lead = leadMs(seconds * 1000);
     const ahead = { epoch: epochAt(context.now() + lead, seconds), seconds, x25519 };
@@ -107,19 +122,40 @@ export class Leases {
     scheduleRenewal(context, `${this.#gid}`, endOf(ahead) - lead);
   }
 
+  #isIdle({ lastUsed, seconds }: Known): boolean {
+    return this.#context.now() > lastUsed + IDLE_EPOCHS * seconds * 1000;
+  }
+
+  #isVoid({ revision = 0 }: Known | Page, slot?: number): boolean {
+    return this.#context.roster.voids(this.#gid, revision, slot);
+  }
+
   #pageKey({ epoch, seconds, x25519 }: Term, number: number): string {
     return `page/${this.#gid}/${seconds}/${epoch}/${Number(x25519)}/${number}`;
   }
 
   #page(term: Term, number: number): Page | undefined {
-    return this.#context.state.get<Page>(this.#pageKey(term, number));
+    const page = this.#context.state.get<Page>(this.#pageKey(term, number));
+    return page && !this.#isVoid(page) ? page : undefined;
+  }
+
+  /** An outdated page goes on serving its other members until the new one is here. */
+  #lacks(term: Term, number: number): boolean {
+    const page = this.#page(term, number);
+    const from = number * PAGE_SLOTS;
+    return !page || this.#context.roster.outdates(this.#gid, page.revision ?? 0, from, from + PAGE_SLOTS);
   }
 
   #missing(term: Term): number[] {
-    return numbers(this.#known?.pages ?? 0).filter((number) => !this.#page(term, number));
+    return numbers(this.#known?.pages ?? 0).filter((number) => this.#lacks(term, number));
   }
 
   #held(term: Term, id: Buffer): Leased | undefined {
+    const found = this.#lookUp(term, id);
+    return found && !this.#isVoid(found.page, found.slot) ? found : undefined;
+  }
+
+  #lookUp(term: Term, id: Buffer): Leased | undefined {
     for (let number = 0, pages = this.#known?.pages ?? 0; number < pages; number++) {
       const page = this.#page(term, number);
       if (!page) continue;
@@ -140,26 +176,37 @@ export class Leases {
     this.#context.state.set(this.#key, known, until);
   }
 
-  #learn({ term: { seconds, x25519 }, pages }: { term: Term; pages: number }): void {
+  #learn({ term: { seconds, x25519 }, pages, revision }: { term: Term; pages: number } & Revised): void {
     const known = this.#known;
+    // Answers may overtake each other.
+    if (revision < (known?.revision ?? 0)) return;
     const same = known?.seconds === seconds && known.x25519 === x25519 && known.pages === pages;
-    this.#remember({ checkedAt: 0, lastUsed: 0, ...known, seconds, x25519, pages });
+    this.#remember({ checkedAt: 0, lastUsed: 0, ...known, seconds, x25519, pages, revision });
     if (!same && known?.lastUsed) scheduleRenewal(this.#context, `${this.#gid}`, this.#context.now());
   }
 
   *#ensure(term: Term, number: number): Role<void> {
-    if (!this.#page(term, number)) yield* this.#fetch(term.epoch, number);
+    // A request that is already on its way may be from before the change.
+    if (this.#lacks(term, number)) yield* this.#fetch(term.epoch, number);
+    if (this.#page(term, number) && this.#lacks(term, number)) yield* this.#fetch(term.epoch, number);
   }
 
   #fetch(epoch: number, number: number): Role<void> {
     const context = this.#context;
     const gid = this.#gid;
-    const keep = (answer: ReturnType<typeof Lease.answer.decode>): void => {
-      const { term, version, runs } = answer;
+    const keep = (answer: ReturnType<typeof Lease.answer.decode> & Revised): void => {
+      const { term, version, revision, runs } = answer;
       this.#learn(answer);
       if (number >= answer.pages) return;
       // Copies, so that a lease does not keep a socket's buffer alive.
-      const page: Page = { number, version, runs, idKey: Buffer.from(answer.idKey), keys: Buffer.from(answer.keys) };
+      const page: Page = {
+        number,
+        version,
+        revision,
+        runs,
+        idKey: Buffer.from(answer.idKey),
+        keys: Buffer.from(answer.keys),
+      };
       context.state.set(this.#pageKey(term, number), page, endOf(term) + skewMs(term.seconds));
     };
     return context.shared(`fetch/${gid}/${epoch}/${number}`, function* (): Role<void> {
@@ -186,4 +233,8 @@ export class Leases {
 
 export function maintain(context: ServingContext): Role<void> {
   return renewDue(context, (gid): Role<void> => new Leases(context, Number(gid)).renew());
+}
+
+export function restock(context: ServingContext, gid: number, warm: boolean): Role<void> {
+  return new Leases(context, gid).restock(warm);
 }

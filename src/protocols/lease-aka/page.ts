@@ -11,6 +11,7 @@ export interface Page {
   number: number;
   /** The group's version when it was made. */
   version: number;
+  revision?: number;
   idKey: Buffer;
   runs: Run[];
   keys: Buffer;

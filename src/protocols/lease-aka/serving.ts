@@ -33,6 +33,7 @@ function* challenge(io: ServingIo, request: Request, term: Term, member: Leased,
   return {
     identity,
     verified,
+    revision: page.revision ?? 0,
     // The costly half of X25519 waits for the proof.
     kasme: kasmeOf(lease, transcript, own?.sharedSecret(request.share as Buffer)),
     confirmed(): Assignment {

@@ -21,6 +21,7 @@ export interface Held {
   slotSeconds: number;
   skewSeconds: number;
   spans: Span[];
+  revision?: number;
 }
 
 type Asked = ReturnType<typeof FirstChallenge.decode | typeof Challenge.decode>;
@@ -51,6 +52,7 @@ function* respond(io: ServingIo, imsi: string, held: Held, ak: Buffer, { rMs }: 
   const proof = yield* io.receive(Proof);
   return {
     identity: { imsi, group: held.group },
+    revision: held.revision ?? 0,
     kasme: sessionKey(io, run),
     verified: verify("Auth_MS", proof.authMs, authMs(io, run)),
     confirmed: (): undefined => void keep(io, imsi, held),
@@ -62,20 +64,21 @@ export function* authenticate(io: ServingIo, opener: Opener): Role<ServingOutcom
   io.claims({ imsi });
   if (opener.type === "RbChallenge") {
     const held = io.state.get<Held>(`tokens/${imsi}`);
-    const ak = held && keyFor(io, held, opener.slot);
+    const valid = held && !io.roster.voids(held.group.gid, held.revision ?? 0, held.group.slot);
+    const ak = valid && keyFor(io, held, opener.slot);
     if (held && ak) return yield* respond(io, imsi, held, ak, opener);
     io.send(NoGrant, {});
     return undefined;
   }
   // Steps 2 to 4
-  const { gid, seat, skewSeconds, tokens, ...grant } = yield* io.askHome(Delegation, opener);
+  const { gid, seat, skewSeconds, tokens, revision, ...grant } = yield* io.askHome(Delegation, opener);
   const { slotSeconds, z, first, last } = grant.range;
   const spans = zonesOf(grant.range).flatMap((zone, at): Span[] => {
     const own = tokens[at];
     const bounds = { first: Math.max(first, zone * z), last: Math.min(last, (zone + 1) * z - 1) };
     return own ? [{ ...bounds, a: Buffer.from(own.a), b: Buffer.from(own.b) }] : [];
   });
-  const held = { group: { gid, slot: seat }, slotSeconds, skewSeconds, spans };
+  const held = { group: { gid, slot: seat }, slotSeconds, skewSeconds, spans, revision };
   if (!io.repaired("keep-tokens")) keep(io, imsi, held);
   io.send(Grant, grant);
   const asked = yield* io.receive(FirstChallenge);

@@ -2,7 +2,7 @@ import { all, type Role } from "../../core/task.ts";
 import { Reader } from "../../wire/fields.ts";
 import type { ServingContext } from "../protocol.ts";
 import { leadMs, renewDue, scheduleRenewal } from "../shared/renewal.ts";
-import { type Entry, entry, type Granted, ListPage, Renew, type Terms } from "./messages.ts";
+import { type Entry, entry, type Granted, ListPage, Prefetch, Renew, type Terms } from "./messages.ts";
 
 /** AUTH_HSS and the member list, as the serving node keeps them. */
 export interface Grant {
@@ -14,6 +14,7 @@ export interface Grant {
   renewAt: number;
   /** The entries, packed in slot order. */
   list: Buffer;
+  revision?: number;
 }
 
 /** As published nothing expires. */
@@ -23,7 +24,8 @@ const ENTRY_BYTES = 36;
 export const grantKey = (gid: number): string => `grant/${gid}`;
 
 export function heldGrant(context: ServingContext, gid: number): Grant | undefined {
-  return context.state.get<Grant>(grantKey(gid));
+  const grant = context.state.get<Grant>(grantKey(gid));
+  return grant && !context.roster.voids(gid, grant.revision ?? 0) ? grant : undefined;
 }
 
 /** Fetches the rest of the list, all pages at once. The grant shares no memory with home's answers. */
@@ -31,6 +33,7 @@ export function* completeGrant(
   context: ServingContext,
   gid: number,
   { terms, gtk, tidKey, lifetimeSeconds, pages, ticket, entries }: Granted,
+  revision: number,
 ): Role<Grant> {
   const rest = yield* all(
     Array.from({ length: pages - 1 }, (_, at) => context.askHome(ListPage, { gid, terms, ticket, page: at + 1 })),
@@ -46,6 +49,7 @@ export function* completeGrant(
     renewAt: context.now() + lifetimeSeconds * 1000 - leadMs(lifetimeSeconds * 1000),
     ticket: Buffer.from(ticket),
     list,
+    revision,
   };
 }
 
@@ -74,7 +78,19 @@ export function maintain(context: ServingContext): Role<void> {
     const gid = Number(key);
     const held = heldGrant(context, gid);
     if (!held || held.renewAt > context.now()) return;
-    const { grant } = yield* context.askHome(Renew, { gid, terms: held.terms, ticket: held.ticket });
-    keepGrant(context, gid, yield* completeGrant(context, gid, grant));
+    const { grant, revision } = yield* context.askHome(Renew, { gid, terms: held.terms, ticket: held.ticket });
+    keepGrant(context, gid, yield* completeGrant(context, gid, grant, revision));
   });
+}
+
+/** One member's change is worth the whole list only in a warm group. Otherwise it is fetched if that member comes. */
+export function* restock(context: ServingContext, gid: number, warm: boolean): Role<void> {
+  const { roster } = context;
+  const held = heldGrant(context, gid);
+  const behind =
+    !held || held.renewAt <= context.now() || roster.outdates(gid, held.revision ?? 0, 0, roster.slots(gid));
+  const voided = !held && context.state.get(grantKey(gid));
+  if (!(warm ? behind : voided) || roster.slots(gid) === 0) return;
+  const { grant, revision } = yield* context.askHome(Prefetch, { gid });
+  keepGrant(context, gid, yield* completeGrant(context, gid, grant, revision));
 }

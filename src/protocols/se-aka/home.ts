@@ -19,6 +19,7 @@ import {
   type Granted,
   ImsiLookup,
   ListPage,
+  Prefetch,
   Renew,
   SCHEMES,
   type Suci,
@@ -154,6 +155,9 @@ export const handlers: Handler<SeSettings>[] = [
     const io = await home.group(gid);
     requireLive(home, io, terms, ticket);
     return { grant: await grantOf(home, io) };
+  }),
+  handle(Prefetch, async (home: Home, { gid }): Promise<{ grant: Granted }> => {
+    return { grant: await grantOf(home, await home.group(gid)) };
   }),
   handle(ImsiLookup, async (home: Home, { gid, slot }): Promise<{ imsi: string }> => {
     const { imsi } = await (await home.group(gid)).member(slot);

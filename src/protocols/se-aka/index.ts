@@ -1,6 +1,6 @@
 import type { Protocol } from "../protocol.ts";
 import { attach, type SeState } from "./device.ts";
-import { maintain } from "./grants.ts";
+import { maintain, restock } from "./grants.ts";
 import { handlers, provision, type SeSettings, settings, tightens } from "./home.ts";
 import { AccessRequest, vocabulary } from "./messages.ts";
 import { authenticate, lookupImsi } from "./serving.ts";
@@ -17,6 +17,6 @@ export const seAka: Protocol<SeState, SeSettings> = {
   settings,
   tightens,
   device: { attach },
-  serving: { opens: [AccessRequest], authenticate, maintain, lookupImsi },
+  serving: { opens: [AccessRequest], authenticate, maintain, restock, lookupImsi },
   home: { handlers, provision },
 };

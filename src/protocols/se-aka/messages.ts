@@ -91,3 +91,6 @@ export const ImsiLookup = vocabulary.exchange(3, "IMSI-Lookup", "lookup", { gid:
 
 /** The next grant, for a network whose present one has not run out. */
 export const Renew = vocabulary.exchange(4, "Renew", "grant", { gid: u32, terms, ticket: octets(16) }, { grant });
+
+/** A grant before any member has come, or in place of one that home has voided. */
+export const Prefetch = vocabulary.exchange(5, "Prefetch", "grant", { gid: u32 }, { grant });

@@ -49,8 +49,8 @@ function refusal(verdict: number): MusterError {
 }
 
 function* askHome(io: ServingContext, request: DataRequest): Role<Ruling> {
-  const { verdict, slot, grant } = yield* io.askHome(AuthenticationData, request);
-  return { verdict, slot, grant: grant && (yield* completeGrant(io, request.gid, grant)) };
+  const { verdict, slot, grant, revision } = yield* io.askHome(AuthenticationData, request);
+  return { verdict, slot, grant: grant && (yield* completeGrant(io, request.gid, grant, revision)) };
 }
 
 /** Names the member that home ruled on, and throws unless it was granted. */
@@ -72,7 +72,7 @@ function* findByTid(io: ServingIo, access: Access): Role<Covered | undefined> {
       if (slot === undefined) return undefined;
       io.claims({ group: { gid, slot } });
       const entry = entryOf(grant, slot);
-      if (entry) return { grant, entry };
+      if (entry && !io.roster.voids(gid, grant.revision ?? 0, slot)) return { grant, entry };
     }
     // One bad device costs one more request. After that the waiters spread over twice as many requests each time, so
     // that a crowd of bad ones holds up the good for a few round trips and not one each.
@@ -118,6 +118,7 @@ function* challenge(
   const kgk = kgkOf(gtk, run, abP);
   return {
     identity: { group: { gid, slot } },
+    revision: grant.revision ?? 0,
     kasme: kgk,
     verified: verify("MAC_ME", reply.macMe, macMe(kgk, run, io.lai, reply.bP, abP)),
     confirmed(): Assignment | undefined {

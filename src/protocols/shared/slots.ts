@@ -42,6 +42,23 @@ export function latestIn(revisions: SlotRevisions, from: number, to: number = fr
   return latest;
 }
 
+/** Whether a slot with `from <= slot < to`, and in none of the `excepted` ranges, has a later revision than this. */
+export function anyLaterOutside(
+  revisions: SlotRevisions,
+  than: number,
+  { from, to }: { from: number; to: number },
+  excepted: SlotRanges,
+): boolean {
+  for (let at = search(revisions, from); (revisions[at]?.first ?? to) < to; at++) {
+    const { first, count, revision } = revisions[at] as SlotRevisions[number];
+    if (revision <= than) continue;
+    const start = Math.max(first, from);
+    const cover = excepted[search(excepted, start)];
+    if (!cover || cover.first > start || cover.first + cover.count < Math.min(first + count, to)) return true;
+  }
+  return false;
+}
+
 /** Gives these slots a later revision, in place. */
 export function markSlots(revisions: SlotRevisions, ranges: SlotRanges, revision: number): void {
   for (const { first, count } of ranges) {

@@ -1,7 +1,8 @@
-import type { ServingContext } from "../protocol.ts";
+import type { Revised, ServingContext } from "../protocol.ts";
 import { leadMs, scheduleRenewal } from "../shared/renewal.ts";
+import type { SlotRevisions } from "../shared/slots.ts";
 import { BLOCK, span } from "./keys.ts";
-import type { SubRoot } from "./messages.ts";
+import type { Granted, SubRoot } from "./messages.ts";
 
 /** A sub-root as the serving node keeps it. */
 export interface Grant extends Omit<SubRoot, "lifetimeSeconds"> {
@@ -11,6 +12,8 @@ export interface Grant extends Omit<SubRoot, "lifetimeSeconds"> {
   renewAt: number;
   /** One past the highest n that any member has used. */
   next: number;
+  revision?: number;
+  generations?: SlotRevisions | undefined;
 }
 
 /** As published a sub-root never expires. */
@@ -29,12 +32,15 @@ export function grantFor(context: ServingContext, gid: number, path: number): Gr
   let newest: Grant | undefined;
   for (const depth of depthsOf(context, gid)) {
     const grant = context.state.get<Grant>(grantKey(gid, path, depth));
-    if (grant && (!newest || grant.n > newest.n)) newest = grant;
+    if (!grant || context.roster.voids(gid, grant.revision ?? 0)) continue;
+    if (!newest || grant.n > newest.n) newest = grant;
   }
   return newest;
 }
 
-export function keepGrant(context: ServingContext, gid: number, path: number, subRoot: SubRoot): void {
+export function keepGrant(context: ServingContext, gid: number, path: number, answer: Granted & Revised): void {
+  const { subRoot, generations, revision } = answer;
+  if (!subRoot) return;
   const { lifetimeSeconds, ...granted } = subRoot;
   const expiresAt = context.repaired("fresh-blocks") ? context.now() + lifetimeSeconds * 1000 : NEVER;
   const grant: Grant = {
@@ -44,6 +50,8 @@ export function keepGrant(context: ServingContext, gid: number, path: number, su
     expiresAt,
     renewAt: expiresAt - leadMs(lifetimeSeconds * 1000),
     next: granted.n,
+    revision,
+    generations,
   };
   context.state.set(grantKey(gid, path, grant.depth), grant, expiresAt);
   const until = Math.max(expiresAt, context.state.get<{ until: number }>(`depths/${gid}`)?.until ?? 0);

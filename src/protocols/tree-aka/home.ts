@@ -4,10 +4,23 @@ import { rootKey } from "../../crypto/algorithm.ts";
 import { prf128 } from "../../crypto/hash.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
 import { absentSlots, type Member } from "../shared/group.ts";
+import { latestIn, type SlotRevisions } from "../shared/slots.ts";
 import type { TreeState } from "./device.ts";
-import { BLOCK, blockStart, HEIGHT, hchOf, hgkOf, mirror, obfuscate, refillMac, span, traverse } from "./keys.ts";
+import {
+  BLOCK,
+  blockStart,
+  HEIGHT,
+  hchOf,
+  hgkOf,
+  leafOf,
+  mirror,
+  obfuscate,
+  refillMac,
+  span,
+  traverse,
+} from "./keys.ts";
 import { highest, type Ledger, raise } from "./ledger.ts";
-import { AuthenticationData, ImsiLookup, Renew, SequenceReport, type SubRoot } from "./messages.ts";
+import { AuthenticationData, type Granted, ImsiLookup, Renew, SequenceReport } from "./messages.ts";
 
 export const settings = z.object({
   depth: z
@@ -41,14 +54,16 @@ function nodesAt(io: Io, path: number, depth: number, n: number): { gk: Buffer; 
   return { gk: node("tree-aka GK"), ch: node("tree-aka CH") };
 }
 
-function valuesFor(io: Io, member: Member, from: number): TreeState {
+function valuesFor(io: Io, member: Member, from: number, voided: SlotRevisions): TreeState {
+  const generation = latestIn(voided, member.slot);
   const path = mirror(member.slot);
   const root = rootKey(member.key);
   const values = Buffer.alloc(io.settings.values * 16);
   for (let start = from; start < from + io.settings.values; start += BLOCK) {
     const { gk, ch } = nodesAt(io, path, HEIGHT, start);
+    const leaf = leafOf(gk, generation);
     for (let n = start; n < start + BLOCK; n++)
-      values.set(obfuscate(root, hchOf(ch, n), hgkOf(gk, n)), (n - from) * 16);
+      values.set(obfuscate(root, hchOf(ch, n), hgkOf(leaf, n)), (n - from) * 16);
   }
   return { from, values };
 }
@@ -58,7 +73,19 @@ function currentBlock(ledger: Ledger, path: number): number {
   return blockStart(Math.max(0, highest(ledger, path, path + 1) - 1));
 }
 
-async function grant(io: Io, path: number): Promise<SubRoot> {
+/** Those of the tree that this path is in. */
+async function generationsNear(io: Io, path: number): Promise<SlotRevisions> {
+  const tree = span(path, 0);
+  return (await io.voided()).flatMap(({ first, count, revision }) => {
+    const [from, to] = [Math.max(first, tree.first), Math.min(first + count, tree.end)];
+    return from < to ? { first: from, count: to - from, revision } : [];
+  });
+}
+
+const pathsOf = ({ first, count }: SlotRevisions[number]): number[] =>
+  Array.from({ length: count }, (_, at) => mirror(first + at));
+
+async function grant(io: Io, path: number, readsGenerations: boolean | undefined): Promise<Granted> {
   const { depth } = io.settings;
   const { first, end } = span(path, depth);
   let n: number;
@@ -69,8 +96,13 @@ async function grant(io: Io, path: number): Promise<SubRoot> {
     n = highest((await io.record<Ledger>(LEDGER)) ?? [], first, end);
   }
   const gone = await io.memo("absent", async (): Promise<number[]> => absentSlots(await io.history()).map(mirror));
-  const absent = gone.filter((other) => other >= first && other < end);
-  return { depth, ...nodesAt(io, path, depth, n), n, lifetimeSeconds: io.group.policy.grantSeconds, absent };
+  const generations = await generationsNear(io, path);
+  const forHome = readsGenerations ? gone : [...new Set([...gone, ...generations.flatMap(pathsOf)])];
+  const absent = forHome.filter((other) => other >= first && other < end);
+  return {
+    subRoot: { depth, ...nodesAt(io, path, depth, n), n, lifetimeSeconds: io.group.policy.grantSeconds, absent },
+    generations: readsGenerations && generations.length > 0 ? generations : undefined,
+  };
 }
 
 async function authenticationData(home: HomeIo<TreeSettings>, request: Request): Promise<Answer> {
@@ -80,14 +112,14 @@ async function authenticationData(home: HomeIo<TreeSettings>, request: Request):
   const current = currentBlock((await io.record<Ledger>(LEDGER)) ?? [], path);
   // A block is spent only when the one held is outdated, so forged attach requests cannot run through them.
   const stillGood = held !== undefined && (held >= current || !io.repaired("fresh-blocks"));
-  const subRoot = stillGood ? undefined : await grant(io, path);
+  const { subRoot, generations }: Granted = stillGood ? {} : await grant(io, path, request.readsGenerations);
   const n = subRoot?.n ?? (io.repaired("fresh-blocks") ? current : (wanted ?? current));
   let refill: Answer["refill"];
   if (request.valuesFailed || n < from || n >= to) {
-    const fresh = valuesFor(io, member, blockStart(n));
+    const fresh = valuesFor(io, member, blockStart(n), await io.voided());
     refill = { ...fresh, mac: refillMac(rootKey(member.key), nonce, fresh.from, fresh.values) };
   }
-  return { imsi: member.imsi, vector: await home.vector(member.imsi, request.resync), subRoot, refill };
+  return { imsi: member.imsi, vector: await home.vector(member.imsi, request.resync), subRoot, refill, generations };
 }
 
 export const handlers: Handler<TreeSettings>[] = [
@@ -104,9 +136,10 @@ export const handlers: Handler<TreeSettings>[] = [
     });
     return {};
   }),
-  handle(Renew, async (home: HomeIo<TreeSettings>, { gid, path, held }): Promise<{ subRoot?: SubRoot }> => {
+  handle(Renew, async (home: HomeIo<TreeSettings>, { gid, path, held, readsGenerations }): Promise<Granted> => {
     const io = await home.group(gid);
-    return held < currentBlock((await io.record<Ledger>(LEDGER)) ?? [], path) ? {} : { subRoot: await grant(io, path) };
+    const outdated = held < currentBlock((await io.record<Ledger>(LEDGER)) ?? [], path);
+    return outdated ? {} : await grant(io, path, readsGenerations);
   }),
   handle(ImsiLookup, async (home: HomeIo<TreeSettings>, { gid, path }): Promise<{ imsi: string }> => {
     const { imsi } = await (await home.group(gid)).member(mirror(path));
@@ -116,5 +149,6 @@ export const handlers: Handler<TreeSettings>[] = [
 
 export async function provision(io: Io, members: readonly Member[]): Promise<TreeState[]> {
   const ledger = (await io.record<Ledger>(LEDGER)) ?? [];
-  return members.map((member) => valuesFor(io, member, currentBlock(ledger, mirror(member.slot))));
+  const voided = await io.voided();
+  return members.map((member) => valuesFor(io, member, currentBlock(ledger, mirror(member.slot)), voided));
 }

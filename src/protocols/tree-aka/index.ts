@@ -2,7 +2,7 @@ import type { Protocol } from "../protocol.ts";
 import { attach, type TreeState } from "./device.ts";
 import { handlers, provision, settings, type TreeSettings, tightens } from "./home.ts";
 import { TreeAttachRequest, vocabulary } from "./messages.ts";
-import { authenticate, lookupImsi, maintain } from "./serving.ts";
+import { authenticate, lookupImsi, maintain, restock } from "./serving.ts";
 
 export const treeAka: Protocol<TreeState, TreeSettings> = {
   name: "tree-aka",
@@ -16,6 +16,6 @@ export const treeAka: Protocol<TreeState, TreeSettings> = {
   settings,
   tightens,
   device: { attach },
-  serving: { opens: [TreeAttachRequest], authenticate, maintain, lookupImsi },
+  serving: { opens: [TreeAttachRequest], authenticate, maintain, restock, lookupImsi },
   home: { handlers, provision },
 };

@@ -41,6 +41,13 @@ export function traverse(node: Buffer, path: number, fromDepth: number, toDepth:
   return digest;
 }
 
+/**
+ * The trees do not depend on K, so a replaced SIM could go on with the values that it holds for later blocks. Its leaf
+ * therefore changes with the revision at which the member last left or got a new key.
+ */
+export const leafOf = (gkLeaf: Buffer, generation: number): Buffer =>
+  generation ? prf128(gkLeaf, "tree-aka generation", generation) : gkLeaf;
+
 export const hgkOf = (gkLeaf: Buffer, n: number): Buffer => prf128(gkLeaf, "tree-aka Hgk", n);
 export const hchOf = (chLeaf: Buffer, n: number): Buffer => prf128(chLeaf, "tree-aka Hch", n);
 

@@ -32,6 +32,11 @@ const subRoot = struct({
 });
 export type SubRoot = ValueOf<typeof subRoot>;
 
+/** The slots of the sub-root's tree whose members have ever left or changed their key, and when they last did. */
+const generations = optional(list(struct({ first: u32, count: u32, revision: u48 })));
+/** A node that does not set it is told that those members are absent, and so leaves them to home. */
+const readsGenerations = optional(flag);
+
 export const AuthenticationData = vocabulary.exchange(
   1,
   "Authentication-Data",
@@ -44,12 +49,14 @@ export const AuthenticationData = vocabulary.exchange(
     wanted: optional(u48),
     valuesFailed: flag,
     resync: optional(struct({ rand: octets(16), auts: octets(14) })),
+    readsGenerations,
   },
   {
     imsi,
     vector: struct({ rand: octets(16), xres: bytes, autn: octets(16), kasme: octets(32) }),
     subRoot: optional(subRoot),
     refill: optional(refill),
+    generations,
   },
 );
 
@@ -68,6 +75,9 @@ export const Renew = vocabulary.exchange(
   4,
   "Renew",
   "grant",
-  { gid: u32, path: u32, held: u48 },
-  { subRoot: optional(subRoot) },
+  { gid: u32, path: u32, held: u48, readsGenerations },
+  { subRoot: optional(subRoot), generations },
 );
+export type Granted = ReturnType<typeof Renew.answer.decode>;
+/** As `held`, it gets a block whatever other nodes have had. */
+export const ANY_BLOCK = 2 ** 48 - 1;

@@ -6,6 +6,7 @@ import { AuthenticationFailure } from "../../wire/nas/emm.ts";
 import { challenge } from "../eps-aka/challenge.ts";
 import type { Assignment, Membership, Resync, ServingContext, ServingIo, ServingOutcome } from "../protocol.ts";
 import { renewDue } from "../shared/renewal.ts";
+import { latestIn } from "../shared/slots.ts";
 import { verify } from "../shared/verified.ts";
 import {
   advance,
@@ -18,8 +19,9 @@ import {
   setReported,
   unreported,
 } from "./grants.ts";
-import { deriveCaseB, HEIGHT, hchOf, hgkOf, mirror, traverse } from "./keys.ts";
+import { deriveCaseB, HEIGHT, hchOf, hgkOf, leafOf, mirror, traverse } from "./keys.ts";
 import {
+  ANY_BLOCK,
   AuthenticationData,
   ImsiLookup,
   Renew,
@@ -33,13 +35,22 @@ import {
 type Claim = Parameters<typeof TreeAttachRequest.encode>[0];
 type Data = ReturnType<typeof AuthenticationData.answer.decode>;
 
+const readsGenerations = true;
+
 function* askHome(io: ServingContext, claim: Claim, valuesFailed: boolean, resync?: Resync): Role<Data> {
   const { gid, path } = claim;
   const grant = grantFor(io, gid, path);
   const wanted = grant && nextN(io, grant, path);
   const held = wanted === undefined ? undefined : grant?.n;
-  const data = yield* io.askHome(AuthenticationData, { ...claim, held, wanted, valuesFailed, resync });
-  if (data.subRoot) keepGrant(io, gid, path, data.subRoot);
+  const data = yield* io.askHome(AuthenticationData, {
+    ...claim,
+    held,
+    wanted,
+    valuesFailed,
+    resync,
+    readsGenerations,
+  });
+  keepGrant(io, gid, path, data);
   return data;
 }
 
@@ -59,7 +70,10 @@ function* caseA(io: ServingIo, claim: Claim, data: Data): Role<ServingOutcome> {
 /** Everything comes from the sub-roots. A device that cannot use its value goes to Case A for new ones. */
 function* caseB(io: ServingIo, claim: Claim, grant: Grant, n: number): Role<ServingOutcome> {
   const { gid, path, nonce } = claim;
-  const hgk = hgkOf(traverse(grant.gk, path, grant.depth, HEIGHT), n);
+  const slot = mirror(path);
+  // A new key needs no new grant: the roster names the member's generation too.
+  const generation = Math.max(latestIn(grant.generations ?? [], slot), io.roster.voidedAt(gid, slot));
+  const hgk = hgkOf(leafOf(traverse(grant.gk, path, grant.depth, HEIGHT), generation), n);
   const hch = hchOf(traverse(grant.ch, path, grant.depth, HEIGHT), n);
   const servingNonce = io.repaired("serving-nonce") ? io.random(16) : undefined;
   const { autD, resD, kasme } = deriveCaseB(hgk, { gid, path, snId: io.snId, nonce, hch, servingNonce });
@@ -69,7 +83,7 @@ function* caseB(io: ServingIo, claim: Claim, grant: Grant, n: number): Role<Serv
   if (reply.type === "AuthenticationFailure") return yield* caseA(io, claim, yield* askHome(io, claim, true));
   const verified = verify("RES_D", reply.resD, resD);
   advance(io, grant, path, n);
-  return { identity: { group: { gid, slot: mirror(path) } }, kasme, verified };
+  return { identity: { group: { gid, slot } }, kasme, verified, revision: Math.max(grant.revision ?? 0, generation) };
 }
 
 export function* authenticate(io: ServingIo, claim: Claim): Role<ServingOutcome> {
@@ -117,9 +131,25 @@ export function* maintain(context: ServingContext): Role<void> {
   yield* renewDue(context, function* (key: string): Role<void> {
     const grant = context.state.get<Grant>(key);
     if (!grant || grant.renewAt > context.now()) return;
-    const { subRoot } = yield* context.askHome(Renew, { gid: grant.gid, path: grant.first, held: grant.n });
-    if (subRoot) keepGrant(context, grant.gid, grant.first, subRoot);
+    yield* renew(context, grant.gid, grant.first, grant.n);
   });
+}
+
+function* renew(context: ServingContext, gid: number, path: number, held: number): Role<void> {
+  keepGrant(context, gid, path, yield* context.askHome(Renew, { gid, path, held, readsGenerations }));
+}
+
+/** Every grant spends a block of the devices' values, so a void one is replaced ahead of need in a warm group alone. */
+export function* restock(context: ServingContext, gid: number, warm: boolean): Role<void> {
+  const slots = warm ? context.roster.slots(gid) : 0;
+  for (let tree = 0; tree < slots; tree += 2 ** HEIGHT) {
+    // The first 2^depth slots of a tree lie below one sub-root each.
+    for (let slot = tree, width = 1; slot < Math.min(tree + width, slots); slot++) {
+      const path = mirror(slot);
+      if ((grantFor(context, gid, path)?.renewAt ?? 0) <= context.now()) yield* renew(context, gid, path, ANY_BLOCK);
+      width = 2 ** (grantFor(context, gid, path)?.depth ?? 0);
+    }
+  }
 }
 
 export function* lookupImsi(context: ServingContext, { gid, slot }: Membership): Role<string> {
