@@ -274,8 +274,12 @@ export class EdgeNode {
   }
 
   *#roster(roster: Roster): Role<void> {
-    if (!roster.snId) throw new MusterError("malformed", "the roster names no serving network: upgrade home");
-    yield* this.#networkOf(decodePlmn(roster.snId))?.pushed(roster) ?? [];
+    if (roster.snId) {
+      yield* this.#networkOf(decodePlmn(roster.snId))?.pushed(roster) ?? [];
+      return;
+    }
+    this.#log.warn({ gid: roster.gid }, "home is older than this edge, so new keys and profiles wait: upgrade home");
+    this.#reconnected();
   }
 
   /** Home was restored from a backup. Its rosters void the stock, and the MMEs must register their devices again. */

@@ -6,7 +6,6 @@ import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { formatAddress, parseAddress } from "../../src/core/address.ts";
 import { systemEnv } from "../../src/core/env.ts";
-import { akaFunctions } from "../../src/crypto/algorithm.ts";
 import { sqnArrayAt, Usim } from "../../src/crypto/usim.ts";
 import { edgeIdentity, startEdge } from "../../src/edge/server.ts";
 import { listenHome } from "../../src/home/server.ts";
@@ -17,12 +16,13 @@ import { ownCapabilities } from "../../src/wire/diameter/capabilities.ts";
 import { decodeMessage } from "../../src/wire/diameter/codec.ts";
 import { Command } from "../../src/wire/diameter/dictionary.ts";
 import { Framer } from "../../src/wire/diameter/framer.ts";
+import { encodePlmn } from "../../src/wire/identity.ts";
 import { listenOn } from "../../src/wire/listen.ts";
 import { startMuster, tempFolder } from "../support/cli.ts";
-import { LOOPBACK, openHome, sqnIn } from "../support/home.ts";
+import { LOOPBACK, openHome } from "../support/home.ts";
+import { freePort } from "../support/postgres.ts";
 import { connectMme, eventually, result } from "../support/s6a.ts";
-
-const vectorIn = (answer) => answer.authenticationInfo.eutranVector[0];
+import { assertValid, vectorIn } from "./simulated.ts";
 
 /** A home, an edge and an MME. All but the last subscriber are in a group that has opted in. */
 async function openEdge(t, members, { prefetch = 2, ...options } = {}) {
@@ -41,13 +41,6 @@ async function openEdge(t, members, { prefetch = 2, ...options } = {}) {
   };
   const answered = (command) => home.server.stats().answers.find((each) => each.command === command).count;
   return { home, group, subscribers, imsis, outsider, answered, start, ...(await start()) };
-}
-
-function assertValid({ key }, answer) {
-  assert.equal(result(answer), 2001, answer.errorMessage);
-  const { rand, xres } = vectorIn(answer);
-  assert.deepEqual(xres, akaFunctions(key).f2345(rand).res);
-  return sqnIn(key, vectorIn(answer));
 }
 
 test("1,000 AIRs and ULRs are answered from stock, with home stopped too, until it is used up", async (t) => {
@@ -195,4 +188,39 @@ test("killed under load, the edge never serves a vector twice, and its files hol
   for (const secret of [served[0].kasme, served.at(-1).kasme, subscribers[0].key.k]) {
     assert.ok(!files.includes(secret) && !files.includes(secret.toString("hex")));
   }
+});
+
+test("with home out of reach and no stock, an MME gets the codes that a device takes as a passing fault", async (t) => {
+  const edge = await startEdge({ address: LOOPBACK, home: { ...LOOPBACK, port: await freePort() } });
+  t.after(() => edge.close());
+  const mme = await connectMme(t, edge.address);
+  assert.equal(result(await mme.air("001010000000001")), "3gpp-4181");
+  assert.equal(result(await mme.ulr("001010000000001")), 5012);
+});
+
+test("the manual's command warms each network, and home logs no fault", async (t) => {
+  const { home, subscribers, imsis } = await openEdge(t, 3);
+  const http = `127.0.0.1:${await freePort()}`;
+  const names = ["--origin-host", "hss.localdomain", "--origin-realm", "localdomain"];
+  const args = ["edge", "--home", formatAddress(home.address), "--listen", "127.0.0.1:0", "--http", http, ...names];
+  const edge = await startMuster([...args, "--warm", "meters,meters@00102"]);
+  t.after(() => edge.stop());
+  const lacking = async () => {
+    const metrics = await (await fetch(`http://${http}/metrics`)).text();
+    return /^muster_edge_members_without_stock (\d+)$/m.exec(metrics)[1];
+  };
+  await eventually(async () => home.server.stats().vectors === 12 && (await lacking()) === "0", "the stock");
+  const mme = await connectMme(t, parseAddress(edge.address));
+  assert.equal(result(await mme.ulr(imsis[0], { destinationRealm: "localdomain" })), 2001);
+  await eventually(() => home.store.location(imsis[0]), "the report");
+  assert.deepEqual(
+    home.log.lines.filter(({ level, message }) => level === "warn" || /realm/.test(message)),
+    [],
+  );
+
+  await home.server.close();
+  for (const plmn of ["00101", "00101", "00102"]) {
+    assertValid(subscribers[1], await mme.air(imsis[1], {}, { visitedPlmnId: encodePlmn(plmn) }));
+  }
+  assert.equal(await lacking(), "1");
 });
