@@ -52,6 +52,8 @@ import { Visitors } from "./visitors.ts";
 
 const FLUSH_MS = 200;
 const TICK_MS = 1000;
+/** Only entries of the first release expire. */
+const SWEEP_ENTRIES = 100;
 /** MMEs choose these, so only so many get stock. */
 const MAX_NETWORKS = 64;
 const SERVICE_OF: Record<number, Service> = {
@@ -117,7 +119,8 @@ export class EdgeNode {
     this.#jobs.every(TICK_MS, (): void => {
       for (const network of this.#networks.values()) network.tick();
       this.#mmes.retry();
-      background(this.#reports.deliverAll());
+      this.#reports.retry();
+      table.sweep(SWEEP_ENTRIES);
     });
     home.listen?.((request) => toPromise(this.handleHome(request)), this.#reconnected.bind(this));
     for (const plmn of [...VectorStock.networksIn(table), ...warm.map(({ plmn }) => plmn)]) this.#networkOf(plmn);
@@ -256,6 +259,8 @@ export class EdgeNode {
       return yield* answerHome(bytes, identity, this.#enterprise, orders);
     }
     const later = (code: number, why: string): Buffer => errorAnswer(bytes, identity, new DiameterError(code, why));
+    const peer = this.#mmes.peerFor(host);
+    if (!peer) return later(ResultCode.unableToDeliver, `${host} is not connected to the edge`);
     const isClr = command === Command.cancelLocation;
     if (isClr && avps.cancellationType === CancellationType.withdrawn) this.#drop(imsi, "all");
     else if (isClr && this.#reports.waitsFor(imsi, host)) {
@@ -264,8 +269,6 @@ export class EdgeNode {
     }
     if (command === Command.insertSubscriberData || command === Command.deleteSubscriberData)
       this.#drop(imsi, "profile");
-    const peer = this.#mmes.peerFor(host);
-    if (!peer) return later(ResultCode.unableToDeliver, `${host} is not connected to the edge`);
     const before = this.#visitors.of(imsi)?.mme;
     const answer = yield* relay(peer, forwarded(bytes, avps, identity, hostIn(avps, "originHost")));
     if (isClr && reportsSuccess(answer) && this.#visitors.of(imsi)?.mme === before) this.#visitors.left(imsi, host);

@@ -17,6 +17,7 @@ import { send, withAvps } from "./relay.ts";
 import { NEVER } from "./stock.ts";
 
 const AT_ONCE = 64;
+const AFTER_REFUSAL_MS = 4000;
 const RIGHTS = "`relay: true`, the service `location` and its MMEs' serving networks";
 
 /** A ULR that the edge has answered. The first release stored only the request and its MME. */
@@ -46,6 +47,7 @@ export class Reports {
   readonly #calls = new SharedCalls();
   /** Why home last turned a report down, until it takes one. */
   #refusal: string | undefined;
+  #retryAt = Number.NEGATIVE_INFINITY;
 
   constructor(parts: Parts) {
     const { env, table } = parts;
@@ -76,6 +78,11 @@ export class Reports {
     this.#state.set(imsi, { ...report, at: env.now() }, NEVER);
     this.#due.set(imsi, env.uptime());
     if (!this.#refusal) background(this.deliverAll());
+  }
+
+  /** Call it every second. */
+  retry(): void {
+    if (this.#parts.env.uptime() >= this.#retryAt) background(this.deliverAll());
   }
 
   /** Stops at the first that home does not take, and leaves the rest for the next time. */
@@ -117,6 +124,7 @@ export class Reports {
       const advice = failure.code === "not-allowed" ? `. In home's list of peers, this edge needs ${RIGHTS}` : "";
       if (this.#refusal !== failure.code) log.warn({ cause: failure.message }, `location updates wait${advice}`);
       this.#refusal = failure.code;
+      this.#retryAt = env.uptime() + AFTER_REFUSAL_MS;
       // To the back of the queue, so that it does not hold up those that home would take.
       const latest = this.#due.get(imsi) as number;
       this.#due.delete(imsi);

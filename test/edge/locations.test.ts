@@ -29,7 +29,7 @@ test("if home does not let the edge relay, a warning names the setting, and the 
   assert.deepEqual([mme.incoming, world.edge.unreported], [[], 1]);
   assert.equal(log.lines.filter(({ level, message }) => level === "warn" && /relay: true/.test(message)).length, 1);
   world.caller = undefined;
-  await world.pass(2000);
+  await world.pass(6000);
   assert.deepEqual([await world.whereabouts(), mme.incoming], ["mme.test", []]);
 });
 
@@ -178,4 +178,14 @@ test("a report that the first release stored is delivered, and its MME gets the 
   world.restart();
   await world.pass(2000);
   assert.deepEqual([await world.whereabouts(), commands(mme)], ["mme.test", [Command.insertSubscriberData]]);
+});
+
+test("a CLR that home repeats for an absent MME does not cost the member its new stock", async (t) => {
+  const world = await open(t);
+  await world.mme.ulr(world.imsi);
+  await world.pass(1000);
+  world.mme.away = true;
+  await world.store.putSubscribers([{ ...world.subscribers[0], key: world.subscribers[1].key }]);
+  await world.pass(30_000);
+  assert.deepEqual([world.vectorsMade(), world.edge.lacking], [12, 0]);
 });
