@@ -11,8 +11,8 @@ import { HomeNode, type HomeNodeOptions, type HomeStats } from "./node.ts";
 
 /** How soon a change made by another process reaches the peers. */
 const POLL_MS = 100;
-/** While there is more to deliver: the pause that leaves the event loop and the disk to requests. */
-const PACE_MS = 5;
+/** While there is more to deliver, a pause this many times as long as the work leaves home mostly to requests. */
+const PAUSE_FACTOR = 2;
 
 export interface HomeServerOptions extends Omit<HomeNodeOptions, "env" | "identity">, ListenerOptions {
   onAnswered?: ((ms: number) => void) | undefined;
@@ -49,17 +49,16 @@ export async function listenHome(options: HomeServerOptions): Promise<HomeServer
   const closing = new AbortController();
   async function deliver(): Promise<void> {
     let trouble: string | undefined;
-    for (
-      let more = false;
-      await sleep(more ? PACE_MS : POLL_MS, true, { signal: closing.signal }).catch(() => false);
-    ) {
+    for (let pauseMs = POLL_MS; await sleep(pauseMs, true, { signal: closing.signal }).catch(() => false); ) {
+      const start = performance.now();
       try {
-        more = await node.deliver(server.peers().map((peer) => ({ peer, caller: server.callerOf(peer) })));
+        const more = await node.deliver(server.peers().map((peer) => ({ peer, caller: server.callerOf(peer) })));
+        pauseMs = more ? Math.min(PAUSE_FACTOR * (performance.now() - start), POLL_MS) : POLL_MS;
         trouble = undefined;
       } catch (error) {
         const cause = messageOf(error);
         if (cause !== trouble) options.log?.warn({ cause }, "cannot read the database; trying again");
-        [more, trouble] = [false, cause];
+        [pauseMs, trouble] = [POLL_MS, cause];
       }
     }
   }
