@@ -2,7 +2,7 @@ import type { Env } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
 import { background, SharedCalls } from "../core/shared-calls.ts";
-import { type Role, sleep, wait } from "../core/task.ts";
+import { all, type Role, sleep, wait } from "../core/task.ts";
 import type { EpsVector } from "../crypto/vector.ts";
 import type { Roster } from "../protocols/shared/roster.ts";
 import { Discover, MAX_LISTED } from "../protocols/shared/stock.ts";
@@ -22,6 +22,8 @@ import { type MemberStock, VectorStock } from "./stock.ts";
 /** How long, and how many, IMSIs are remembered as having no stock. */
 const PLAIN_MS = 600_000;
 const MAX_PLAIN = 200_000;
+/** One that comes again after this long does not wait, but home is asked whether it has joined a group since. */
+const RECHECK_MS = 5000;
 /** The pages that an unknown subscriber waits for, in case it is on one, before home is asked about it. */
 const HOPEFUL_PAGES = 4;
 /** How long a request waits for home when there is stock to fall back on, and when there is none. */
@@ -53,7 +55,9 @@ export class Network {
   readonly #warm: WarmGroups;
   readonly #restockers = new Map<number, Restocker>();
   readonly #calls = new SharedCalls();
+  /** When home last said that each has no stock. */
   readonly #plain = new Map<string, number>();
+  readonly #rechecks = new Set<string>();
   readonly #questions = new Set<Question>();
   readonly #waiters = new Set<() => void>();
   #locateAt = 0;
@@ -133,6 +137,7 @@ export class Network {
     }
     this.#inBackground("catch up", (): Role<void> => this.#rosters.catchUp());
     if (uptime >= this.#locateAt) this.#inBackground("locate", (): Role<void> => this.#locate());
+    if (this.#rechecks.size > 0) this.#inBackground("recheck", (): Role<void> => this.#recheck());
     for (const restocker of this.#restockers.values()) restocker.tick();
   }
 
@@ -207,9 +212,10 @@ export class Network {
 
   /** Returns once the subscriber has stock, or is known to get none. */
   *#find(imsi: string): Role<void> {
-    const { env } = this.#parts;
+    const age = (): number => this.#parts.env.uptime() - (this.#plain.get(imsi) ?? -Infinity);
+    if (age() >= RECHECK_MS && age() < PLAIN_MS && this.#rechecks.size < MAX_LISTED) this.#rechecks.add(imsi);
     const question: Question = { imsi, answered: false };
-    for (let pages = 0; !this.#stock.of(imsi) && (this.#plain.get(imsi) ?? -Infinity) <= env.uptime(); ) {
+    for (let pages = 0; !this.#stock.of(imsi) && age() >= PLAIN_MS; ) {
       const hopeful = question.answered
         ? question.gid !== undefined && this.#restockerOf(question.gid).running
         : pages++ < HOPEFUL_PAGES && [...this.#restockers.values()].some((each) => each.running && !each.trouble);
@@ -245,6 +251,12 @@ export class Network {
     }
   }
 
+  *#recheck(): Role<void> {
+    const imsis = [...this.#rechecks];
+    this.#rechecks.clear();
+    yield* all(imsis.map((imsi) => this.#ask({ imsi, answered: false })));
+  }
+
   /** One request for everyone who is waiting. */
   *#discover(): Role<void> {
     const { env, home } = this.#parts;
@@ -269,7 +281,7 @@ export class Network {
     if (this.#plain.size > MAX_PLAIN) this.#plain.clear();
     for (const [at, question] of asked.entries()) {
       Object.assign(question, { answered: true, gid: gids[at] });
-      if (gids[at] === undefined) this.#plain.set(question.imsi, env.uptime() + PLAIN_MS);
+      if (gids[at] === undefined) this.#plain.set(question.imsi, env.uptime());
     }
   }
 }
