@@ -37,7 +37,8 @@ test("a seed repeats a simulated run, and another seed does not", async () => {
 
 test("a narrow backhaul delays eps-aka by the time that its bytes take", async () => {
   const [result] = await run("--simulate --protocol eps-aka --devices 100 --home-rate 64000 --home-rtt 0");
-  assert.ok(result.latencyMs.max > ((result.homeBytes / 2) * 8000) / 64_000);
+  // About half of the bytes go each way. A twentieth are reports, which no attach waits for.
+  assert.ok(result.latencyMs.max > (0.45 * result.homeBytes * 8000) / 64_000);
 });
 
 test("devices that cannot get in are named, and the command fails", async () => {

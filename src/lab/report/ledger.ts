@@ -1,8 +1,9 @@
+import { Sessions } from "../../protocols/shared/reports.ts";
 import { decodeMessage } from "../../wire/diameter/codec.ts";
 import { OPERATION_AVP } from "../../wire/diameter/exchange.ts";
 import { Relayed } from "../../wire/nas/relay.ts";
 import { contenderNamed } from "../contenders.ts";
-import { decodeNas } from "../decode.ts";
+import { decodeNas, exchangeOf } from "../decode.ts";
 import type { Tap } from "../meter.ts";
 import { runProtocol } from "../run.ts";
 import type { Scenario } from "../scenario.ts";
@@ -17,6 +18,7 @@ export interface Ledger {
   framing: number;
   /** Choosing a leader and keeping it. */
   election: number;
+  /** Proving the key, and telling home who is in. */
   confirmation: number;
 }
 
@@ -36,9 +38,16 @@ function valuesIn(message: Buffer): number {
 
 export async function ledgerOf(name: string, scenario: Scenario, links: readonly Link[]): Promise<Ledger> {
   const ledger = { fields: 0, framing: 0, election: 0, confirmation: 0 };
+  const reports = new Set<number>();
   const tap: Tap = {
-    diameter(_now, _toHome, message): void {
+    diameter(_now, toHome, message): void {
       if (!links.includes("home")) return;
+      const decoded = decodeMessage(message);
+      if (toHome && exchangeOf(decoded) === Sessions) reports.add(decoded.hopByHop);
+      if (reports.has(decoded.hopByHop)) {
+        ledger.confirmation += message.length;
+        return;
+      }
       const values = valuesIn(message);
       ledger.fields += values;
       ledger.framing += message.length - values;

@@ -92,7 +92,7 @@ function paperSection({ comparisons, claims, remarks }: Study): Html {
     "Our fields",
     "Diameter framing",
     "Leader election",
-    "Key confirmation",
+    "Key confirmation and reports",
     "Repairs",
     "Measured",
   ];
