@@ -8,7 +8,7 @@ import { background } from "../core/shared-calls.ts";
 import { type Role, Task, toPromise } from "../core/task.ts";
 import { proofOf } from "../protocols/shared/reports.ts";
 import type { Roster } from "../protocols/shared/roster.ts";
-import { subscriptionData } from "../s6a/subscription-data.ts";
+import { locationAnswer, requireServable } from "../s6a/location-update.ts";
 import { profileDigest, profileParts } from "../subscription/changes.ts";
 import { effectiveProfile } from "../subscription/defaults.ts";
 import { answerHome } from "../visited/from-home.ts";
@@ -22,15 +22,7 @@ import { DiameterError } from "../wire/diameter/error.ts";
 import { DEFAULT_ENTERPRISE, GROUP_COMMAND, operationOf } from "../wire/diameter/exchange.ts";
 import { toDiameterError } from "../wire/diameter/failures.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
-import {
-  CancellationType,
-  checkRequest,
-  errorExtras,
-  hostIn,
-  networkIn,
-  RequestWriter,
-  ULA_FLAGS,
-} from "../wire/diameter/s6a.ts";
+import { CancellationType, checkRequest, errorExtras, hostIn, networkIn, RequestWriter } from "../wire/diameter/s6a.ts";
 import { decodePlmn, encodePlmn, isImsi } from "../wire/identity.ts";
 import type { HomeLink } from "../wire/link.ts";
 import { Commits } from "./commits.ts";
@@ -218,6 +210,7 @@ export class EdgeNode {
     const profiles = yield* network.profiles(imsi);
     if (!profiles) return undefined;
     const profile = effectiveProfile(...profiles);
+    requireServable(ulr.avps, profile);
     const mme = senderIn(ulr.avps);
     const { proof, mme: old = this.#reports.waitingAt(imsi) } = this.#visitors.of(imsi) ?? {};
     const stays = !!old && sameHost(old.host, mme.host);
@@ -234,7 +227,7 @@ export class EdgeNode {
     // The MME gets its first answer again, and is then told once more that the device has moved on.
     if (isRepeat && !stays) this.#mmes.cancel(imsi, mme, "moved");
     this.counters.locations++;
-    return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(profile) };
+    return locationAnswer(ulr.avps, profile);
   }
 
   *#homeAccepted(imsi: string, request: DiameterMessage): Role<void> {

@@ -83,7 +83,7 @@ export class HomeNode {
     this.#auc = new Auc(store, env);
     const writer = new RequestWriter(identity, env.now());
     const rosters = new RosterWriter(store, env);
-    const registrations = new Registrations(store, env);
+    const registrations = new Registrations(store, env, log);
     this.#exchanges = new Exchanges({ store, env, auc: this.#auc, rosters, registrations, enterprise, unrepaired });
     this.#resets = new Resets(store);
     const stateId = (): number => this.stateId;

@@ -1,6 +1,7 @@
 import type { Caller } from "../access/caller.ts";
 import { sameHost } from "../core/address.ts";
 import type { Env } from "../core/env.ts";
+import type { Logger } from "../core/log.ts";
 import { akaFunctions } from "../crypto/algorithm.ts";
 import { equal } from "../crypto/bytes.ts";
 import { standardProtocol } from "../protocols/registry.ts";
@@ -13,17 +14,20 @@ import type { Store } from "../store/store.ts";
 import { profileDigest } from "../subscription/changes.ts";
 import type { EffectiveProfile } from "../subscription/defaults.ts";
 import { effectiveProfile } from "../subscription/defaults.ts";
+import { faultsIn } from "../subscription/profile.ts";
 import { unknownSubscriber } from "./authentication.ts";
 import { requireAllowed } from "./policy.ts";
 
 /** Requests that a location remembers. A device seldom moves more often while one of them is being repeated. */
 const REMEMBERED_REQUESTS = 4;
+const MAX_WARNINGS = 100;
 
 /** A node says that it serves a subscriber. */
 export interface Registration {
   imsi: string;
   node: Target;
   imei?: string | undefined;
+  features?: number | undefined;
   /** For a `muster serving`; see `Location`. */
   run?: number | undefined;
   /** A checksum that names the request, and whether its sender says that it may have sent it before. */
@@ -60,12 +64,12 @@ function isRepeat({ location }: Registrant, { request }: Registration): boolean 
 }
 
 function move(found: Registrant, registration: Registration, at: number): Omit<Decision<unknown>, "result"> {
-  const { imsi, node, imei, run, request } = registration;
+  const { imsi, node, imei, features, run, request } = registration;
   const { location: old } = found;
   const requests = request ? [request.id, ...(old?.requests ?? [])].slice(0, REMEMBERED_REQUESTS) : old?.requests;
   const left = elsewhere(found, registration);
   return {
-    location: { ...node, at, imei: imei ?? old?.imei, run, requests },
+    location: { ...node, at, imei: imei ?? old?.imei, features, run, requests },
     registered: "with some key",
     deliveries: left && !left.purged ? [cancel(imsi, left)] : [],
   };
@@ -99,20 +103,25 @@ function judge(found: Registrant | undefined, registration: Registration, late: 
 export class Registrations {
   readonly #store: Store;
   readonly #env: Env;
+  readonly #log: Logger;
+  readonly #warned = new Set<string>();
 
-  constructor(store: Store, env: Env) {
+  constructor(store: Store, env: Env, log: Logger) {
+    this.#log = log;
     this.#store = store;
     this.#env = env;
   }
 
-  /** Resolves to the subscription that the node is to apply. */
-  register(registration: Registration): Promise<EffectiveProfile> {
+  /** Resolves to the subscription that the node is to apply. `check` throws if the node cannot or may not. */
+  register(registration: Registration, check: (profile: EffectiveProfile) => void): Promise<EffectiveProfile> {
     const { imsi, node } = registration;
     return this.#store.changeLocation(imsi, (found): Decision<EffectiveProfile> => {
       if (!found) throw unknownSubscriber(imsi);
       const { policy, profile } = found;
       if (policy) requireAllowed({ policy }, standardProtocol, node.plmn);
       const result = effectiveProfile(policy?.profile, profile);
+      check(result);
+      this.#warnOf(imsi, [...faultsIn(policy?.profile, "group"), ...faultsIn(profile, "subscriber")]);
       // A refusal would leave the node its security context, to try again with. A cancellation does not.
       if (found.keyUnused) return { result, deliveries: [cancel(imsi, node, Why.newKey)] };
       // The node gets its first answer again, and is then told once more that the device has moved on.
@@ -137,6 +146,15 @@ export class Registrations {
   /** Resolves to whether the node is the one that holds the subscriber. */
   noteImei(imsi: string, host: string, caller: Caller, imei: string | undefined): Promise<boolean> {
     return this.#amend(imsi, host, caller, imei ? { imei } : undefined);
+  }
+
+  /** An earlier release stored profiles that are refused now. They are served as before, and each fault is named once. */
+  #warnOf(imsi: string, faults: readonly string[]): void {
+    for (const cause of faults) {
+      if (this.#warned.has(cause) || this.#warned.size >= MAX_WARNINGS) continue;
+      this.#warned.add(cause);
+      this.#log.warn({ imsi, cause }, "a stored profile has a fault");
+    }
   }
 
   #amend(imsi: string, host: string, caller: Caller, change: Partial<Location> | undefined): Promise<boolean> {

@@ -16,6 +16,8 @@ export interface Location extends Target {
   /** Milliseconds since 1970. */
   at: number;
   imei?: string | undefined;
+  /** The Supported-Features that the MME shares with home, which say what an IDR may carry. */
+  features?: number | undefined;
   /** The node has said that it no longer holds the subscriber. */
   purged?: boolean;
   /** For a `muster serving`, which takes no profile: which of its runs holds the session; see `runOf`. */

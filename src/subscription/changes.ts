@@ -3,13 +3,21 @@ import type { EffectiveProfile } from "./defaults.ts";
 
 const MAX_APNS = 16;
 /** What a profile may lack. A stored delivery has these by their place, so add at the end. */
-const OPTIONAL_FIELDS = ["msisdn", "periodicTauSeconds"] as const;
-export type OptionalField = (typeof OPTIONAL_FIELDS)[number];
+const OPTIONAL = {
+  msisdn: (profile: EffectiveProfile): unknown => profile.msisdn,
+  periodicTauSeconds: (profile: EffectiveProfile): unknown => profile.periodicTauSeconds,
+  activeTimeSeconds: (profile: EffectiveProfile): unknown => profile.activeTimeSeconds,
+  chargingCharacteristics: (profile: EffectiveProfile): unknown => profile.chargingCharacteristics,
+  lteEdrx: (profile: EffectiveProfile): unknown => profile.edrx?.lte,
+  nbIotEdrx: (profile: EffectiveProfile): unknown => profile.edrx?.["nb-iot"],
+};
+export type OptionalField = keyof typeof OPTIONAL;
+const OPTIONAL_FIELDS = Object.keys(OPTIONAL) as OptionalField[];
 
 /** A bit for each place in the list of APNs and each optional field that the profile has. Several combine with `|`. */
 export function profileParts(profile: EffectiveProfile): number {
   return OPTIONAL_FIELDS.reduce(
-    (parts, field, at) => (profile[field] === undefined ? parts : parts | (1 << (MAX_APNS + at))),
+    (parts, field, at) => (OPTIONAL[field](profile) === undefined ? parts : parts | (1 << (MAX_APNS + at))),
     2 ** profile.apns.length - 1,
   );
 }

@@ -2,10 +2,8 @@ import type { Profile } from "./profile.ts";
 
 export type Ambr = NonNullable<Profile["ambr"]>;
 type Apn = NonNullable<Profile["apns"]>[number];
-export type EffectiveProfile = Omit<Profile, "apns"> & {
-  ambr: Ambr;
-  apns: (Apn & { pdnType: NonNullable<Apn["pdnType"]> })[];
-};
+export type EffectiveApn = Apn & { pdnType: NonNullable<Apn["pdnType"]>; qci: number; priority: number };
+export type EffectiveProfile = Omit<Profile, "apns"> & { ambr: Ambr; apns: EffectiveApn[] };
 
 const DEFAULT_AMBR: Ambr = { uplink: 100_000_000, downlink: 100_000_000 };
 const DEFAULT_APNS: Apn[] = [{ name: "internet" }];

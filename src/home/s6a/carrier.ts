@@ -5,7 +5,7 @@ import { all, Task, wait } from "../../core/task.ts";
 import { standardProtocol } from "../../protocols/registry.ts";
 import { allows } from "../../protocols/shared/group.ts";
 import { RosterPush } from "../../protocols/shared/roster.ts";
-import { subscriptionData, withdrawalAvps } from "../../s6a/subscription-data.ts";
+import { apnsFor, insertedData, withdrawalAvps } from "../../s6a/subscription-data.ts";
 import type { Delivery, Target } from "../../store/deliveries.ts";
 import { Why } from "../../store/deliveries.ts";
 import type { Store } from "../../store/store.ts";
@@ -106,10 +106,15 @@ export class S6aCarrier implements Carrier {
     if (!subscriber || !location || location.purged || !sameHost(location.host, to.host)) return [];
     const group = subscriber.group && (await store.group(subscriber.group.gid));
     const profile = effectiveProfile(group?.policy.profile, subscriber.profile);
+    const { features = 0 } = location;
+    if (apnsFor(profile, features).length === 0) {
+      const cancellation = { userName, cancellationType: CancellationType.withdrawn, clrFlags: ClrFlags.forMme };
+      return [[Command.cancelLocation, cancellation]];
+    }
     const withdrawal = withdrawalAvps(withdrawnFrom(flags, profile));
     const insertion: Message = [
       Command.insertSubscriberData,
-      { userName, subscriptionData: subscriptionData(profile) },
+      { userName, subscriptionData: insertedData(profile, features) },
     ];
     return withdrawal ? [insertion, [Command.deleteSubscriberData, { userName, ...withdrawal }]] : [insertion];
   }

@@ -3,7 +3,7 @@ import type { Caller } from "../../access/caller.ts";
 import { requireNetwork } from "../../access/caller.ts";
 import { hasCode } from "../../core/errors.ts";
 import { Answered } from "../../protocols/shared/reports.ts";
-import { subscriptionData } from "../../s6a/subscription-data.ts";
+import { featuresIn, locationAnswer, requireServable } from "../../s6a/location-update.ts";
 import type { DiameterHeader } from "../../wire/diameter/codec.ts";
 import type { Avps } from "../../wire/diameter/dictionary.ts";
 import { ExperimentalResult, ResultCode } from "../../wire/diameter/dictionary.ts";
@@ -72,12 +72,13 @@ export class S6aFront {
       imsi: imsiIn(avps),
       node: senderOf(avps, caller, plmn),
       imei: imeiIn(avps),
+      features: featuresIn(avps) || undefined,
       // Some MMEs give every request the End-to-End id 0, so that alone does not name one.
       request: { id: crc32(`${avps.originHost} ${avps.sessionId} ${endToEnd}`), repeated: !!retransmitted },
     };
     if (operationOf(avps.other, this.#enterprise) !== Answered.operation) {
-      const profile = await this.#registrations.register(registration);
-      return { ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(profile) };
+      const profile = await this.#registrations.register(registration, (profile) => requireServable(avps, profile));
+      return locationAnswer(avps, profile);
     }
     const { ageMs, proof, ...told } = Answered.request.decode(avps.other, this.#enterprise);
     await this.#registrations.registerLate(registration, { ageMs, proof, told });

@@ -1,5 +1,5 @@
 import { MusterError } from "../../core/errors.ts";
-import { checkProfile } from "../../subscription/profile.ts";
+import { parseProfile } from "../../subscription/profile.ts";
 import type { Protocol } from "../protocol.ts";
 import { protocolNamed, protocolNames, protocols, standardProtocol } from "../registry.ts";
 import type { Policy, Setting } from "./group.ts";
@@ -40,7 +40,7 @@ export function checkPolicy(policy: Policy): Policy {
   if (prefetch > 0 && !names.includes(standardProtocol.name)) {
     throw new MusterError("invalid-argument", `prefetching needs ${standardProtocol.name} among the protocols`);
   }
-  if (policy.profile) checkProfile(policy.profile);
+  if (policy.profile) parseProfile(policy.profile);
   return { ...policy, protocols: [...new Set(names)] };
 }
 

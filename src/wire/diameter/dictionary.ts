@@ -235,6 +235,13 @@ export const DICTIONARY = {
   vplmnDynamicAddressAllowed: one("VPLMN-Dynamic-Address-Allowed", 1432, "u32", "VM"),
   pdnGwAllocationType: one("PDN-GW-Allocation-Type", 1438, "u32", "VM"),
   specificApnInfo: many("Specific-APN-Info", 1472, "grouped", "VM"),
+  nonIpPdnTypeIndicator: one("Non-IP-PDN-Type-Indicator", 1681, "u32", "V"),
+  nonIpDataDeliveryMechanism: one("Non-IP-Data-Delivery-Mechanism", 1682, "u32", "V"),
+  additionalContextId: one("Additional-Context-ID", 1683, "u32", "V"),
+  activeTime: one("Active-Time", 4324, "u32", "V"),
+  edrxCycleLength: many("eDRX-Cycle-Length", 1691, "grouped", "V"),
+  edrxCycleLengthValue: one("eDRX-Cycle-Length-Value", 1692, "octets", "V"),
+  edrxRelatedRat: one("eDRX-Related-RAT", 1705, "grouped", "V"),
 };
 
 type Dictionary = typeof DICTIONARY;
