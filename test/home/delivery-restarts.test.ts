@@ -4,7 +4,6 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { test } from "node:test";
 import { parseAddress } from "../../src/core/address.ts";
-import { listenHome } from "../../src/home/server.ts";
 import { openStore } from "../../src/store/open.ts";
 import { ownCapabilities } from "../../src/wire/diameter/capabilities.ts";
 import { decodeMessage, encodeMessage } from "../../src/wire/diameter/codec.ts";
@@ -12,9 +11,8 @@ import { Command } from "../../src/wire/diameter/dictionary.ts";
 import { fleet, imsiOf, POLICY } from "../store/suite.ts";
 import { muster, startMuster, tempFolder } from "../support/cli.ts";
 import { fill, MASTER_KEY } from "../support/crashes.ts";
-import { BARRED, connectNode, delivered, MOVED } from "../support/deliveries.ts";
-import { LOOPBACK } from "../support/home.ts";
-import { startPostgres } from "../support/postgres.ts";
+import { BARRED, connectNode, delivered } from "../support/deliveries.ts";
+import { homeOn } from "../support/home-on.ts";
 import { eventually } from "../support/s6a.ts";
 
 const token = "a-token-of-some-length";
@@ -25,24 +23,6 @@ async function newDatabase() {
   await fill(db);
   const run = (...args) => muster([...args, "--db", db], { env });
   return { db, run };
-}
-
-/** A home in this process, with its own handle on the database. */
-async function homeOn(t, db) {
-  const store = await openStore({ db, masterKey: MASTER_KEY });
-  const server = await listenHome({ store, address: LOOPBACK });
-  let stopping;
-  const stop = () => {
-    stopping ??= server.close().then(() => store.close());
-    return stopping;
-  };
-  t.after(stop);
-  return {
-    store,
-    stop,
-    address: server.address,
-    connect: (name, options) => connectNode(t, server.address, name, options),
-  };
 }
 
 test("who is disabled or removed while home is stopped is cancelled later, and shows as waiting until then", async (t) => {
@@ -167,26 +147,3 @@ async function stateIdOf(t, { host, port }) {
   socket.destroy();
   return decodeMessage(bytes.subarray(0, bytes.readUIntBE(1, 3))).avps.originStateId;
 }
-
-test("on PostgreSQL, the home that reaches a node delivers what another home has written", async (t) => {
-  const postgres = await startPostgres();
-  const db = await postgres.newDatabase();
-  await fill(db);
-  const [one, two] = [await homeOn(t, db), await homeOn(t, db)];
-  t.after(() => postgres.stop());
-  const [a, b] = [await one.connect("a.test"), await two.connect("b.test")];
-  for (const { imsi } of fleet(40)) await a.ulr(imsi);
-  await b.ulr(imsiOf(0));
-  await two.store.setProfile(imsiOf(1), { msisdn: "1" });
-  await delivered(two.store);
-  assert.deepEqual([a.clrs(), a.of(Command.insertSubscriberData).length], [[[imsiOf(0), ...MOVED]], 1]);
-
-  // The MME fails over. The first home is left with a relay that cannot reach it.
-  await a.client.close();
-  await one.connect("relay.test", { relay: true, reply: () => ({ resultCode: 3002, originHost: "relay.test" }) });
-  await one.store.createGroup("g", { ...POLICY, servingNetworks: ["99970"] }, { imsiPrefix: "00101" });
-  await eventually(async () => (await one.store.deliveries.about([imsiOf(1)]))[0].tries > 0);
-  const back = await two.connect("a.test");
-  await delivered(one.store);
-  assert.deepEqual([back.clrs().length, b.clrs()], [39, [[imsiOf(0), ...BARRED]]]);
-});

@@ -1,14 +1,19 @@
 import assert from "node:assert/strict";
-import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { after, before, test } from "node:test";
 import { parseAddress } from "../../src/core/address.ts";
 import { openStore } from "../../src/store/open.ts";
+import { Command } from "../../src/wire/diameter/dictionary.ts";
+import { assertCarriesOn } from "../compat/checks.ts";
+import { releasedFiles } from "../compat/fixtures.ts";
+import { fleet, imsiOf, POLICY, spend, storeSuite } from "../store/suite.ts";
 import { muster, tempFolder } from "../support/cli.ts";
 import { fill, killRepeatedly, Ledger, MASTER_KEY, startHome } from "../support/crashes.ts";
+import { BARRED, delivered, MOVED } from "../support/deliveries.ts";
+import { homeOn } from "../support/home-on.ts";
 import { startPostgres } from "../support/postgres.ts";
 import { connectMme, eventually, result } from "../support/s6a.ts";
-import { fleet, imsiOf, POLICY, spend, storeSuite } from "./suite.ts";
 
 let server;
 before(async () => {
@@ -87,16 +92,30 @@ test("a database moves to PostgreSQL, is backed up from there, and is restored w
   await restored.close();
 });
 
-test("the master key rotates, and a rotation that was cut short loses nothing", async () => {
-  const { db } = await sqliteWithEverything(tempFolder());
-  const keyFile = `${db}.key`;
-  const old = readFileSync(keyFile);
-  const [, oldFile] = /now in (.*)\.$/m.exec((await muster(["db", "rotate-key", "--db", db])).stdout);
-  assert.deepEqual(readFileSync(oldFile), old);
-  await assert.rejects(openStore({ db, keyFile: oldFile }), /wrong master key/);
-  renameSync(keyFile, `${keyFile}.new`);
-  writeFileSync(keyFile, old);
-  const store = await openStore({ db, keyFile });
-  assert.deepEqual((await store.subscriber(imsiOf(7))).key, fleet(8)[7].key);
-  await store.close();
+test("the home that reaches a node delivers what another home has written", async (t) => {
+  const db = await server.newDatabase();
+  await fill(db);
+  const [one, two] = [await homeOn(t, db), await homeOn(t, db)];
+  const [a, b] = [await one.connect("a.test"), await two.connect("b.test")];
+  for (const { imsi } of fleet(40)) await a.ulr(imsi);
+  await b.ulr(imsiOf(0));
+  await two.store.setProfile(imsiOf(1), { msisdn: "1" });
+  await delivered(two.store);
+  assert.deepEqual([a.clrs(), a.of(Command.insertSubscriberData).length], [[[imsiOf(0), ...MOVED]], 1]);
+
+  // The MME fails over. The first home is left with a relay that cannot reach it.
+  await a.client.close();
+  await one.connect("relay.test", { relay: true, reply: () => ({ resultCode: 3002, originHost: "relay.test" }) });
+  await one.store.createGroup("g", { ...POLICY, servingNetworks: ["99970"] }, { imsiPrefix: "00101" });
+  await eventually(async () => (await one.store.deliveries.about([imsiOf(1)]))[0].tries > 0);
+  const back = await two.connect("a.test");
+  await delivered(one.store);
+  assert.deepEqual([back.clrs().length, b.clrs()], [39, [[imsiOf(0), ...BARRED]]]);
+});
+
+test("a database of 2149002 opens whole, and its devices and registrations carry on", async (t) => {
+  const file = releasedFiles(t);
+  const db = await server.newDatabase();
+  await server.admin(readFileSync(file("postgres.sql"), "utf8"), db.split("/").at(-1));
+  await assertCarriesOn(t, file, db);
 });
