@@ -252,9 +252,12 @@ export class Network {
   }
 
   *#recheck(): Role<void> {
-    const imsis = [...this.#rechecks];
+    let open = Array.from(this.#rechecks, (imsi): Question => ({ imsi, answered: false }));
     this.#rechecks.clear();
-    yield* all(imsis.map((imsi) => this.#ask({ imsi, answered: false })));
+    // A request that is already on its way does not have these.
+    for (; open.length > 0; open = open.filter(({ answered }) => !answered)) {
+      yield* all(open.map((question) => this.#ask(question)));
+    }
   }
 
   /** One request for everyone who is waiting. */
