@@ -1,12 +1,12 @@
-import { readFileSync } from "node:fs";
 import { type Command, InvalidArgumentError } from "commander";
-import { MusterError, messageOf } from "../core/errors.ts";
 import { unknownSubscriber } from "../store/members.ts";
 import { effectiveProfile } from "../subscription/defaults.ts";
-import { checkProfile, type Profile } from "../subscription/profile.ts";
+import { checkProfile, faultsIn, type Profile } from "../subscription/profile.ts";
+import { RADIO_TYPES } from "../subscription/radio.ts";
 import { dbCommand, usingGroup, usingStore } from "./database.ts";
 import { type DbOptions, imsi, integer, list } from "./options.ts";
 import { printJson } from "./output.ts";
+import { readProfile } from "./profile-file.ts";
 
 interface ProfileOptions extends DbOptions {
   apn?: string[];
@@ -15,6 +15,9 @@ interface ProfileOptions extends DbOptions {
   priority?: number;
   ambr?: Profile["ambr"];
   msisdn?: string;
+  radioTypes?: string[];
+  activeTime?: number;
+  periodicTau?: number;
   file?: string;
   reset?: boolean;
 }
@@ -31,18 +34,12 @@ function ambr(text: string): Profile["ambr"] {
   throw new InvalidArgumentError("Give UPLINK/DOWNLINK in bits a second, such as 256k/1M.");
 }
 
-function readProfile(file: string): Profile {
-  let parsed: unknown;
-  try {
-    parsed = JSON.parse(readFileSync(file, "utf8").replace(/^\uFEFF/, ""));
-  } catch (error) {
-    const cause = error instanceof SyntaxError ? "it is not JSON" : messageOf(error);
-    throw new MusterError("invalid-input", `cannot read the profile ${file}: ${cause}`);
-  }
-  return checkProfile(parsed);
-}
+const defined = (values: object): object =>
+  Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
 
-const defined = (values: object): object => Object.fromEntries(Object.entries(values).filter(([, value]) => value));
+function warnOf(faults: readonly string[]): void {
+  for (const cause of faults) console.error(`warning: ${cause}`);
+}
 
 /** The same object where the options change nothing. */
 function changed(
@@ -50,13 +47,15 @@ function changed(
   inherited: Profile | undefined,
   options: ProfileOptions,
 ): Profile | undefined {
-  const { apn, pdnType, qci, priority, ambr, msisdn, file, reset } = options;
+  const { apn, pdnType, qci, priority, ambr, msisdn, radioTypes, file, reset } = options;
   const base = file ? readProfile(file) : reset ? undefined : own;
   const current = effectiveProfile(inherited, base).apns;
   const named = apn?.map((name) => current.find((each) => each.name === name) ?? { name }) ?? current;
   const apns =
     (apn || pdnType || qci || priority) && named.map((each) => ({ ...each, ...defined({ pdnType, qci, priority }) }));
-  return apns || ambr || msisdn ? checkProfile({ ...base, ...defined({ apns, ambr, msisdn }) }) : base;
+  const timers = { activeTimeSeconds: options.activeTime, periodicTauSeconds: options.periodicTau };
+  const fields = defined({ apns, ambr, msisdn, radioTypes, ...timers });
+  return Object.keys(fields).length > 0 ? checkProfile({ ...base, ...fields }) : base;
 }
 
 function withProfileOptions(command: Command): Command {
@@ -66,6 +65,9 @@ function withProfileOptions(command: Command): Command {
     .option("--qci <n>", "of every APN", integer(1, 254))
     .option("--priority <n>", "the ARP priority level of every APN", integer(1, 15))
     .option("--ambr <up/down>", "the most bits a second, such as 256k/1M", ambr)
+    .option("--radio-types <types>", `those that it may use, of ${RADIO_TYPES.join(", ")}`, list)
+    .option("--periodic-tau <seconds>", "how often an idle device reports", integer(1, 2 ** 32 - 1))
+    .option("--active-time <seconds>", "how long it stays reachable before power saving", integer(0, 2 ** 32 - 1))
     .option("--file <json>", "replace the profile with this one")
     .option("--reset", "go back to what is inherited");
 }
@@ -83,6 +85,7 @@ export function addSubscriberProfile(subscribers: Command): void {
         const inherited = subscriber.group && (await store.group(subscriber.group.gid))?.policy.profile;
         const profile = changed(subscriber.profile, inherited, options);
         if (profile !== subscriber.profile) await store.setProfile(id, profile);
+        warnOf([...faultsIn(inherited, "group"), ...faultsIn(profile, "subscriber")]);
         await printJson(effectiveProfile(inherited, profile));
       }),
     );
@@ -96,6 +99,7 @@ export function addGroupProfile(groups: Command): void {
     usingGroup(name, options, async (store, { gid, policy }) => {
       const profile = changed(policy.profile, undefined, options);
       if (profile !== policy.profile) await store.setPolicy(gid, { ...policy, profile });
+      warnOf(faultsIn(profile, "group"));
       await printJson(effectiveProfile(profile));
     }),
   );

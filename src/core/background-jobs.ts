@@ -1,6 +1,6 @@
 import type { Env, Timer } from "./env.ts";
 import { messageOf } from "./errors.ts";
-import type { Logger } from "./log.ts";
+import { type Logger, silent } from "./log.ts";
 
 /** Runs what must not take a node down: the host program's callbacks, and periodic work that may meet a full disk. */
 export class BackgroundJobs {
@@ -38,6 +38,7 @@ export class BackgroundJobs {
   }
 
   #report(error: unknown): void {
-    this.#log.error({ cause: messageOf(error) }, "carrying on after an error");
+    if (this.#log === silent) process.emitWarning(`Muster carries on after an error: ${messageOf(error)}`);
+    else this.#log.error({ cause: messageOf(error) }, "carrying on after an error");
   }
 }

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Policy } from "../protocols/shared/group.ts";
 import { tightenedProtocols } from "../protocols/shared/policy.ts";
+import { checkProfile } from "../subscription/profile.ts";
 import type { Change } from "./change.ts";
 import { readPolicy, recordChange } from "./groups.ts";
 import { groupProfiles, reviewSubscribers, startReview } from "./reviews.ts";
@@ -21,6 +22,8 @@ const TABLES_BY_GID = [
 
 export async function setPolicy(tx: Change, gid: number, policy: Policy): Promise<void> {
   const before = await readPolicy(tx, gid);
+  // A profile that an earlier release stored does not stand in the way of other changes.
+  if (policy.profile && !isDeepStrictEqual(policy.profile, before.profile)) checkProfile(policy.profile, "group");
   const earlier = await groupProfiles(tx, gid);
   await tx.run("UPDATE device_groups SET policy = ? WHERE gid = ?", [JSON.stringify(policy), gid]);
   await revise(tx, gid, { protocols: tightenedProtocols(before, policy) });

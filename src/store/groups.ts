@@ -1,6 +1,7 @@
 import type { Random } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import type { Group, GroupChange, Policy, Seat } from "../protocols/shared/group.ts";
+import { checkProfile } from "../subscription/profile.ts";
 import type { Vault } from "./keys/vault.ts";
 import type { Reader, Transaction } from "./sql/driver.ts";
 
@@ -51,6 +52,10 @@ export async function insertGroup(
       "a group's name is 1 to 64 printable characters, with no space at either end",
     );
   }
+  if (name === "." || name === "..") {
+    throw new MusterError("invalid-argument", `a group cannot be named "${name}", which no URL can hold`);
+  }
+  if (policy.profile) checkProfile(policy.profile, "group");
   if (await tx.get("SELECT 1 FROM device_groups WHERE name = ?", [name])) {
     throw new MusterError("conflict", `group "${name}" already exists`);
   }

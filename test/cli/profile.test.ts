@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import Database from "libsql";
 import { openStore } from "../../src/store/open.ts";
 import { fleet, imsiOf, POLICY } from "../store/suite.ts";
 import { muster, tempFolder } from "../support/cli.ts";
@@ -21,7 +23,7 @@ async function database() {
     exchange: "B",
   });
   await store.close();
-  return (...args) => muster([...args, "--db", db]);
+  return Object.assign((...args) => muster([...args, "--db", db]), { db });
 }
 
 test("profiles are set for a group and a subscriber", async () => {
@@ -52,4 +54,24 @@ test("home logs each grant that it makes", async (t) => {
     records.map((record) => [record.gid, record.protocol, record.plmn]),
     [[gid, "tree-aka", "00101"]],
   );
+});
+
+test("a profile in UTF-16 is read, and a syntax error has its line", async () => {
+  const run = await database();
+  const file = join(tempFolder(), "profile.json");
+  writeFileSync(file, '\uFEFF{"apns":[{"name":"meters"}]}', "utf16le");
+  assert.match((await run("groups", "profile", "meters", "--file", file)).stdout, /"name": "meters"/);
+  writeFileSync(file, '{\n"apns": [\n{"name": meters}\n]}');
+  assert.match((await run("groups", "profile", "meters", "--file", file)).stderr, /not JSON, at line 3/);
+});
+
+test("a stored profile that is now refused opens with a warning, and blocks no other change", async () => {
+  const run = await database();
+  const raw = new Database(run.db);
+  raw.exec(`UPDATE device_groups SET policy = json_set(policy, '$.profile', json('{"msisdn":"1555"}'))`);
+  raw.close();
+  assert.equal((await run("groups", "policy", "meters", "--serving-networks", "00101")).status, 0);
+  const { stdout, stderr } = await run("subscribers", "profile", imsiOf(0));
+  assert.equal(JSON.parse(stdout).msisdn, "1555");
+  assert.match(stderr, /warning: .*same MSISDN/);
 });

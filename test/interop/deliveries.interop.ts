@@ -25,9 +25,16 @@ test("tshark reads home's Reset, IDR, DSR and CLR as they are meant", async (t) 
   const mme = await connectNode(t, server.address, "mme.test");
   await eventually(() => mme.received.length === 1);
   const apns = ["x", "y", "z"].map((name) => ({ name }));
-  await store.setProfile(imsiOf(0), { apns, msisdn: "1555", periodicTauSeconds: 3600 });
-  await mme.ulr(imsiOf(0));
-  await store.setProfile(imsiOf(0), { apns: [{ name: "meters" }] });
+  const sleepy = { periodicTauSeconds: 3600, activeTimeSeconds: 20, edrx: { lte: 5.12 } };
+  await store.setProfile(imsiOf(0), { apns: [...apns, { name: "w" }], msisdn: "1555", ...sleepy });
+  await mme.ulr(imsiOf(0), { supportedFeatures: [{ vendorId: 10415, featureListId: 2, featureList: 1 << 21 }] });
+  await store.setProfile(imsiOf(0), {
+    apns: [
+      { name: "meters", address: "10.45.0.7", ipv6Address: "2001:db8::7" },
+      { name: "nidd", pdnType: "non-ip" },
+    ],
+    ...{ edrx: { "nb-iot": 163.84 }, radioTypes: ["lte", "nb-iot"], chargingCharacteristics: "0800" },
+  });
   await delivered(store);
   await store.putSubscribers([subscriber(0, { key: subscriber(99).key })]);
   await delivered(store);
@@ -41,10 +48,22 @@ test("tshark reads home's Reset, IDR, DSR and CLR as they are meant", async (t) 
   assert.equal(read("_ws.malformed or _ws.expert.severity >= warning"), "");
   const expected = {
     322: [/3GPP-Reset/, /Origin-State-Id: \d{10}/, /Destination-Host: mme.test/],
-    319: [/3GPP-Insert-Subscriber-Data/, /Service-Selection: meters/],
+    319: [
+      /3GPP-Insert-Subscriber-Data/,
+      /Service-Selection: meters/,
+      /Address: 10.45.0.7.*Address: 2001:db8::7/s,
+      /Non-IP-PDN-Type-Indicator: TRUE/i,
+      /Additional-Context-I\w+: 2/,
+      /NB-IoT.*eDRX-Cycle-Length-Value: 09/is,
+      /LTE-M Not Allowed: Set/i,
+      /NB-IoT Not Allowed: Not set/i,
+      /3GPP-Charging-Characteristics: 0800/,
+    ],
     320: [
       /3GPP-Delete-Subscriber-Data/,
-      /Context-Identifier: 2.*Context-Identifier: 3/s,
+      /Context-Identifier: 3.*Context-Identifier: 4/s,
+      /Active-Time-Withdrawal: Set/i,
+      /eDRX-Cycle-Length-Withdrawal: Set/i,
       /PDN subscription contexts Withdrawal: Set/i,
       /periodic RAU-TAU Timer Withdrawal: Set/i,
       /= MSISDN Withdrawal: Set/i,
