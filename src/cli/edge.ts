@@ -1,8 +1,9 @@
 import type { Command } from "commander";
 import { z } from "zod";
-import { type PeerRule, peerSchema } from "../access/peer-list.ts";
-import { type Address, formatAddress, parseAddress } from "../core/address.ts";
+import { peerSchema } from "../access/peer-list.ts";
+import { type Address, formatAddress } from "../core/address.ts";
 import { edgeIdentity, startEdge } from "../edge/server.ts";
+import { parseEndpoints } from "../wire/diameter/endpoint.ts";
 import { configured } from "./config.ts";
 import { address, examples } from "./options.ts";
 import {
@@ -19,26 +20,32 @@ import {
 interface EdgeCommandOptions extends ServerOptions {
   home: string;
   listen?: Address;
-  peers?: PeerRule[];
   warm?: string[];
   state?: string;
   keyFile?: string;
 }
 
 async function edge(_: unknown, command: Command): Promise<void> {
-  const options = await configured<EdgeCommandOptions>(command, { peers: z.array(peerSchema) });
-  await serve(options, async (log, metrics): Promise<Running> => {
+  const read = (): Promise<EdgeCommandOptions> => configured(command, { peers: z.array(peerSchema) });
+  const options = await read();
+  await serve(options, read, async (log, metrics): Promise<Running> => {
     const server = await startEdge({
       ...options,
       log,
-      home: parseAddress(options.home),
+      home: parseEndpoints(options.home),
       address: options.listen ?? address("3868"),
       tls: tlsFiles(options, "tls"),
       homeTls: tlsFiles(options, "homeTls"),
     });
     metrics?.add((await import("../ops/readings.ts")).edgeReadings(server));
     return {
-      listening: { address: formatAddress(server.address), ...edgeIdentity(options) },
+      listening: {
+        address: formatAddress(server.address),
+        transports: server.transports,
+        withoutSctp: server.withoutSctp,
+        ...edgeIdentity(options),
+      },
+      reload: server.reload,
       trouble: async (): Promise<string | undefined> => server.node.table.trouble,
       totals: (): object => ({ ...server.node.counters, unreported: server.node.unreported }),
       close: (): Promise<void> => server.close(),

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import type { Command } from "commander";
 import { z } from "zod";
-import { isLoopback, type PeerRule, peerSchema } from "../access/peer-list.ts";
+import { isLoopback, peerSchema } from "../access/peer-list.ts";
 import { type Address, formatAddress } from "../core/address.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
@@ -17,7 +17,6 @@ const MIN_TOKEN_LENGTH = 16;
 
 interface HomeOptions extends DbOptions, ServerOptions {
   listen?: Address;
-  peers?: PeerRule[];
   apiTokenFile?: string;
 }
 
@@ -53,7 +52,13 @@ async function start(options: HomeOptions, store: Store, log: Logger, metrics?: 
   }
   return {
     api,
-    listening: { address: formatAddress(server.address), ...homeIdentity(options) },
+    listening: {
+      address: formatAddress(server.address),
+      transports: server.transports,
+      withoutSctp: server.withoutSctp,
+      ...homeIdentity(options),
+    },
+    reload: server.reload,
     trouble: (): Promise<string | undefined> =>
       store.checkWritable().then(
         () => undefined,
@@ -65,11 +70,12 @@ async function start(options: HomeOptions, store: Store, log: Logger, metrics?: 
 }
 
 async function home(_: unknown, command: Command): Promise<void> {
-  const options = await configured<HomeOptions>(command, { peers: z.array(peerSchema) });
+  const read = (): Promise<HomeOptions> => configured(command, { peers: z.array(peerSchema) });
+  const options = await read();
   if (!options.db) throw new MusterError("invalid-argument", "required option '--db <db>' not specified");
   const store = await openStore(options);
   try {
-    await serve(options, (log, metrics) => start(options, store, log, metrics));
+    await serve(options, read, (log, metrics) => start(options, store, log, metrics));
   } finally {
     await store.close();
   }

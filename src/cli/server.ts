@@ -1,15 +1,17 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { pino } from "pino";
+import type { PeerRule } from "../access/peer-list.ts";
 import { type Address, formatAddress } from "../core/address.ts";
-import { MusterError } from "../core/errors.ts";
+import { MusterError, messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
-import type { HttpOptions } from "../ops/http.ts";
+import type { HttpOptions, HttpServer } from "../ops/http.ts";
 import type { Metrics } from "../ops/metrics.ts";
 import { DEFAULT_ENTERPRISE } from "../wire/diameter/exchange.ts";
-import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MAX_IN_FLIGHT } from "../wire/diameter/server.ts";
+import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MAX_IN_FLIGHT, TRANSPORTS } from "../wire/diameter/server.ts";
 import type { TlsFiles } from "../wire/diameter/tls.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
 import { address, integer, list, plmn } from "./options.ts";
+import { checkReload, needingRestart, type Reloadable } from "./reload.ts";
 
 export interface ServerOptions {
   plmn: string;
@@ -20,6 +22,7 @@ export interface ServerOptions {
   http?: Address;
   httpCert?: string;
   httpKey?: string;
+  peers?: PeerRule[];
 }
 
 function diameterIdentity(text: string): string {
@@ -44,7 +47,16 @@ export function withServerOptions(command: Command, host: string): Command {
 /** The options of a command that Diameter peers connect to. */
 export function withListenerOptions(command: Command): Command {
   return command
-    .option("--listen <host:port>", "where Diameter peers connect (default: 127.0.0.1:3868)", address)
+    .option(
+      "--listen <host:port>",
+      "where Diameter peers connect; HOST+HOST:PORT for multi-homing (default: 127.0.0.1:3868)",
+      address,
+    )
+    .addOption(
+      new Option("--transport <kind>", "auto is TCP, and SCTP too where the machine has it")
+        .choices(TRANSPORTS)
+        .default("auto"),
+    )
     .option("--tls-cert <file>", "require mutual TLS of peers, and show this certificate")
     .option("--tls-key <file>", "its key")
     .option("--tls-ca <file>", "the authorities that sign peers' certificates")
@@ -60,7 +72,11 @@ export function withListenerOptions(command: Command): Command {
 /** The options of a command that connects to home. */
 export function withHomeOptions(command: Command): Command {
   return command
-    .option("--home <host:port>", "home's Diameter address", "127.0.0.1:3868")
+    .option(
+      "--home <host:port,...>",
+      "home's Diameter address, or several to fail over between; sctp://HOST+HOST:PORT for SCTP",
+      "127.0.0.1:3868",
+    )
     .option("--home-tls-cert <file>", "reach home over mutual TLS, and show this certificate")
     .option("--home-tls-key <file>", "its key")
     .option("--home-tls-ca <file>", "the authorities that sign home's certificate")
@@ -86,7 +102,7 @@ export function tlsFiles(options: object, prefix: "tls" | "homeTls"): TlsFiles |
 }
 
 /** One JSON object a line, on standard error. */
-function createLogger(level: string): Logger {
+function createLogger(level: string): Logger & { level: string } {
   const formatters = { level: (label: string): object => ({ level: label }) };
   return pino({ level, base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters }, process.stderr);
 }
@@ -106,31 +122,69 @@ export interface Running extends Pick<HttpOptions, "trouble" | "api"> {
   /** For the log lines that say that it is listening, and that it has stopped. */
   listening: object;
   totals(): object;
+  reload(settings: Reloadable): void;
   close(): Promise<void>;
 }
 
-/** Runs a server until a signal drains it. `start` gets metrics only where something will read them. */
+function reloadable(options: ServerOptions): Reloadable {
+  const { peers, httpCert: cert, httpKey: key } = options;
+  if (!cert !== !key) throw new MusterError("invalid-argument", "HTTPS needs both --http-cert and --http-key");
+  const httpTls = cert && key ? { cert, key } : undefined;
+  return { peers, httpTls, tls: tlsFiles(options, "tls"), homeTls: tlsFiles(options, "homeTls") };
+}
+
+/**
+ * Runs a server until a signal drains it. SIGHUP applies what `reread` gives.
+ * `start` gets metrics only where something will read them.
+ */
 export async function serve(
   options: ServerOptions,
+  reread: () => Promise<ServerOptions>,
   start: (log: Logger, metrics?: Metrics) => Promise<Running>,
 ): Promise<void> {
-  const { http: address, httpCert: cert, httpKey: key } = options;
-  if (!cert !== !key) throw new MusterError("invalid-argument", "HTTPS needs both --http-cert and --http-key");
+  const { http: address } = options;
+  const settings = reloadable(options);
   const log = createLogger(options.logLevel);
   const stopped = stopSignal();
+  // Reloads run one at a time, and wait until the server has started.
+  let started = (): void => {};
+  let reloads = new Promise<void>((resolve) => {
+    started = resolve;
+  });
+  process.on("SIGHUP", () => {
+    reloads = reloads.then(reload);
+  });
   const metrics = address && new (await import("../ops/metrics.ts")).Metrics();
   const server = await start(log, metrics);
   let draining = false;
-  let http: { address: Address; close(): Promise<void> } | undefined;
+  let http: HttpServer | undefined;
+
+  async function reload(): Promise<void> {
+    try {
+      const fresh = await reread();
+      const next = reloadable(fresh);
+      checkReload(settings, next);
+      server.reload(next);
+      if (next.httpTls) http?.renewTls(next.httpTls);
+      log.level = fresh.logLevel;
+      const ignored = needingRestart(options, fresh);
+      if (ignored.length > 0) log.warn({ settings: ignored }, "these settings change only with a restart");
+      createLogger("info").info({}, "reloaded");
+    } catch (error) {
+      log.error({ cause: messageOf(error) }, "cannot reload; the old settings stay");
+    }
+  }
+
   try {
     const trouble = async (): Promise<string | undefined> => (draining ? "shutting down" : server.trouble());
-    const tls = cert && key ? { cert, key } : undefined;
+    const tls = settings.httpTls;
     http =
       address &&
       metrics &&
       (await (await import("../ops/http.ts")).listenHttp({ address, tls, metrics, trouble, api: server.api }));
     // Scripts wait for this line, whatever the level.
     createLogger("info").info({ ...server.listening, http: http && formatAddress(http.address) }, "listening");
+    started();
     log.info({ signal: await stopped }, "draining");
   } finally {
     draining = true;

@@ -28,8 +28,9 @@ interface ServingCommandOptions extends ServerOptions {
 }
 
 async function serving(_: unknown, command: Command): Promise<void> {
-  const options = await configured<ServingCommandOptions>(command);
-  await serve(options, async (log, metrics): Promise<Running> => {
+  const read = (): Promise<ServingCommandOptions> => configured(command);
+  const options = await read();
+  await serve(options, read, async (log, metrics): Promise<Running> => {
     const node = await startServing({
       ...options,
       retransmitMs: options.retransmit,
@@ -44,6 +45,7 @@ async function serving(_: unknown, command: Command): Promise<void> {
       listening: { address: node.address, plmn: options.plmn },
       trouble: async (): Promise<string | undefined> =>
         node.stats().stateWritable ? undefined : "the state file cannot be written",
+      reload: ({ homeTls }): void => homeTls && node.renewTls(homeTls),
       totals: node.stats,
       close: node.close,
     };

@@ -1,16 +1,15 @@
 import { setTimeout as delay } from "node:timers/promises";
-import type { Address } from "../core/address.ts";
 import { systemEnv } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
 import { toPromise } from "../core/task.ts";
-import type { ListenerOptions } from "../s6a/listener.ts";
+import type { ListenerOptions, S6aServer } from "../s6a/listener.ts";
 import { listenS6a } from "../s6a/listener.ts";
 import { openStateFile } from "../visited/state-file.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
-import { connectDiameter } from "../wire/diameter/client.ts";
+import { checkLink, connectDiameter } from "../wire/diameter/client.ts";
+import type { Endpoint } from "../wire/diameter/endpoint.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
-import type { DiameterServer } from "../wire/diameter/server.ts";
-import { loadTls, type TlsFiles } from "../wire/diameter/tls.ts";
+import type { TlsFiles } from "../wire/diameter/tls.ts";
 import { realmOf } from "../wire/identity.ts";
 import type { HomeLink } from "../wire/link.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
@@ -20,7 +19,8 @@ const CONNECT_MS = 1000;
 const DRAIN_MS = 3000;
 
 export interface EdgeOptions extends ListenerOptions, Pick<EdgeNodeOptions, "enterprise" | "log"> {
-  home: Address;
+  /** One home, or several on one database to fail over between. */
+  home: Endpoint | readonly Endpoint[];
   homeTls?: TlsFiles | undefined;
   plmn?: string | undefined;
   originHost?: string | undefined;
@@ -33,7 +33,8 @@ export interface EdgeOptions extends ListenerOptions, Pick<EdgeNodeOptions, "ent
   shape?: ((link: HomeLink) => HomeLink) | undefined;
 }
 
-export interface EdgeServer extends DiameterServer {
+export interface EdgeServer extends S6aServer {
+  reload(settings: Pick<EdgeOptions, "peers" | "tls" | "homeTls">): void;
   readonly node: EdgeNode;
   homeConnected(): boolean;
 }
@@ -46,7 +47,7 @@ export function edgeIdentity(options: Pick<EdgeOptions, "plmn" | "originHost" | 
 /** Starts an edge. It starts while home is out of reach too, and keeps trying to connect. */
 export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
   const { homeTls: tls, state, keyFile, enterprise, log } = options;
-  if (tls) loadTls(tls);
+  checkLink(options.home, tls);
   const identity = edgeIdentity(options);
   const warm = options.warm?.map((text) => {
     const [, name = text, plmn = options.plmn ?? DEFAULT_PLMN] = /^(.+)@(\d{5,6})$/.exec(text) ?? [];
@@ -54,7 +55,7 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
   });
   const stateFile = state === undefined ? undefined : openStateFile({ path: state, keyFile });
   const client = connectDiameter({ address: options.home, identity, log, tls, relay: true });
-  let server: DiameterServer | undefined;
+  let server: S6aServer | undefined;
   let node: EdgeNode | undefined;
 
   async function release(): Promise<void> {
@@ -79,6 +80,10 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
     return {
       ...server,
       node: edge,
+      reload(settings): void {
+        server?.reload(settings);
+        if (settings.homeTls) client.renewTls(settings.homeTls);
+      },
       homeConnected: (): boolean => client.connected,
       async close(): Promise<void> {
         await server?.close();

@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { systemEnv } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
-import type { ListenerOptions } from "../s6a/listener.ts";
+import type { ListenerOptions, S6aServer } from "../s6a/listener.ts";
 import { listenS6a } from "../s6a/listener.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
-import type { DiameterServer } from "../wire/diameter/server.ts";
 import { realmOf } from "../wire/identity.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
 import { HomeNode, type HomeNodeOptions, type HomeStats } from "./node.ts";
@@ -21,7 +20,7 @@ export interface HomeServerOptions extends Omit<HomeNodeOptions, "env" | "identi
   originRealm?: string | undefined;
 }
 
-export interface HomeServer extends DiameterServer {
+export interface HomeServer extends S6aServer {
   stats(): HomeStats;
 }
 

@@ -13,13 +13,24 @@ export interface ConfigFile {
   read<T>(schema: ZodType<T>): T;
 }
 
+function decode(bytes: Buffer): string {
+  const mark = bytes.subarray(0, 2).toString("hex");
+  if (mark === "fffe") return bytes.toString("utf16le", 2);
+  if (mark === "feff" && bytes.length % 2 === 0) return bytes.swap16().toString("utf16le", 2);
+  if (!isUtf8(bytes)) throw new Error("it is not UTF-8; save it in that encoding");
+  return bytes.toString().replace(/^\uFEFF/, "");
+}
+
 function textOf(file: string): string {
+  if (file === "") throw new MusterError("invalid-argument", "the name of the configuration file is empty");
   try {
     const bytes = readFileSync(file);
     if (bytes.length > MAX_BYTES) throw new Error(`it is over ${MAX_BYTES} bytes`);
-    const utf16 = bytes[0] === 0xff && bytes[1] === 0xfe;
-    if (!utf16 && !isUtf8(bytes)) throw new Error("it is not UTF-8; save it in that encoding");
-    return bytes.toString(utf16 ? "utf16le" : "utf8").replace(/\r(?!\n)/g, "\n");
+    const text = decode(bytes);
+    if (text.includes("\0"))
+      throw new Error("it looks like UTF-32, or UTF-16 without a byte order mark; save it as UTF-8");
+    if (text.trim() === "") throw new Error("it is empty");
+    return text.replace(/\r(?!\n)/g, "\n");
   } catch (error) {
     throw new MusterError("invalid-argument", `cannot read ${file}: ${messageOf(error)}`);
   }

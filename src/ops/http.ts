@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { createServer as createSecureServer } from "node:https";
+import { createServer as createSecureServer, Server as SecureServer } from "node:https";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getRequestListener } from "@hono/node-server";
 import { Hono } from "hono";
@@ -23,6 +23,7 @@ export interface HttpOptions {
 
 export interface HttpServer {
   address: Address;
+  renewTls(files: { cert: string; key: string }): void;
   close(): Promise<void>;
 }
 
@@ -48,6 +49,9 @@ export async function listenHttp({ address, tls, metrics, trouble, api }: HttpOp
   server.maxConnections = MAX_CONNECTIONS;
   return {
     address: await listenOn(server, address),
+    renewTls(files): void {
+      if (server instanceof SecureServer) server.setSecureContext(loadTls(files));
+    },
     async close(): Promise<void> {
       const force = setTimeout(() => server.closeAllConnections(), READY_WAIT_MS);
       await once(server.close(), "close");

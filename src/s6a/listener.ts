@@ -1,19 +1,28 @@
 import type { Caller } from "../access/caller.ts";
 import type { PeerRule } from "../access/peer-list.ts";
 import { gatekeeper } from "../access/peer-list.ts";
+import { messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
 import { reportsSuccess } from "../wire/diameter/codec.ts";
-import type { Peer } from "../wire/diameter/peer.ts";
+import type { Applicant, Peer } from "../wire/diameter/peer.ts";
 import { errorExtras } from "../wire/diameter/s6a.ts";
 import type { DiameterServer, DiameterServerOptions } from "../wire/diameter/server.ts";
 import { listenDiameter } from "../wire/diameter/server.ts";
 import { softenPassingFault } from "./passing-faults.ts";
 
-export type ListenerOptions = Pick<DiameterServerOptions, "address" | "tls" | "maxConnections" | "maxInFlight"> & {
+export type ListenerOptions = Pick<
+  DiameterServerOptions,
+  "address" | "transport" | "tls" | "maxConnections" | "maxInFlight"
+> & {
   /** The allow-list. */
   peers?: readonly PeerRule[] | undefined;
 };
+
+export interface S6aServer extends DiameterServer {
+  /** Takes a new allow-list and certificates. Peers that the list no longer lets in are disconnected. */
+  reload(settings: Pick<ListenerOptions, "peers" | "tls">): void;
+}
 
 interface NodeOptions extends ListenerOptions, Pick<DiameterServerOptions, "originStateId"> {
   log?: Logger | undefined;
@@ -23,21 +32,23 @@ interface NodeOptions extends ListenerOptions, Pick<DiameterServerOptions, "orig
 
 /** Listens for the peers that the allow-list lets in. */
 export async function listenS6a(
-  { address, tls, maxConnections, maxInFlight, peers, log, originStateId, isHome = false }: NodeOptions,
+  { address, transport, tls, maxConnections, maxInFlight, peers, log, originStateId, isHome = false }: NodeOptions,
   identity: Origin,
   answer: (request: Buffer, caller: Caller) => Promise<Buffer>,
-): Promise<DiameterServer & { callerOf(peer: Peer): Caller }> {
-  const admit = gatekeeper(peers);
+): Promise<S6aServer & { callerOf(peer: Peer): Caller }> {
+  let admit = gatekeeper(peers);
+  const applicants = new WeakMap<Peer, Applicant>();
   const callers = new WeakMap<Peer, Caller>();
   const callerOf = (peer: Peer): Caller => callers.get(peer) as Caller;
   const server = await listenDiameter({
-    ...{ address, tls, maxConnections, maxInFlight, identity, log, errorExtras, originStateId },
+    ...{ address, transport, tls, maxConnections, maxInFlight, identity, log, errorExtras, originStateId },
     reviseAnswer(answer, request, peer): Buffer {
       if (reportsSuccess(answer) || (isHome && peer.isMuster)) return answer;
       return softenPassingFault(answer, request, { identity, isHome, caller: callers.get(peer) });
     },
     admit(applicant, peer): void {
       callers.set(peer, admit(applicant));
+      applicants.set(peer, applicant);
       // An edge takes the realm of its MMEs, and readdresses their requests.
       if (peer.isMuster) return;
       // An MME that routes by its own realm sends such a node nothing, so there is no request to complain about.
@@ -51,5 +62,19 @@ export async function listenS6a(
     },
     onRequest: (request, peer): Promise<Buffer> => answer(request, callerOf(peer)),
   });
-  return { ...server, callerOf };
+
+  function reload(settings: Pick<ListenerOptions, "peers" | "tls">): void {
+    const next = gatekeeper(settings.peers);
+    if (settings.tls) server.renewTls(settings.tls);
+    admit = next;
+    for (const peer of server.peers()) {
+      try {
+        callers.set(peer, admit(applicants.get(peer) as Applicant));
+      } catch (error) {
+        log?.warn({ peer: peer.remoteAddress, cause: messageOf(error) }, "dropping a peer that is no longer let in");
+        void peer.close?.();
+      }
+    }
+  }
+  return { ...server, callerOf, reload };
 }

@@ -6,8 +6,9 @@ import type { Logger } from "../core/log.ts";
 import { opensAttach } from "../protocols/registry.ts";
 import { openStateFile } from "../visited/state-file.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
-import { connectDiameter } from "../wire/diameter/client.ts";
-import { loadTls, type TlsFiles } from "../wire/diameter/tls.ts";
+import { checkLink, connectDiameter } from "../wire/diameter/client.ts";
+import { parseEndpoints } from "../wire/diameter/endpoint.ts";
+import type { TlsFiles } from "../wire/diameter/tls.ts";
 import { realmOf } from "../wire/identity.ts";
 import type { RadioLink } from "../wire/link.ts";
 import { DEFAULT_PLMN, locationOf } from "../wire/nas/location.ts";
@@ -19,8 +20,8 @@ const CONNECT_MS = 1000;
 const DRAIN_MS = 3000;
 
 export interface ServingOptions extends ServingEvents {
-  /** Home's Diameter address, as `HOST:PORT`. */
-  home: string;
+  /** Home's Diameter address, as `HOST:PORT` or `sctp://HOST:PORT`; or several, to fail over between. */
+  home: string | readonly string[];
   /** Mutual TLS on the link to home. */
   tls?: TlsFiles | undefined;
   /** `HOST:PORT` for NAS in GSMTAP over UDP, or a link of your own. */
@@ -52,6 +53,8 @@ export interface Serving {
   /** Where it listens, as `HOST:PORT`; undefined on a link of your own. */
   readonly address: string | undefined;
   stats(): ServingCounters & { sessions: number; halfOpen: number; homeConnected: boolean; stateWritable: boolean };
+  /** Reads these files for the next connection to home. */
+  renewTls(files: TlsFiles): void;
   /** Lets attaches in progress end, sends home what is due, and stores the state. */
   close(): Promise<void>;
 }
@@ -65,8 +68,8 @@ export function servingIdentity(options: Pick<ServingOptions, "plmn" | "originHo
 export async function startServing(options: ServingOptions): Promise<Serving> {
   const { listen, log, state, keyFile, tls } = options;
   // Bad files fail here, while there is nothing to close.
-  if (tls) loadTls(tls);
-  const homeAddress = parseAddress(options.home);
+  const homeAddress = parseEndpoints(options.home);
+  checkLink(homeAddress, tls);
   const location = locationOf(options.plmn, options.tac);
   const identity = servingIdentity(options);
   const stateFile = state === undefined ? undefined : openStateFile({ path: state, keyFile });
@@ -111,6 +114,7 @@ export async function startServing(options: ServingOptions): Promise<Serving> {
       homeConnected: home.connected,
       stateWritable: !node.table.trouble,
     }),
+    renewTls: (files): void => home.renewTls(files),
     close: (): Promise<void> => (closing ??= close()),
   };
 }

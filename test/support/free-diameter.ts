@@ -12,14 +12,14 @@ const EXTENSIONS = ["dict_nasreq", "dict_dcca", "dict_dcca_3gpp"];
  * Runs freeDiameterd as a relay that dials `connectTo` (`[{originHost, port}]`, on loopback). It does not listen,
  * because it ignores a loopback ListenOn and would bind every interface. Six seconds is its shortest watchdog.
  */
-export async function startFreeDiameter({ connectTo, tls, watchdogSeconds = 6, dumpMessages = false }) {
+export async function startFreeDiameter({ connectTo, tls, sctp = false, watchdogSeconds = 6, dumpMessages = false }) {
   const folder = mkdtempSync(join(tmpdir(), "muster-fd-"));
   const conf = join(folder, "fd.conf");
   // It wants a certificate in its own name even when no peer uses TLS.
   const { key, cert, ca } = tls ?? authority().issue(FREE_DIAMETER.originHost);
   const lines = [
     `Identity = "${FREE_DIAMETER.originHost}"; Realm = "${FREE_DIAMETER.originRealm}";`,
-    `Port = 0; SecPort = 0; No_SCTP; No_IPv6; TcTimer = 1; TwTimer = ${watchdogSeconds};`,
+    `Port = 0; SecPort = 0; ${sctp ? "No_TCP" : "No_SCTP"}; No_IPv6; TcTimer = 1; TwTimer = ${watchdogSeconds};`,
     `TLS_Cred = "${cert}", "${key}"; TLS_CA = "${ca}";`,
     ...EXTENSIONS.map((name) => `LoadExtension = "${name}.fdx";`),
     // One line for each message sent or received.

@@ -11,9 +11,9 @@ const NO_INBAND_SECURITY = 0;
 const MAX_IDENTITY_LENGTH = 255;
 
 /** What Muster says of itself in a CER or CEA (RFC 6733, section 5.3). */
-export function ownCapabilities(localAddress = "127.0.0.1", relay = false): Avps {
+export function ownCapabilities(localAddress: string | string[] = "127.0.0.1", relay = false): Avps {
   return {
-    hostIpAddress: [localAddress.replace(/^::ffff:(?=\d+\.)/, "")],
+    hostIpAddress: [localAddress].flat().map((ip) => ip.replace(/^::ffff:(?=\d+\.)/, "")),
     vendorId: 0,
     productName: PRODUCT_NAME,
     supportedVendorId: [VENDOR_3GPP],

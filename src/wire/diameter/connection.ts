@@ -31,6 +31,9 @@ interface ConnectionOptions extends PeerOptions {
   /** Whether this end sends the CER. */
   initiator: boolean;
   remoteAddress: string;
+  sctp?: boolean;
+  /** Of a multi-homed endpoint. */
+  localAddresses?: string[] | undefined;
   counters: DiameterCounters;
   load: Load;
   onOpen(): void;
@@ -76,7 +79,7 @@ export class Connection implements Peer {
     this.#options = options;
     this.#counters = options.counters;
     this.#log = options.log ?? silent;
-    this.#outbox = new Outbox(stream, () => this.#progress());
+    this.#outbox = new Outbox(stream, () => this.#progress(), options.sctp);
     this.#pending = new PendingRequests(requestTimeoutMs, (done) => {
       this.#counters.timeouts++;
       this.#finish(done, this.#unreachable(`no answer within ${requestTimeoutMs} ms`));
@@ -277,7 +280,8 @@ export class Connection implements Peer {
   }
 
   #capabilities(): Avps {
-    return { ...ownCapabilities(this.#stream.localAddress, this.#options.relay), ...this.#ownState() };
+    const { localAddresses = this.#stream.localAddress, relay } = this.#options;
+    return { ...ownCapabilities(localAddresses, relay), ...this.#ownState() };
   }
 
   #finish(done: Done, error: MusterError | undefined, answer?: Buffer): void {

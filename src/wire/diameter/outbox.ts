@@ -1,6 +1,8 @@
 import type { Writable } from "node:stream";
 
 const SLAB_BYTES = 64 * 1024;
+/** SCTP refuses a write that is larger than its send buffer. Only Muster's own messages are long enough to be cut. */
+const SCTP_WRITE_BYTES = 64 * 1024;
 
 /** Gathers the messages of one turn of the event loop into one write. It copies them, so callers keep theirs. */
 export class Outbox {
@@ -8,13 +10,17 @@ export class Outbox {
   answerBacklog = 0;
   readonly #stream: Writable;
   readonly #onWritten: () => void;
+  readonly #sctp: boolean;
   #slab: Buffer = Buffer.alloc(0);
   #start = 0;
   #end = 0;
   #answerBytes = 0;
   #scheduled = false;
 
-  constructor(stream: Writable, onWritten: () => void) {
+  constructor(stream: Writable, onWritten: () => void, sctp = false) {
+    this.#sctp = sctp;
+    // Node would join the writes that wait.
+    if (sctp) stream._writev = undefined;
     this.#stream = stream;
     this.#onWritten = onWritten;
   }
@@ -32,7 +38,9 @@ export class Outbox {
       this.#answerBytes += message.length;
       this.answerBacklog += message.length;
     }
-    if (this.#scheduled) return;
+    // Stock peers take each SCTP message for exactly one Diameter message.
+    if (this.#sctp) this.flush();
+    if (this.#sctp || this.#scheduled) return;
     this.#scheduled = true;
     // Answers come in batches already, and the peer can work on one while this end makes the next.
     if (isAnswer) process.nextTick(this.#flushScheduled);
@@ -46,10 +54,13 @@ export class Outbox {
 
   flush(): void {
     if (this.#start === this.#end || !this.#stream.writable) return;
-    const batch = this.#slab.subarray(this.#start, this.#end);
+    let batch = this.#slab.subarray(this.#start, this.#end);
     const answerBytes = this.#answerBytes;
     this.#start = this.#end;
     this.#answerBytes = 0;
+    for (; this.#sctp && batch.length > SCTP_WRITE_BYTES; batch = batch.subarray(SCTP_WRITE_BYTES)) {
+      this.#stream.write(batch.subarray(0, SCTP_WRITE_BYTES));
+    }
     this.#stream.write(batch, () => {
       this.answerBacklog -= answerBytes;
       this.#onWritten();

@@ -17,6 +17,8 @@ export interface Peer {
    * `home-unreachable` on a timeout or a lost connection, and with `busy` when too many requests are waiting.
    */
   request(message: Buffer, done: Done): void;
+  /** Takes no more requests, finishes those in flight, and disconnects. */
+  close?(): Promise<void>;
 }
 
 /** Gets each S6a request whole and returns the whole answer. What it throws becomes an error answer. */
