@@ -86,6 +86,8 @@ export async function listenDiameter(options: DiameterServerOptions): Promise<Di
     const server: Server = secure
       ? createTlsServer({ ...secure, noDelay }, onStream)
       : createServer({ noDelay }, onStream);
+    server.maxConnections = maxConnections;
+    server.on("drop", () => counters.refused++);
     server.on("connection", (socket) => {
       sockets.add(socket.once("close", () => sockets.delete(socket)));
       // The limit is for all listeners together.

@@ -1,0 +1,10 @@
+state: /var/lib/muster/edge.db
+plmn: "00101"
+originHost: edge.example.org
+listen: 127.0.0.1:3869
+http: 127.0.0.1:9869
+home: [hss.example.org:3868]
+homeTlsName: hss.example.org
+homeTlsCert: tls/edge.example.org.pem
+homeTlsKey: tls/edge.example.org.key
+homeTlsCa: tls/ca.pem

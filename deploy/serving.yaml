@@ -1,0 +1,10 @@
+state: /var/lib/muster/serving.db
+plmn: "00101"
+originHost: serving.example.org
+listen: 0.0.0.0:4729
+http: 127.0.0.1:9870
+home: [hss.example.org:3868]
+homeTlsName: hss.example.org
+homeTlsCert: tls/serving.example.org.pem
+homeTlsKey: tls/serving.example.org.key
+homeTlsCa: tls/ca.pem
