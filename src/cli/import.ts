@@ -1,6 +1,9 @@
+import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
 import { MusterError } from "../core/errors.ts";
+import type { ImportSummary } from "../key-files/import.ts";
 import type { KeyFileOptions } from "../key-files/key-file.ts";
+import { isPostgres } from "../store/open.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
 import { usingStore } from "./database.ts";
 import { type DbOptions, examples, withDb } from "./options.ts";
@@ -29,36 +32,43 @@ async function importFile(path: string, options: ImportOptions): Promise<void> {
     storing ??= progress("Storing subscribers", file.subscribers + file.repeats);
     storing.update(done);
   };
-  let added: number | undefined;
-  if (options.dryRun) for await (const _ of rows);
-  else {
-    ({ added } = await usingStore({ ...options, create: true }, (store) =>
-      store.putSubscribers(all(), { except: file.disputed, onStored }),
-    ).finally(() => storing?.stop()));
-  }
+  const { importKeyFile, previewKeyFile } = await import("../key-files/import.ts");
+  const steps = { rows: all(), onStored };
+  let summary: ImportSummary;
+  if (!options.dryRun) {
+    summary = await usingStore({ ...options, create: true }, (store) => importKeyFile(file, store, steps)).finally(() =>
+      storing?.stop(),
+    );
+  } else if (options.db && (isPostgres(options.db) || existsSync(options.db))) {
+    summary = await usingStore(options, (store) => previewKeyFile(file, store, steps));
+  } else summary = await previewKeyFile(file, undefined, steps);
 
-  const { format, subscribers, skipped, repeats, warnings } = file;
-  for (const warning of warnings) process.stderr.write(`warning: ${warning}\n`);
-  const updated = added === undefined ? undefined : subscribers - added;
-  if (options.json) return printJson({ format, subscribers, added, updated, skipped, repeats, warnings });
+  for (const warning of summary.warnings) process.stderr.write(`warning: ${warning}\n`);
+  return options.json ? printJson(summary) : print(describe(summary, options.dryRun));
+}
+
+function describe(summary: ImportSummary, dryRun: boolean | undefined): string {
+  const { format, subscribers, added, updated, changed, unchanged, disabled, skipped, repeats, unused } = summary;
   const count = plural(subscribers, "subscriber");
-  const lines = [
-    options.dryRun
-      ? `Would import ${count} (format: ${format}). Nothing was changed.`
+  const split = added === undefined ? "" : `: ${added} new, ${changed} changed, ${unchanged} unchanged`;
+  const sentences = [
+    dryRun
+      ? `Would import ${count} (format: ${format})${split}. Nothing was changed.`
       : `Imported ${count}: ${added} added, ${updated} updated.`,
+    ...(disabled > 0 ? [`The file disables ${disabled}.`] : []),
     ...(skipped > 0 ? [`Skipped ${plural(skipped, "bad row")}.`] : []),
     ...(repeats > 0 ? [`${plural(repeats, "row")} repeated an earlier one.`] : []),
   ];
-  return print(lines.join(" "));
+  return sentences.join(" ") + (unused.length > 0 ? `\nNot used: ${unused.join(", ")}.` : "");
 }
 
 export function addImport(subscribers: Command): void {
   const command = withDb(subscribers.command("import").description("load a key file, all of it or none"), false)
     .argument(
       "<file>",
-      'a table (CSV or xlsx); a srsRAN, pySim or vendor .out file; JSON of Open5GS, free5GC or PyHSS; or "-"',
+      'a table (CSV or xlsx); a vendor\'s .out; a file of Open5GS, Magma, srsRAN, Amarisoft, UERANSIM, osmo-hlr, free5GC, PyHSS or pySim; or "-"',
     )
-    .option("--dry-run", "check the file, and change nothing")
+    .option("--dry-run", "check the file, count what it would change, and change nothing")
     .option("--skip-bad", "import the good rows, and list the rest")
     .option(
       "--columns <names>",
@@ -66,6 +76,11 @@ export function addImport(subscribers: Command): void {
       (text: string) => text.split(","),
     )
     .addOption(new Option("--op <hex>", "the operator's OP, for rows that have neither OP nor OPc").env("MUSTER_OP"))
+    .option("--ignore <names>", "columns or fields to do without", (text: string, earlier: string[] = []) => [
+      ...earlier,
+      ...text.split(","),
+    ])
+    .option("--apn <name>", "the APN of rows that have QoS or an address, and name none")
     .option("--opc-is-op", "the values that are labelled OPc are OP")
     .addOption(new Option("--sqn-base <base>", "where a table leaves it open").choices(["hex", "decimal"]))
     .option("--short-imsis", "accept IMSIs of under 14 digits")

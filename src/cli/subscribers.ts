@@ -1,13 +1,15 @@
 import { type Command, Option } from "commander";
 import { systemEnv } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
-import { amfHex, type Summary, summariser } from "../home/summary.ts";
+import { type Summary, summariser } from "../home/summary.ts";
 import type { Whereabouts } from "../home/whereabouts.ts";
 import { notASubscriber, whereabouts } from "../home/whereabouts.ts";
 import { DEFAULT_AMF } from "../key-files/fields.ts";
 import type { Store, Subscriber } from "../store/store.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
+import { addAdd } from "./add.ts";
 import { dbCommand, usingStore } from "./database.ts";
+import { exportAll } from "./export.ts";
 import { addImport } from "./import.ts";
 import { type DbOptions, examples, imsi, imsiPrefix, integer } from "./options.ts";
 import { jsonArray, plural, print, printJson, table, writeAll } from "./output.ts";
@@ -17,7 +19,6 @@ import { counted } from "./progress.ts";
 const MAX_GENERATED = 10_000_000;
 const TABLE_ROWS = 100;
 
-type ExportOptions = DbOptions & { format: "json" | "csv"; withKeys?: boolean; imsiPrefix?: string };
 type GenerateOptions = DbOptions & { count: number; firstImsi: string };
 type ListOptions = DbOptions & { imsiPrefix?: string; after?: string; limit?: number; json?: boolean };
 
@@ -28,6 +29,7 @@ export function addSubscribers(program: Command): void {
   ]);
 
   addImport(subscribers);
+  addAdd(subscribers);
 
   dbCommand(subscribers, "export", "print every subscriber, with keys if asked", [
     "muster subscribers export --db home.db --format json --with-keys",
@@ -75,29 +77,6 @@ export function addSubscribers(program: Command): void {
 function oneSubscriber(parent: Command, verb: string, description: string): Command {
   const example = `muster subscribers ${verb} 001010000000001 --db home.db`;
   return dbCommand(parent, verb, description, [example]).argument("<imsi>", "the subscriber", imsi);
-}
-
-function exportAll({ format, withKeys, imsiPrefix, ...options }: ExportOptions): Promise<void> {
-  const toJson = ({ imsi, key, amf, sqn }: Subscriber): object => ({
-    imsi,
-    ...(withKeys && { k: key.k.toString("hex"), opc: key.opc.toString("hex") }),
-    amf: amfHex(amf),
-    sqn,
-    ...(key.algorithm === "tuak" && { algorithm: key.algorithm, resBits: key.resBits, iterations: key.iterations }),
-  });
-  async function* csv(all: AsyncIterable<Subscriber>): AsyncGenerator<string> {
-    const columns = ["imsi", ...(withKeys ? ["k", "opc"] : []), "amf", "sqn", "algorithm", "resBits", "iterations"];
-    yield `${columns.join(",")}\n`;
-    for await (const subscriber of all) {
-      const row: Record<string, unknown> = { algorithm: subscriber.key.algorithm, ...toJson(subscriber) };
-      yield `${columns.map((name) => row[name]).join(",")}\n`;
-    }
-  }
-  return usingStore(options, (store) => {
-    const stored = store.subscribers({ imsiPrefix });
-    const all = process.stdout.isTTY ? stored : counted("Exporting subscribers", stored);
-    return writeAll(format === "csv" ? csv(all) : jsonArray(all, toJson));
-  });
 }
 
 async function generate({ count, firstImsi, ...options }: GenerateOptions): Promise<void> {

@@ -71,7 +71,7 @@ export class Courier {
     const { deliveries, carrier, env } = this.#parts;
     const reviews = await deliveries.reviews();
     for (const { gid } of reviews) await deliveries.continueReview(gid);
-    let more = reviews.length > 0;
+    let more = (await deliveries.resumeImport()) || reviews.length > 0;
     for (const [key, lane] of this.#lanes) {
       if (lane.inFlight === 0 && lane.pausedUntil <= env.uptime()) this.#lanes.delete(key);
     }

@@ -19,6 +19,8 @@ const roughCells = (line: string, delimiter: string): string[] =>
 /** The delimiter that makes sense of the earliest line. Undefined for columns that are set apart by spaces. */
 function delimiterOf(head: string, columns: number | undefined): string | undefined {
   for (const line of head.split(NEWLINE)) {
+    // With the columns given, any line of enough words would fit.
+    if (columns && !/\d{6}/.test(line.replace(/^\s*#(?!\d).*/, ""))) continue;
     const fits = (cells: string[]): boolean =>
       columns ? cells.length >= columns : !!(headerLayout(cells) ?? impliedLayout(cells));
     const found = DELIMITERS.find((delimiter) => fits(roughCells(line, delimiter)));

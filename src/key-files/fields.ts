@@ -21,13 +21,41 @@ export type FieldName =
   | "algorithm"
   | "resBits"
   | "iterations"
-  | "encryptedKey";
+  | "encryptedKey"
+  | "status"
+  | "enabled"
+  | "barred"
+  | "msisdn"
+  | "apn"
+  | "pdnType"
+  | "qci"
+  | "priority"
+  | "address"
+  | "ipv6Address"
+  | "uplink"
+  | "downlink"
+  | "apnUplink"
+  | "apnDownlink"
+  | "sst"
+  | "sd"
+  | "tauSeconds"
+  | "accessRestriction"
+  | "charging"
+  | "profile"
+  | "group"
+  | "groupPolicy";
 
 /** One subscriber as a key file spells it. */
 export type Fields = Partial<Record<FieldName, string>>;
 
 /** What a reader makes of one row or document: its fields, or why it has none. */
-export type Entry = { line: number } & ({ fields: Fields } | { fault: string });
+export type Entry = { line: number } & ({ fields: Fields; profile?: Json; unread?: Unread } | { fault: string });
+
+/** The columns or fields that a reader has no use for. */
+export type Unread = [name: string, value: string | undefined][];
+
+// biome-ignore lint/suspicious/noExplicitAny: the shapes are other programs', and every value is checked before use
+export type Json = any;
 
 /** What a file cannot say for itself. */
 export interface FieldOptions {
@@ -37,6 +65,10 @@ export interface FieldOptions {
   opcIsOp?: boolean | undefined;
   sqnBase?: "hex" | "decimal" | undefined;
   shortImsis?: boolean | undefined;
+  /** For rows that have QoS or an address, and name no APN. */
+  apn?: string | undefined;
+  /** Columns and fields to do without. */
+  ignore?: string[] | undefined;
 }
 
 /** Only the separation bit, which EPS needs (TS 33.401, clause 6.1.1). */
@@ -48,6 +80,12 @@ const SCIENTIFIC = /^(\d)(?:[.,](\d+))?e\+?(\d{1,2})$/i;
 const ABSENT = /^(null|none|nil|n\/a|na|nan|-|\\n)$/i;
 
 export const invalid = (cause: string): MusterError => new MusterError("invalid-input", cause);
+
+export const simplify = (name: string): string =>
+  name
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/[^a-z\d]/g, "");
 
 /** Takes off what spreadsheets, and people who fight them, put round a value. */
 export function bare(text: string | undefined): string {

@@ -1,14 +1,19 @@
 import { hasCode, MusterError, messageOf } from "../core/errors.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
 import { delimitedEntries } from "./delimited.ts";
+import { toDetails } from "./details.ts";
 import { type Entry, type FieldOptions, invalid, toNewSubscriber } from "./fields.ts";
-import { jsonEntries } from "./json.ts";
+import { isJson, jsonEntries } from "./json.ts";
 import { Seen } from "./seen.ts";
 import { openText } from "./source.ts";
 import { Table, type TableOptions } from "./table.ts";
+import { Unused } from "./unused.ts";
 
 /** Faults that are described; the rest are counted. Without `skipBad`, reading stops there. */
 const MAX_FAULTS = 20;
+
+const AMARISOFT = /^[\s{]{0,64}"?ue_db"?\s*:/m;
+const YAML = [/^[ -]*(imsi|supi) *: *['"]?(imsi-)?\d+['"]?\s*(#.*)?$/im, /^[ -]*(k|key|ki) *: /im];
 
 export interface KeyFileOptions extends FieldOptions, TableOptions {
   /** Leaves out the rows that are damaged, where otherwise one fails the whole file. */
@@ -21,29 +26,41 @@ export interface KeyFileOptions extends FieldOptions, TableOptions {
 export class KeyFile {
   format = "";
   subscribers = 0;
+  disabled = 0;
   skipped = 0;
   /** Rows that repeat an earlier one's IMSI and keys. */
   repeats = 0;
   /** IMSIs that turned out to have two keys, after the first was handed on. */
   readonly disputed = new Set<string>();
   readonly warnings: string[] = [];
+  readonly #seen = new Seen();
+  readonly #unused: Unused;
   readonly #path: string;
   readonly #options: KeyFileOptions;
 
   constructor(path: string, options: KeyFileOptions = {}) {
     this.#path = path;
     this.#options = options;
+    this.#unused = new Unused(options);
+  }
+
+  /** The names of the columns and fields that were not read. */
+  get unused(): string[] {
+    return this.#unused.names;
+  }
+
+  has(imsi: string): boolean {
+    return this.#seen.has(imsi);
   }
 
   async *read(): AsyncGenerator<NewSubscriber> {
     const path = this.#path;
     const options = this.#options;
-    const seen = new Seen();
     const faults: string[] = [];
     let previous: NewSubscriber | undefined;
     try {
       for await (const entry of this.#entries()) {
-        const subscriber = this.#check(entry, seen);
+        const subscriber = this.#check(entry);
         if (typeof subscriber === "string") {
           const fault = entry.line ? `line ${entry.line}: ${subscriber}` : subscriber;
           this.skipped++;
@@ -68,16 +85,20 @@ export class KeyFile {
   }
 
   /** The subscriber, or what is wrong with it. */
-  #check(entry: Entry, seen: Seen): NewSubscriber | string {
+  #check(entry: Entry): NewSubscriber | string {
     if ("fault" in entry) return entry.fault;
+    if (entry.unread) this.#unused.note(entry.line, entry.unread, entry.fields);
     let subscriber: NewSubscriber;
     try {
       subscriber = toNewSubscriber(entry.fields, this.#options);
+      const details = toDetails(entry.fields, entry.profile, this.#options);
+      if (details) subscriber.details = details;
     } catch (error) {
       if (!hasCode(error, "invalid-input")) throw error;
       return error.message;
     }
-    const earlier = seen.add(subscriber, entry.line);
+    const earlier = this.#seen.add(subscriber, entry.line);
+    if (!earlier && subscriber.details?.disabled) this.disabled++;
     if (!earlier) this.subscribers++;
     else if (earlier.sameKeys) this.repeats++;
     else {
@@ -97,11 +118,26 @@ export class KeyFile {
   }
 
   async *#entries(): AsyncGenerator<Entry> {
-    const text = await openText(this.#path);
-    if (text && /^\s*(\{|\[\s*[{\]])/.test(text.head)) {
-      return yield* jsonEntries(text, (format): void => {
+    const { ignore } = this.#options;
+    const opened = await openText(this.#path);
+    if (opened === "sqlite") {
+      this.format = "osmo-hlr";
+      return yield* (await import("./osmo-hlr.ts")).osmoHlrEntries(this.#path, ignore);
+    }
+    const text = opened === "zip" ? undefined : opened;
+    if (text && AMARISOFT.test(text.head)) {
+      this.format = "Amarisoft";
+      return yield* (await import("./configs.ts")).amarisoftEntries(text, ignore);
+    }
+    if (text && isJson(text.head)) {
+      const found = (format: string): void => {
         this.format ||= format;
-      });
+      };
+      return yield* jsonEntries(text, found, ignore);
+    }
+    if (text && YAML.every((mark) => mark.test(text.head)) && !/^\s*var_?out/im.test(text.head)) {
+      this.format = "UERANSIM";
+      return yield* (await import("./configs.ts")).yamlEntries(text, ignore);
     }
     if (text && !/\S/.test(text.head)) return;
     let table = new Table(this.#options);

@@ -7,6 +7,10 @@ import { imsiNumber } from "../wire/identity.ts";
 export class Seen {
   readonly #table = new NumberTable(2);
 
+  has(imsi: string): boolean {
+    return this.#table.get(imsiNumber(imsi), 0) !== undefined;
+  }
+
   /** Notes a subscriber. If its IMSI came before: on which line, and whether with the same keys. */
   add({ imsi, key }: NewSubscriber, line: number): { line: number; sameKeys: boolean } | undefined {
     const digest = Number.parseInt(hash("sha256", Buffer.concat([key.k, key.opc]), "hex").slice(0, 13), 16);

@@ -21,14 +21,13 @@ const BINARY_FORMATS: [RegExp, string][] = [
     "a compressed file (gzip, bzip2, xz, 7z, rar or zstd); unpack it first",
   ],
   [/^%PDF-/, "a PDF document; ask for the keys as CSV"],
-  [/^SQLite format 3/, "an SQLite database; export its IMSI, K and OPc columns as CSV"],
   [/^(-----BEGIN PGP|\x85|Salted__|age-encryption)/, "an encrypted file (PGP, OpenSSL or age); decrypt it first"],
   [/^.{5}_id\0/s, "a MongoDB BSON dump; use mongoexport"],
 ];
 
 const asCsv = "export the IMSI, K and OPc or OP columns as CSV with a header";
 const TEXT_FORMATS: [RegExp, string][] = [
-  [/^\s*INSERT INTO\W+auc_3g/im, `an SQL dump of osmo-hlr; ${asCsv}`],
+  [/^\s*INSERT INTO\W+auc_3g/im, `an SQL dump of osmo-hlr; import hlr.db itself`],
   [
     /^\s*(INSERT INTO|CREATE TABLE)\W+(users|AuthenticationSubscription)\b/im,
     `an SQL dump of OpenAirInterface; ${asCsv}`,
@@ -40,7 +39,6 @@ const TEXT_FORMATS: [RegExp, string][] = [
     "output of the Mongo shell (mongosh), which is not JSON; use mongoexport",
   ],
   [/^\s*<[?!a-z]/i, `XML or HTML; ${resave}`],
-  [/^[\s-]*(imsi|supi)\s*:\s*\S+\s*\n\s*(\w+\s*:.*\n\s*)*(k|key|ki)\s*:/im, `YAML; ${asCsv}`],
 ];
 
 function refuseKnown(formats: [RegExp, string][], head: string): void {
@@ -58,8 +56,8 @@ function encodingOf(head: Buffer): string {
   return [0, 1, 2, 3].some((cut) => isUtf8(head.subarray(0, head.length - cut))) ? "utf-8" : "windows-1252";
 }
 
-/** Opens a file or a pipe as text, in whatever encoding it has. Undefined for a zip file. */
-export async function openText(path: string): Promise<Text | undefined> {
+/** Opens a file or a pipe as text, in whatever encoding it has. */
+export async function openText(path: string): Promise<Text | "zip" | "sqlite"> {
   const stream = (path === "-" ? process.stdin : createReadStream(path))[Symbol.asyncIterator]();
   let bytes: Buffer = Buffer.alloc(0);
   while (bytes.length < HEAD_BYTES) {
@@ -81,7 +79,8 @@ export async function openText(path: string): Promise<Text | undefined> {
   let text: Text | undefined;
   try {
     refuseKnown(BINARY_FORMATS, bytes.toString("latin1", 0, 128));
-    if (bytes.toString("hex", 0, 4) === "504b0304") return undefined;
+    if (bytes.toString("hex", 0, 4) === "504b0304") return "zip";
+    if (bytes.toString("latin1", 0, 15) === "SQLite format 3") return "sqlite";
     refuseKnown(TEXT_FORMATS, head.slice(0, 16_384).replace(/\s{64,}/g, "\n"));
     if (head.replace(/\0+$/, "").includes("\0"))
       throw invalid("this is a binary file, of no format that Muster imports");

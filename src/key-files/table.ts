@@ -1,4 +1,4 @@
-import { fieldsIn, headerLayout, impliedLayout, type Layout } from "./columns.ts";
+import { fieldsIn, headerLayout, ignoring, impliedLayout, type Layout, unreadIn } from "./columns.ts";
 import { bare, ENCRYPTED, type Entry, invalid } from "./fields.ts";
 
 export interface Row {
@@ -11,6 +11,7 @@ export interface TableOptions {
   columns?: string[] | undefined;
   /** The keys are in clear, although the file mentions a transport key. */
   clearKeys?: boolean | undefined;
+  ignore?: string[] | undefined;
 }
 
 const TRANSPORT_KEY =
@@ -32,7 +33,7 @@ export class Table {
 
   constructor(options: TableOptions) {
     this.#options = options;
-    this.layout = options.columns && headerLayout(options.columns);
+    this.layout = options.columns && headerLayout(options.columns, options.ignore);
     if (options.columns && !this.layout) throw invalid("--columns must name imsi and k");
   }
 
@@ -42,8 +43,9 @@ export class Table {
     const imsi = layout && cells[layout.columns.indexOf("imsi")];
     const commented = COMMENT.test(cells[0] ?? "");
     if (!layout || !/^\d{6}/.test(imsi ?? "") || commented) {
-      const header = this.#options.columns ? undefined : headerLayout(cells);
-      layout = header ?? layout ?? (commented ? undefined : impliedLayout(cells));
+      const { columns, ignore } = this.#options;
+      const header = columns || holdsKey(cells) ? undefined : headerLayout(cells, ignore);
+      layout = header ?? layout ?? (commented ? undefined : ignoring(impliedLayout(cells), ignore));
       this.layout = layout;
       if (layout && this.#stray)
         throw invalid(`line ${this.#stray}: a subscriber comes before the header, or its row is damaged`);
@@ -61,7 +63,7 @@ export class Table {
     if (exact ? cells.length !== length : cells.slice(length).some(bare)) {
       return { line, fault: `the row has ${cells.length} fields, where ${length} are expected` };
     }
-    return { line, fields: fieldsIn(layout, cells) };
+    return { line, fields: fieldsIn(layout, cells), unread: unreadIn(layout, cells) };
   }
 
   get hasStrays(): boolean {

@@ -10,7 +10,13 @@ import type { Row } from "./table.ts";
 const MAX_PART_BYTES = 2 ** 31;
 const MAX_STRINGS_BYTES = 2 ** 29;
 const MAX_CELL = 65_536;
-const MAX_COLUMNS = 16_384;
+const MAX_COLUMNS = 256;
+const MAX_ROWS = 1_048_576;
+const MAX_DEPTH = 32;
+const MAX_SHEETS = 256;
+/** Real workbooks shrink about tenfold. One that shrinks far more is mostly filler, and slow to read for its size. */
+const MAX_RATIO = 100;
+const SMALL_BYTES = 2 ** 22;
 
 /** A workbook's shared strings, packed: as JavaScript strings, a million rows of them would take four times the room. */
 class Strings {
@@ -45,7 +51,9 @@ async function* scan(stream: Readable, listener: Listener): AsyncGenerator<void>
   const parser = new SaxesParser();
   const local = (name: string): string => name.slice(name.indexOf(":") + 1);
   let [text, wanted, phonetic, lastTag] = ["", false, false, 0];
+  let depth = 0;
   parser.on("opentag", ({ name, attributes }): void => {
+    if (++depth > MAX_DEPTH) throw invalid(`the workbook's XML is nested over ${MAX_DEPTH} deep`);
     const tag = local(name);
     if (tag === "si" || tag === "c") text = "";
     phonetic ||= tag === "rPh";
@@ -57,6 +65,7 @@ async function* scan(stream: Readable, listener: Listener): AsyncGenerator<void>
     if (wanted && text.length < MAX_CELL) text += more;
   });
   parser.on("closetag", ({ name }): void => {
+    depth--;
     wanted = false;
     phonetic &&= local(name) !== "rPh";
     listener.close(local(name), text);
@@ -72,12 +81,13 @@ async function* scan(stream: Readable, listener: Listener): AsyncGenerator<void>
 function columnOf(reference: string): number {
   let column = 0;
   for (let at = 0; reference.charCodeAt(at) >= 65; at++) column = column * 26 + reference.charCodeAt(at) - 64;
-  return Math.min(column, MAX_COLUMNS) - 1;
+  return column - 1;
 }
 
 async function* rowsOf(stream: Readable, strings: Strings): AsyncGenerator<Row> {
   const rows: Row[] = [];
   let row: Row = { line: 0, cells: [] };
+  let count = 0;
   let cell: Record<string, string> = {};
   const listener: Listener = {
     open(name, attributes): void {
@@ -85,8 +95,11 @@ async function* rowsOf(stream: Readable, strings: Strings): AsyncGenerator<Row> 
       else if (name === "c") cell = attributes;
     },
     close(name, text): void {
-      if (name === "row") rows.push(row);
-      if (name !== "c" || (cell.r && !text) || row.cells.length >= MAX_COLUMNS) return;
+      if (name === "row" && Math.max(++count, row.line) > MAX_ROWS) throw invalid(`a sheet has over ${MAX_ROWS} rows`);
+      if (name === "row" && row.cells.length > 0) rows.push(row);
+      if (name !== "c" || (!text && (cell.r || row.cells.length >= MAX_COLUMNS))) return;
+      if (Math.max(row.cells.length, columnOf(cell.r ?? "")) >= MAX_COLUMNS)
+        throw invalid(`line ${row.line}: a cell lies beyond column ${MAX_COLUMNS}`);
       while (cell.r && row.cells.length < columnOf(cell.r)) row.cells.push("");
       // A number is stored as a double, perhaps with an exponent, and every IMSI fits in one.
       const isNumber = (cell.t ?? "n") === "n" && /e/i.test(text) && Number.isSafeInteger(Number(text));
@@ -118,6 +131,10 @@ export async function* sheetsOf(path: string): AsyncGenerator<AsyncIterable<Row>
     };
     const sheets = parts.filter(({ fileName }) => /^xl\/worksheets\/[^/]+\.xml$/i.test(fileName));
     if (sheets.length === 0) throw invalid("this is a zip archive, not an xlsx workbook; unpack it first");
+    if (sheets.length > MAX_SHEETS) throw invalid(`the workbook has over ${MAX_SHEETS} sheets`);
+    const unpacked = parts.reduce((sum, part) => sum + part.uncompressedSize, 0);
+    if (unpacked > Math.max(SMALL_BYTES, MAX_RATIO * zip.fileSize))
+      throw invalid(`the workbook unpacks to over ${MAX_RATIO} times its size; save its rows as CSV`);
     const strings = new Strings();
     const listener: Listener = { close: (name, text): void => (name === "si" ? strings.add(text) : undefined) };
     async function* guarded(sheet: yauzl.Entry): AsyncGenerator<Row> {

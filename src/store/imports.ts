@@ -1,29 +1,31 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { deflateRawSync, inflateRawSync } from "node:zlib";
 import { MusterError } from "../core/errors.ts";
 import { keyFault } from "../crypto/algorithm.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
-import { bytes, imsi, list, pack, struct, u16, u48, unpack, type ValueOf } from "../wire/fields.ts";
+import { bytes, imsi, list, pack, struct, u16, u32, u48, unpack } from "../wire/fields.ts";
 import { isImsi } from "../wire/identity.ts";
 import type { Change, Write } from "./change.ts";
-import { countChange } from "./change.ts";
+import { type ImportRow, upsert } from "./import-rows.ts";
 import type { Vault } from "./keys/vault.ts";
-import { batches, type Driver, repeat, type Transaction } from "./sql/driver.ts";
-import { revokeReservation, SHIFT } from "./sqn/column.ts";
+import { exception, overtakeImports, type Part, UNFINISHED } from "./overtaking.ts";
+import { type Driver, ROW_WRITE_WAIT_MS, type Transaction } from "./sql/driver.ts";
 import type { PutCounts, PutOptions } from "./store.ts";
-import { isUnsigned, keysReplaced } from "./subscribers.ts";
+import { isUnsigned } from "./subscribers.ts";
 
 // One long transaction would keep home from spending SQNs. So a large import is first stored out of sight, a page at a
-// time. One commit then decides it, and it is applied page by page, by whoever next opens the database if need be.
+// time. One commit then decides it, and it is applied page by page, if need be by home or whoever next opens the database.
 
 const PAGE_ROWS = 2048;
 /** Long enough for a process that polls for SQLite's lock to get it. */
 const PAUSE_MS = 4;
 /** Pages that no import has touched for this long belong to one that died. */
 const ABANDONED_MS = 86_400_000;
+/** After this long without progress, home takes an import over. */
+const STALLED_MS = 2000;
 
 const page = list(struct({ imsi, sealed: bytes, amf: u16, sqn: u48 }));
-type Page = ValueOf<typeof page>;
 
 function check({ imsi, key, amf, sqn }: NewSubscriber): void {
   if (!isImsi(imsi)) throw new MusterError("invalid-input", "a subscriber's IMSI is not valid");
@@ -33,58 +35,61 @@ function check({ imsi, key, amf, sqn }: NewSubscriber): void {
   if (fault) throw new MusterError("invalid-input", `subscriber ${imsi}: ${fault}`);
 }
 
-async function upsert(tx: Change, all: Page, except: ReadonlySet<string>): Promise<PutCounts> {
-  // PostgreSQL refuses a statement that writes one row twice.
-  const latest = new Map<string, Page[number]>();
-  for (const row of all) {
-    if (!except.has(row.imsi)) latest.set(row.imsi, { ...row, sqn: Math.max(row.sqn, latest.get(row.imsi)?.sqn ?? 0) });
-  }
-  const replaced: { imsi: string; gid: number | null; slot: number }[] = [];
-  let updated = 0;
-  await revokeReservation(tx);
-  const [shift] = (await tx.get(`SELECT ${SHIFT}`)) as [number];
-  const anyRetired = await tx.get("SELECT 1 FROM retired_sqns LIMIT 1");
-  for (const rows of batches([...latest.values()])) {
-    const imsis = rows.map((row) => row.imsi);
-    const among = `imsi IN (${repeat("?", rows.length)})`;
-    const sql = `SELECT imsi, sealed_key, gid, slot FROM subscribers WHERE ${among}`;
-    for (const [imsi, sealed, gid, slot] of await tx.all<[string, Buffer, number | null, number]>(sql, imsis)) {
-      updated++;
-      if (!tx.vault.sameKey(imsi, sealed, (latest.get(imsi) as Page[number]).sealed))
-        replaced.push({ imsi, gid, slot });
-    }
-    const retired = new Map(
-      anyRetired && (await tx.all<[string, number]>(`SELECT imsi, sqn FROM retired_sqns WHERE ${among}`, imsis)),
-    );
-    await tx.run(
-      `INSERT INTO subscribers (imsi, sealed_key, amf, sqn) VALUES ${repeat("(?, ?, ?, ?)", rows.length)}
-       ON CONFLICT (imsi) DO UPDATE SET sealed_key = excluded.sealed_key, amf = excluded.amf,
-         sqn = CASE WHEN excluded.sqn > subscribers.sqn THEN excluded.sqn ELSE subscribers.sqn END`,
-      rows.flatMap(({ imsi, sealed, amf, sqn }) => [
-        imsi,
-        sealed,
-        amf,
-        Math.max(sqn - shift, retired.get(imsi) ?? -shift),
-      ]),
-    );
-  }
-  await keysReplaced(tx, replaced);
-  if (updated > 0) await countChange(tx);
-  return { added: latest.size - updated, updated };
+/** The first release's pages are the packed rows alone. A later one starts with this, and has each row's details. */
+const WITH_DETAILS = Buffer.from("muster import page 2\n");
+
+function packPage(rows: ImportRow[]): Buffer {
+  const packed = pack(page, rows);
+  if (!rows.some(({ details }) => details)) return packed;
+  const details = deflateRawSync(JSON.stringify(rows.map((row) => row.details ?? null)), { level: 1 });
+  return Buffer.concat([WITH_DETAILS, pack(u32, packed.length), packed, details]);
 }
 
-/** Resolves to the number of rows, which is 0 once the import is whole. */
-async function applyPage(tx: Change, id: string): Promise<number> {
-  const next = await tx.get<[number, Buffer, string]>(
-    "SELECT number, content, excepted FROM import_pages, imports WHERE import = ? AND id = import ORDER BY number LIMIT 1",
-    [id],
-  );
-  if (!next) return 0;
-  const rows = unpack(page, next[1]);
-  const { added, updated } = await upsert(tx, rows, new Set(JSON.parse(next[2])));
-  await tx.run("DELETE FROM import_pages WHERE import = ? AND number = ?", [id, next[0]]);
+function unpackPage(content: Buffer): ImportRow[] {
+  if (!content.subarray(0, WITH_DETAILS.length).equals(WITH_DETAILS)) return unpack(page, content);
+  const start = WITH_DETAILS.length + 4;
+  const end = start + content.readUInt32BE(WITH_DETAILS.length);
+  const details = JSON.parse(inflateRawSync(content.subarray(end)).toString());
+  return unpack(page, content.subarray(start, end)).map((row, at) => ({ ...row, details: details[at] ?? undefined }));
+}
+
+/** Applies a page of this import, or of one that was decided before it. Resolves to the rows; 0 once it is whole. */
+async function applyPage(tx: Change, wanted: string): Promise<number> {
+  const unfinished = await tx.all<[string, string]>(`SELECT id, excepted ${UNFINISHED}`);
+  if (!unfinished.some(([id]) => id === wanted)) return 0;
+  const [id, excepted] = unfinished[0] as [string, string];
+  const sql = "SELECT number, content FROM import_pages WHERE import = ? ORDER BY number LIMIT 1";
+  const [number, content] = (await tx.get(sql, [id])) as [number, Buffer];
+  const rows = unpackPage(content);
+  const { added, updated } = await upsert(tx, rows, new Set(JSON.parse(excepted)));
+  await tx.run("DELETE FROM import_pages WHERE import = ? AND number = ?", [id, number]);
   await tx.run("UPDATE imports SET added = added + ?, updated = updated + ? WHERE id = ?", [added, updated, id]);
   return rows.length;
+}
+
+/** Each call applies one page of an import that has come to a stop, and resolves to whether it did. */
+export function importResumer(driver: Driver, write: Write, uptime: () => number): () => Promise<boolean> {
+  let watched = { id: "", done: 0, since: 0, adopted: false };
+  return async (): Promise<boolean> => {
+    const [next] = await driver.all<[string, number]>(
+      `SELECT id, added + updated ${UNFINISHED}`,
+      [],
+      ROW_WRITE_WAIT_MS,
+    );
+    if (!next) return false;
+    const [id, done] = next;
+    if (id !== watched.id || (done !== watched.done && !watched.adopted))
+      watched = { id, done, since: uptime(), adopted: false };
+    watched.adopted = uptime() - watched.since >= STALLED_MS;
+    return watched.adopted && (await write((tx) => applyPage(tx, id))) > 0;
+  };
+}
+
+function writtenBy({ imsi, details }: ImportRow): string[] {
+  const parts: Part[] = ["keys"];
+  if (details?.profile) parts.push("profile");
+  if (details?.group) parts.push("group");
+  return parts.map((part) => exception(imsi, part));
 }
 
 async function apply(write: Write, id: string, onStored?: (rows: number) => void): Promise<void> {
@@ -118,7 +123,7 @@ export async function putSubscribers(
   { except = new Set(), onStored }: PutOptions = {},
 ): Promise<PutCounts> {
   const id = randomUUID();
-  let rows: Page = [];
+  let rows: ImportRow[] = [];
   let pages = 0;
   async function stage(tx: Transaction, decided: boolean): Promise<void> {
     if (pages === 0) await tx.run("INSERT INTO imports (id, at) VALUES (?, 0)", [id]);
@@ -128,7 +133,7 @@ export async function putSubscribers(
     ) {
       throw new MusterError("timeout", "the import stood still for a day, and was given up");
     }
-    await tx.run("INSERT INTO import_pages VALUES (?, ?, ?)", [id, pages, pack(page, rows)]);
+    await tx.run("INSERT INTO import_pages VALUES (?, ?, ?)", [id, pages, packPage(rows)]);
   }
 
   try {
@@ -139,10 +144,15 @@ export async function putSubscribers(
         pages++;
         rows = [];
       }
-      const { imsi, key, amf, sqn } = subscriber;
-      rows.push({ imsi, sealed: vault.sealKey(imsi, key), amf, sqn });
+      const { imsi, key, amf, sqn, details } = subscriber;
+      rows.push({ imsi, sealed: vault.sealKey(imsi, key), amf, sqn, details });
     }
-    if (pages === 0) return await write((tx) => upsert(tx, rows, except));
+    if (pages === 0) {
+      return await write(async (tx): Promise<PutCounts> => {
+        await overtakeImports(tx, () => rows.filter(({ imsi }) => !except.has(imsi)).flatMap(writtenBy));
+        return upsert(tx, rows, except);
+      });
+    }
     await write((tx) => stage(tx, true));
   } catch (error) {
     if (pages > 0) await write((tx) => forget(tx, id)).catch((): void => {});
@@ -151,7 +161,7 @@ export async function putSubscribers(
   await apply(write, id, onStored).catch((cause: Error): never => {
     throw new MusterError(
       "store-unavailable",
-      `${cause.message}; the import is safe, and is completed when the database is next opened`,
+      `${cause.message}; the import is safe, and is completed by a running home or when the database is next opened`,
       { cause },
     );
   });

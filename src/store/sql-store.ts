@@ -9,7 +9,7 @@ import { deleteGroup, rekeyGroup, setPolicy } from "./group-changes.ts";
 import * as groups from "./groups.ts";
 import type { Holder } from "./holders.ts";
 import { addHolders, heardRevision, noteHeard, readHolders } from "./holders.ts";
-import { putSubscribers } from "./imports.ts";
+import { importResumer, putSubscribers } from "./imports.ts";
 import type { Vault } from "./keys/vault.ts";
 import type { LocationChange } from "./locations.ts";
 import { changeLocations, readLocation } from "./locations.ts";
@@ -126,6 +126,7 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
           await settle(tx, results);
           for (const holder of heard) await noteHeard(tx, holder);
         }),
+      resumeImport: importResumer(driver, write, () => env.uptime()),
       reviews: () => readReviews(driver),
       continueReview: (gid) => write((tx) => continueReview(tx, gid)),
       resetOnce: (targets) => write((tx) => resetOnce(tx, targets)),

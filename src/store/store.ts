@@ -81,6 +81,8 @@ export interface Deliveries {
   claim(request: ClaimRequest): Promise<Claimed[]>;
   /** `heard` has the revisions of the rosters that were acknowledged. */
   settle(results: readonly Settled[], heard: readonly Holder[]): Promise<void>;
+  /** Applies one page of an import whose process has died. Resolves to whether there was one. */
+  resumeImport(): Promise<boolean>;
   reviews(): Promise<Review[]>;
   continueReview(gid: number): Promise<void>;
   resetOnce(targets: readonly Target[]): Promise<void>;

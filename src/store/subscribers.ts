@@ -7,6 +7,7 @@ import { recordChange } from "./groups.ts";
 import type { Vault } from "./keys/vault.ts";
 import { withdraw } from "./locations.ts";
 import { removeMembers, unknownSubscriber } from "./members.ts";
+import { exception, overtakeImports } from "./overtaking.ts";
 import { groupProfiles, reviewSubscribers } from "./reviews.ts";
 import { revise } from "./revisions.ts";
 import { BATCH_ROWS, batches, type Driver, prefixRange, type Reader, ROW_WRITE_WAIT_MS, repeat } from "./sql/driver.ts";
@@ -66,6 +67,7 @@ async function requireRow(db: Reader, imsi: string): Promise<SubscriberRow> {
 
 export async function setEnabled(tx: Change, imsi: string, enabled: boolean): Promise<void> {
   const [, , , , wasEnabled, gid, slot] = await requireRow(tx, imsi);
+  await overtakeImports(tx, () => [exception(imsi, "status")]);
   if (wasEnabled === Number(enabled)) return;
   await tx.run("UPDATE subscribers SET enabled = ? WHERE imsi = ?", [Number(enabled), imsi]);
   await countChange(tx);
@@ -78,6 +80,7 @@ export async function setEnabled(tx: Change, imsi: string, enabled: boolean): Pr
 export async function setProfile(tx: Change, imsi: string, profile: Profile | undefined): Promise<void> {
   const [, , , , , gid, slot, old] = await requireRow(tx, imsi);
   const text = profile ? JSON.stringify(checkProfile(profile)) : null;
+  await overtakeImports(tx, () => [exception(imsi, "profile")]);
   if (text === old) return;
   await tx.run("UPDATE subscribers SET profile = ? WHERE imsi = ?", [text, imsi]);
   const own = { profile: old === null ? undefined : JSON.parse(old) };
@@ -103,6 +106,7 @@ export async function keysReplaced(
 
 export async function removeSubscriber(tx: Change, imsi: string): Promise<void> {
   const [, , , , , gid] = await requireRow(tx, imsi);
+  await overtakeImports(tx, () => [exception(imsi, "all")]);
   // It may be added again, with any key.
   await withdraw(tx, [imsi], Why.withdrawn | Why.newKey);
   if (gid !== null) await removeMembers(tx, gid, { imsis: [imsi] });

@@ -35,7 +35,7 @@ describe("muster subscribers", { concurrency: 2 }, () => {
     assert.deepEqual(exported, [{ imsi: IMSI, k: K, opc: OPC, amf: "9001", sqn: 4660 }]);
     assert.equal(
       await ok("export --format csv"),
-      `imsi,amf,sqn,algorithm,resBits,iterations\n${IMSI},9001,4660,milenage,,\n`,
+      `imsi,amf,sqn,algorithm,resBits,iterations,status,group,groupPolicy,profileJson\n${IMSI},9001,4660,milenage,,,enabled,,,\n`,
     );
   });
 

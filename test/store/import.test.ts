@@ -55,7 +55,7 @@ const workbook = (imsiCell) =>
 const FORMATS = {
   srsRAN: [
     `# a comment, "quoted\nue1,mil,${IMSI},${K},op,${OP},9001,000000001234,9,dynamic\n#ue2,mil,${IMSI},${OP}\n`,
-    { amf: 0x9001, sqn: 0x1234 },
+    { amf: 0x9001, sqn: 0x1234, details: { unnamedApn: true, profile: { apns: [{ name: "internet", qci: 9 }] } } },
   ],
   pySim: [`Lab,8999970000000004219,001,01,${IMSI},e1ff,${K},${OPC}\r\n`],
   "a vendor's output": [
@@ -214,7 +214,7 @@ test("a large import lets SQNs be spent meanwhile, and is completed after a cras
   }
   await assert.rejects(
     importer.putSubscribers(fleet(9000), { onStored }),
-    /is completed when the database is next opened/,
+    /is completed by a running home or when the database is next opened/,
   );
   assert.deepEqual(
     (await Promise.all(spent)).map(({ seq }) => seq),

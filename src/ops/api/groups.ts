@@ -1,19 +1,10 @@
 import { type OpenAPIHono, z } from "@hono/zod-openapi";
 import { groupNamed } from "../../home/policy.ts";
 import type { Group } from "../../protocols/shared/group.ts";
-import { checkPolicy, defaultPolicy } from "../../protocols/shared/policy.ts";
+import { checkPolicy, defaultPolicy, policySchema as policy } from "../../protocols/shared/policy.ts";
 import type { Store } from "../../store/store.ts";
-import { profileSchema } from "../../subscription/profile.ts";
 import { addRoute, imsi, imsiPrefix, limit } from "./routes.ts";
 
-const policy = z.strictObject({
-  protocols: z.array(z.string()),
-  servingNetworks: z.array(z.string()).describe("PLMNs; empty for any"),
-  grantSeconds: z.int(),
-  prefetch: z.int().optional().describe("The vectors that an edge may hold for each member"),
-  settings: z.record(z.string(), z.record(z.string(), z.union([z.number(), z.boolean(), z.string()]))),
-  profile: profileSchema.optional(),
-});
 const group = z
   .object({ name: z.string(), gid: z.int(), size: z.int(), slots: z.int(), version: z.int(), policy })
   .openapi("Group");

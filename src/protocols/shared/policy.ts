@@ -1,5 +1,6 @@
+import { z } from "zod";
 import { MusterError } from "../../core/errors.ts";
-import { parseProfile } from "../../subscription/profile.ts";
+import { parseProfile, profileSchema } from "../../subscription/profile.ts";
 import type { Protocol } from "../protocol.ts";
 import { protocolNamed, protocolNames, protocols, standardProtocol } from "../registry.ts";
 import type { Policy, Setting } from "./group.ts";
@@ -7,6 +8,16 @@ import { MAX_PREFETCH } from "./stock.ts";
 
 const DAY = 86_400;
 const MAX_GRANT_SECONDS = 366 * DAY;
+
+/** The form alone; `checkPolicy` looks at the values. */
+export const policySchema = z.strictObject({
+  protocols: z.array(z.string()),
+  servingNetworks: z.array(z.string()).describe("PLMNs; empty for any"),
+  grantSeconds: z.int(),
+  prefetch: z.int().optional().describe("The vectors that an edge may hold for each member"),
+  settings: z.record(z.string(), z.record(z.string(), z.union([z.number(), z.boolean(), z.string()]))),
+  profile: profileSchema.optional(),
+});
 
 export function defaultPolicy(): Policy {
   return { protocols: [...protocolNames], servingNetworks: [], grantSeconds: DAY, settings: {} };
