@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { groupNamed } from "../home/policy.ts";
 import type { Group } from "../protocols/shared/group.ts";
-import { openStore } from "../store/open.ts";
+import { withStore } from "../store/open.ts";
 import type { Store } from "../store/store.ts";
 import { type DbOptions, examples, withDb } from "./options.ts";
 
@@ -10,16 +10,11 @@ export function dbCommand(parent: Command, name: string, description: string, li
   return examples(withDb(parent.command(name).description(description)), lines);
 }
 
-export async function usingStore<T>(
+export function usingStore<T>(
   { db, keyFile, create }: DbOptions & { create?: boolean },
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
-  const store = await openStore({ db, keyFile, create });
-  try {
-    return await work(store);
-  } finally {
-    await store.close();
-  }
+  return withStore({ db, keyFile, create }, work);
 }
 
 export function usingGroup<T>(

@@ -173,10 +173,8 @@ export interface Backlog {
 }
 
 export async function readBacklog(db: Driver): Promise<Backlog[]> {
-  const rows = await db.all<[string, DeliveryKind, number, number, string | null]>(
+  const rows = await db.allAside<[string, DeliveryKind, number, number, string | null]>(
     "SELECT node, kind, count(*), min(since), max(trouble) FROM deliveries GROUP BY node, kind ORDER BY node, kind",
-    [],
-    ROW_WRITE_WAIT_MS,
   );
   return rows.map(([node, kind, count, since, trouble]) => ({
     node,

@@ -4,24 +4,22 @@ import { chmod, copyFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { MusterError, messageOf } from "../core/errors.ts";
-import { sqnOf } from "../crypto/vector.ts";
 import {
   findMasterKey,
   type KeyOptions,
   type MasterKey,
   pendingKeyFile,
   syncFolderOf,
+  unmakeKeyFile,
   writeKeyFile,
 } from "./keys/master-key.ts";
 import { rewrap } from "./keys/vault.ts";
 import { markRestored } from "./nodes.ts";
-import { type Database, isPostgres, openDatabase, unlock } from "./open.ts";
-import { batches, repeat } from "./sql/driver.ts";
+import { type Database, defaultKeyFileOf, isPostgres, openDatabase, unlock } from "./open.ts";
+import { batches, repeat, type Transaction } from "./sql/driver.ts";
 import { TABLES } from "./sql/schema.ts";
-import { shiftSqns } from "./sqn/column.ts";
-
-/** How many vectors a subscriber may have had since the backup. A USIM accepts a jump 256 times as large. */
-const RESTORE_SEQ_STEP = 2 ** 20;
+import { revokeReservation } from "./sqn/column.ts";
+import { markBackedUp, stepSqns } from "./sqn/restore-step.ts";
 
 interface CopyOptions extends KeyOptions {
   from: string;
@@ -33,6 +31,9 @@ async function using<T>(db: string, create: boolean, work: (database: Database) 
   const database = await openDatabase(db, create);
   try {
     return await work(database);
+  } catch (error) {
+    await database.driver.discard();
+    throw error;
   } finally {
     await database.driver.close();
   }
@@ -58,7 +59,12 @@ async function usingBackup<T>(backup: string, work: (database: Database) => Prom
 }
 
 /** One snapshot of the source, in one transaction of the target. Resolves to the number of subscribers. */
-function copy(source: Database, target: Database, onCopied: CopyOptions["onCopied"], sqnStep = 0): Promise<number> {
+function copy(
+  source: Database,
+  target: Database,
+  onCopied: CopyOptions["onCopied"],
+  finish: (tx: Transaction) => Promise<void>,
+): Promise<number> {
   return target.driver.write(async (tx): Promise<number> => {
     if (await tx.get("SELECT 1 FROM data_key"))
       throw new MusterError("conflict", `${target.name} holds Muster data already`);
@@ -73,8 +79,8 @@ function copy(source: Database, target: Database, onCopied: CopyOptions["onCopie
       if (table === "subscribers") subscribers += rows.length;
       onCopied?.(subscribers);
     });
-    await shiftSqns(tx, sqnStep, null);
-    if (sqnStep > 0) await markRestored(tx, Date.now());
+    await revokeReservation(tx);
+    await finish(tx);
     return subscribers;
   });
 }
@@ -83,9 +89,12 @@ function copy(source: Database, target: Database, onCopied: CopyOptions["onCopie
 export async function backUp({ from, to, onCopied }: CopyOptions): Promise<number> {
   if (isPostgres(to)) throw new MusterError("invalid-argument", "a backup is a file");
   if (existsSync(to)) throw new MusterError("conflict", `${to} exists already`);
+  const now = Date.now();
   const draft = `${to}.${randomBytes(6).toString("hex")}.tmp`;
   try {
-    const count = await using(from, false, (source) => using(draft, true, (target) => copy(source, target, onCopied)));
+    const count = await using(from, false, (source) =>
+      using(draft, true, (target) => copy(source, target, onCopied, (tx) => markBackedUp(tx, now))),
+    );
     linkSync(draft, to);
     syncFolderOf(to);
     return count;
@@ -99,20 +108,31 @@ export function transfer(
   { from, to, onCopied, ...keys }: CopyOptions,
   kind: "move" | "restore",
 ): Promise<{ count: number; keyFile?: string }> {
-  const fill = (source: Database): Promise<{ count: number; keyFile?: string }> =>
-    using(to, true, async (target) => {
-      // A backup has no key beside it, but the database that it replaces may have left one.
-      const defaultKeyFile =
-        existsSync(source.defaultKeyFile) || !existsSync(target.defaultKeyFile)
-          ? source.defaultKeyFile
-          : target.defaultKeyFile;
-      const { master } = await unlock({ ...source, defaultKeyFile }, keys);
-      const count = await copy(source, target, onCopied, kind === "restore" ? sqnOf(RESTORE_SEQ_STEP, 0) : 0);
-      if (master.file !== source.defaultKeyFile || existsSync(target.defaultKeyFile))
-        return { count, keyFile: master.file };
-      writeKeyFile(target.defaultKeyFile, master.key);
-      return { count, keyFile: target.defaultKeyFile };
-    });
+  async function fill(source: Database): Promise<{ count: number; keyFile?: string }> {
+    const targetKeyFile = defaultKeyFileOf(to);
+    // A backup has no key beside it, but the database that it replaces may have left one.
+    const defaultKeyFile =
+      existsSync(source.defaultKeyFile) || !existsSync(targetKeyFile) ? source.defaultKeyFile : targetKeyFile;
+    const { master } = await unlock({ ...source, defaultKeyFile }, keys);
+    let keyFile = master.file;
+    async function finish(tx: Transaction): Promise<void> {
+      if (kind === "restore") {
+        await stepSqns(tx, Date.now());
+        await markRestored(tx, Date.now());
+      }
+      // Before the commit, so that a key file which cannot be written leaves no database.
+      if (master.file !== source.defaultKeyFile || existsSync(targetKeyFile)) return;
+      writeKeyFile(targetKeyFile, master.key);
+      keyFile = targetKeyFile;
+    }
+    try {
+      const count = await using(to, true, (target) => copy(source, target, onCopied, finish));
+      return { count, keyFile };
+    } catch (error) {
+      if (keyFile !== master.file) rmSync(targetKeyFile, { force: true });
+      throw error;
+    }
+  }
   return kind === "restore" ? usingBackup(from, fill) : using(from, false, fill);
 }
 
@@ -135,12 +155,20 @@ export function rotateMasterKey({
     const next = nextKey(database.name, master, newKeyFile);
     if (newKeyFile && next.key.equals(master.key))
       throw new MusterError("invalid-argument", `${newKeyFile} holds the present key`);
-    await database.driver.write(async (tx): Promise<void> => {
+    let mayBeInUse = false;
+    const write = database.driver.write(async (tx): Promise<void> => {
       const changed = await tx.get("UPDATE data_key SET wrapped = ? WHERE wrapped = ? RETURNING 1", [
         rewrap(wrapped, master, next),
         wrapped,
       ]);
       if (!changed) throw new MusterError("conflict", "another process rotated the master key meanwhile");
+      // A commit that reports an error may still have been made.
+      mayBeInUse = true;
+    });
+    await write.catch((error: unknown): never => {
+      // The pending file of a rotation in place may be another's too, and the next one takes it up.
+      if (!mayBeInUse && newKeyFile) unmakeKeyFile(next);
+      throw error;
     });
     if (newKeyFile) return { keyFile: newKeyFile };
     const keyFile = master.file as string;

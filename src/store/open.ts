@@ -6,9 +6,10 @@ import { type Env, systemEnv } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import { writer } from "./change.ts";
 import { finishImports } from "./imports.ts";
-import { findMasterKey, type KeyOptions, type MasterKey, pendingKeyFile } from "./keys/master-key.ts";
+import { findMasterKey, type KeyOptions, type MasterKey, pendingKeyFile, unmakeKeyFile } from "./keys/master-key.ts";
 import { newDataKey, opens, Vault } from "./keys/vault.ts";
-import type { Driver } from "./sql/driver.ts";
+import { COMMAND_WAIT_MS, type Driver, ROW_WRITE_WAIT_MS } from "./sql/driver.ts";
+import { describeUrl } from "./sql/postgres-url.ts";
 import { SqliteDriver } from "./sql/sqlite.ts";
 import { MEMORY } from "./sql/sqlite-file.ts";
 import { sqlStore } from "./sql-store.ts";
@@ -23,6 +24,8 @@ export interface StoreOptions extends KeyOptions {
   /** Its randomness makes gids and group secrets, and its clock revisions. */
   env?: Env;
   stormTiming?: StormTiming;
+  /** How long a call waits for another process's lock; 5 s by default. */
+  waitMs?: number;
 }
 
 /** A database whose schema is up to date, before any key is involved. */
@@ -35,31 +38,35 @@ export interface Database {
 
 export const isPostgres = (db: string): boolean => /^postgres(ql)?:\/\//i.test(db);
 
-export async function openDatabase(db: string, create: boolean): Promise<Database> {
+export function defaultKeyFileOf(db: string): string {
+  if (!isPostgres(db)) return `${db}.key`;
+  const folder = join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "muster");
+  return join(folder, `${describeUrl(db).replace(/[^\w.]+/g, "-")}.key`);
+}
+
+export async function openDatabase(db: string, create: boolean, waitMs: number = COMMAND_WAIT_MS): Promise<Database> {
+  const defaultKeyFile = defaultKeyFileOf(db);
   if (isPostgres(db)) {
-    const { PostgresDriver, describeUrl } = await import("./sql/postgres.ts");
-    const name = describeUrl(db);
-    const folder = join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "muster");
-    return {
-      driver: await PostgresDriver.open(db, create),
-      name,
-      defaultKeyFile: join(folder, `${name.replace(/[^\w.]+/g, "-")}.key`),
-    };
+    const { PostgresDriver } = await import("./sql/postgres.ts");
+    return { driver: await PostgresDriver.open(db, create, waitMs), name: describeUrl(db), defaultKeyFile };
   }
   // A URL may hold a password, so the message leaves it out.
   if (db === "" || /^[a-z][a-z0-9+]+:\/\//i.test(db)) {
     throw new MusterError("invalid-argument", "the database must be the path of an SQLite file, or a postgres:// URL");
   }
-  return { driver: new SqliteDriver(db, create || db === MEMORY), name: db, defaultKeyFile: `${db}.key` };
+  return { driver: new SqliteDriver(db, create || db === MEMORY, waitMs), name: db, defaultKeyFile };
 }
 
-/** The master key, and the data key that is stored under it. A new database gets both. */
+/** The master key, and the data key that is stored under it. With `create`, a new database gets both. */
 export async function unlock(
   { driver, name, defaultKeyFile }: Database,
   keys: KeyOptions,
+  create = false,
 ): Promise<{ master: MasterKey; wrapped: Buffer }> {
   const select = "SELECT wrapped FROM data_key";
   const stored = await driver.get<[Buffer]>(select);
+  // Such as what a restore leaves when it is killed.
+  if (!stored && !create) throw new MusterError("not-found", `database ${name} holds no Muster data yet`);
   const master = findMasterKey(name, keys, !stored, defaultKeyFile);
   const [wrapped] =
     stored ??
@@ -75,25 +82,54 @@ export async function unlock(
   throw new MusterError("master-key", `wrong master key: ${master.source} does not open ${name}`);
 }
 
-export async function openStore({
+/** `undo` closes the store, and removes a database and key file that were made for it and are still unused. */
+async function open({
   db,
   create = false,
   env = systemEnv,
   stormTiming,
+  waitMs = ROW_WRITE_WAIT_MS,
   ...keys
-}: StoreOptions): Promise<Store> {
-  const database = await openDatabase(db, create);
+}: StoreOptions): Promise<{ store: Store; undo(): Promise<void> }> {
+  const database = await openDatabase(db, create, waitMs);
   const { driver, name } = database;
+  let key: MasterKey | undefined;
+  async function undo(): Promise<void> {
+    if (await driver.discard()) unmakeKeyFile(key);
+  }
   try {
-    const { master, wrapped } = await unlock(database, db === MEMORY ? { masterKey: randomBytes(32) } : keys);
+    const inMemory = db === MEMORY;
+    const { master, wrapped } = await unlock(
+      database,
+      inMemory ? { masterKey: randomBytes(32) } : keys,
+      create || inMemory,
+    );
+    key = master;
     const vault = new Vault(master, wrapped, name);
     await finishImports(
       driver,
       writer(driver, vault, () => env.now()),
     );
-    return sqlStore(driver, vault, env, stormTiming);
+    return { store: sqlStore(driver, vault, env, stormTiming), undo };
   } catch (error) {
-    await driver.close();
+    await undo();
     throw error;
+  }
+}
+
+export async function openStore(options: StoreOptions): Promise<Store> {
+  return (await open(options)).store;
+}
+
+/** Opens the store for one command. If that fails, it leaves no new database or key file behind. */
+export async function withStore<T>(options: StoreOptions, work: (store: Store) => Promise<T>): Promise<T> {
+  const { store, undo } = await open({ waitMs: COMMAND_WAIT_MS, ...options });
+  try {
+    return await work(store);
+  } catch (error) {
+    await undo();
+    throw error;
+  } finally {
+    await store.close();
   }
 }

@@ -24,6 +24,8 @@ export interface MasterKey {
   /** Where it came from, for messages. */
   source: string;
   file?: string | undefined;
+  /** Its file was made just now, and not where the environment sends other databases to look for theirs. */
+  made?: boolean;
 }
 
 const HEADER = "muster-master-key";
@@ -49,7 +51,8 @@ export function findMasterKey(
     return { key: Buffer.from(hex, "hex"), source: "MUSTER_MASTER_KEY" };
   }
   const file = keyFile || process.env.MUSTER_KEY_FILE || defaultFile;
-  if (!existsSync(file)) {
+  const missing = !existsSync(file);
+  if (missing) {
     if (!isNew) {
       throw new MusterError(
         "master-key",
@@ -58,7 +61,12 @@ export function findMasterKey(
     }
     writeKeyFile(file, randomBytes(32));
   }
-  return { key: readKeyFile(file), source: file, file };
+  return { key: readKeyFile(file), source: file, file, made: missing && file !== process.env.MUSTER_KEY_FILE };
+}
+
+/** For a key that turned out to protect nothing. */
+export function unmakeKeyFile(master: MasterKey | undefined): void {
+  if (master?.made && master.file) rmSync(master.file, { force: true });
 }
 
 /** Where a rotation keeps the new key until the database has it. */

@@ -15,6 +15,11 @@ export type WriteScope = "all" | "rows";
 
 /** A peer is waiting for such a write, and is better served by an error than by silence. */
 export const ROW_WRITE_WAIT_MS = 5000;
+/** A command has no peer waiting, and can outlast another's long write. */
+export const COMMAND_WAIT_MS = 120_000;
+/** Gives a row unless the database is without subscribers, groups and imports. */
+export const ANY_CONTENT =
+  "SELECT 1 FROM subscribers UNION ALL SELECT 1 FROM device_groups UNION ALL SELECT 1 FROM imports LIMIT 1";
 export const SCAN_ROWS = 1024;
 
 /** Runs jobs one after another. */
@@ -34,6 +39,8 @@ export interface Driver extends Reader {
   readonly lockRows: string;
   /** `waitMs` is how long a server may take over it. */
   all<Row extends Value[]>(sql: string, params?: Value[], waitMs?: number): Promise<Row[]>;
+  /** For a query that reads many rows and gives few. It does not hold the event loop. */
+  allAside<Row extends Value[]>(sql: string): Promise<Row[]>;
   /** Whether a storm is served from a reservation of SQNs. */
   readonly reservesSqns: boolean;
   /**
@@ -45,6 +52,8 @@ export interface Driver extends Reader {
   scan(tables: readonly string[], take: (table: string, rows: Value[][]) => Promise<void>): Promise<void>;
   /** Lets the writes already asked for finish first. */
   close(): Promise<void>;
+  /** Closes, and removes the database if this driver made it and nobody has put it to use. Says whether it did. */
+  discard(): Promise<boolean>;
 }
 
 export const BATCH_ROWS = 256;

@@ -46,7 +46,10 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
      CREATE TABLE notices (id BIGINT PRIMARY KEY, notice TEXT NOT NULL);`,
 
     `DROP TABLE notices;
-     CREATE TABLE home_state (id INTEGER PRIMARY KEY, changes BIGINT NOT NULL, restored_at BIGINT);
+     CREATE TABLE home_state (
+       id INTEGER PRIMARY KEY, changes BIGINT NOT NULL,
+       restored_at BIGINT, backed_up_at BIGINT, sqn_step BIGINT NOT NULL DEFAULT 0
+     );
 
      ALTER TABLE subscribers ADD COLUMN sqn_at_new_key BIGINT;
 

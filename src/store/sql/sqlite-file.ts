@@ -1,5 +1,8 @@
 import { closeSync, existsSync, openSync } from "node:fs";
 import { resolve } from "node:path";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import Database from "libsql";
 import AsyncDatabase from "libsql/promise";
 import { MusterError, messageOf } from "../../core/errors.ts";
@@ -7,12 +10,16 @@ import type { Value } from "./driver.ts";
 
 export const MEMORY = ":memory:";
 const OPEN_WAIT_MS = 5000;
+/** On macOS, a plain fsync leaves the data in the drive's cache. */
+export const DURABLE = "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON";
 
 export interface FileFormat {
   /** What messages call such a file. */
   noun: string;
   applicationId: number;
   migrations: string[];
+  /** Several processes write it, so its checkpoints are left to `sqlite-log.ts`. */
+  shared?: boolean;
 }
 
 /** One libsql connection that prepares each statement once. */
@@ -42,6 +49,11 @@ export class Connection {
     return this.#prepare(sql).all(params) as Row[];
   }
 
+  /** For a table whose columns may differ next time. */
+  allOnce<Row>(sql: string): Row[] {
+    return this.#db.prepare(sql).raw().all([]) as Row[];
+  }
+
   iterate(sql: string): Iterable<Value[]> {
     return this.#prepare(sql).iterate([]) as Iterable<Value[]>;
   }
@@ -67,6 +79,7 @@ export class Connection {
     if (this.#db.inTransaction) this.exec("ROLLBACK");
   }
 
+  /** For a file that no other process writes. */
   close(): void {
     try {
       // libsql really closes only once its statements are collected, so move the log into the main file now.
@@ -94,6 +107,21 @@ export class Connection {
   }
 }
 
+let collect: (() => void) | undefined;
+
+/** libsql keeps a closed connection's files open until its statements are collected, and has no call to end them. */
+export async function releaseFiles(): Promise<void> {
+  if (!collect) {
+    setFlagsFromString("--expose-gc");
+    collect = runInNewContext("gc") as () => void;
+  }
+  await nextTurn();
+  collect();
+  // Node runs finalisers in a later turn.
+  await nextTurn();
+  await nextTurn();
+}
+
 function codeOf(error: unknown): string {
   return String((error as { code?: unknown } | undefined)?.code);
 }
@@ -109,12 +137,13 @@ export function explain(error: unknown, name: string): unknown {
   return new MusterError("store-unavailable", `${name}: ${messageOf(error)}`, { cause: error });
 }
 
-/** SQLite gives its log files the mode of the main file. */
-export function createPrivate(path: string): void {
+/** SQLite gives its log files the mode of the main file. Says whether it made the file. */
+export function createPrivate(path: string): boolean {
   try {
     closeSync(openSync(path, "wx", 0o600));
+    return true;
   } catch (error) {
-    if (codeOf(error) === "EEXIST") return;
+    if (codeOf(error) === "EEXIST") return false;
     const cause = codeOf(error) === "ENOENT" ? "its folder does not exist" : messageOf(error);
     throw new MusterError("store-unavailable", `cannot create ${path}: ${cause}`, { cause: error });
   }
@@ -132,6 +161,7 @@ export function openSqliteFile(path: string, format: FileFormat, create: boolean
     connection.exec(`PRAGMA busy_timeout = ${OPEN_WAIT_MS}`);
     const version = versionOf(connection, path, format);
     if (version === 0 && !create) throw foreign(path, format);
+    if (format.shared) connection.exec("PRAGMA wal_autocheckpoint = 0");
     useWal(connection);
     if (version < format.migrations.length) migrate(connection, path, format);
     return connection;
@@ -170,7 +200,7 @@ function useWal(connection: Connection): void {
   // Two processes that switch a new file at once can be refused in spite of the busy timeout.
   for (const deadline = Date.now() + OPEN_WAIT_MS; ; ) {
     try {
-      connection.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 67108864");
+      connection.exec(`${DURABLE}; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 67108864`);
       return;
     } catch (error) {
       if (!isBusy(error) || Date.now() > deadline) throw error;

@@ -1,23 +1,26 @@
+import { existsSync, rmSync } from "node:fs";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { MusterError } from "../../core/errors.ts";
-import {
-  type Driver,
-  ROW_WRITE_WAIT_MS,
-  SCAN_ROWS,
-  type Transaction,
-  Turns,
-  type Value,
-  type WriteScope,
-} from "./driver.ts";
+import { ANY_CONTENT, type Driver, SCAN_ROWS, type Transaction, Turns, type Value, type WriteScope } from "./driver.ts";
 import { migrations } from "./schema.ts";
-import { Connection, explain, type FileFormat, isBusy, MEMORY, openSqliteFile } from "./sqlite-file.ts";
+import {
+  Connection,
+  createPrivate,
+  explain,
+  type FileFormat,
+  isBusy,
+  MEMORY,
+  openSqliteFile,
+  releaseFiles,
+} from "./sqlite-file.ts";
+import { Checkpointer } from "./sqlite-log.ts";
 
 const FORMAT: FileFormat = {
   noun: "database",
+  shared: true,
   applicationId: 0x4d535442,
   migrations: migrations({ bytes: "BLOB", text: "TEXT", clustered: "WITHOUT ROWID" }),
 };
-const LOCK_WAIT_MS = 60_000;
 const LOCK_POLL_MS = 2;
 
 /** SQLite's own wait for a lock would stop the event loop, so this one polls on a timer. */
@@ -40,12 +43,21 @@ export class SqliteDriver implements Driver {
   readonly #writer: Connection;
   /** A file is read through a second connection, which neither waits for a write nor sees half of one. */
   readonly #reader: Connection | undefined;
+  readonly #checkpointer: Checkpointer | undefined;
+  /** For long reads on another thread, one at a time. */
+  #aside: Connection | undefined;
+  readonly #asideTurns = new Turns();
+  readonly #waitMs: number;
+  readonly #isNew: boolean;
   readonly #tx: Transaction;
   readonly #turns = new Turns();
   #closing: Promise<void> | undefined;
 
-  constructor(path: string, create: boolean) {
+  constructor(path: string, create: boolean, waitMs: number) {
+    this.#isNew = create && path !== MEMORY && createPrivate(path);
+    this.#waitMs = waitMs;
     const writer = openSqliteFile(path, FORMAT, create);
+    this.#checkpointer = path === MEMORY ? undefined : new Checkpointer(path, writer);
     writer.exec("PRAGMA busy_timeout = 0; PRAGMA cache_size = -32768");
     this.#name = `database ${path}`;
     this.#path = path;
@@ -69,8 +81,25 @@ export class SqliteDriver implements Driver {
     return this.#read((connection) => connection.all<Row>(sql, params));
   }
 
-  write<T>(work: (tx: Transaction) => Promise<T>, scope: WriteScope = "all", meanwhile?: () => void): Promise<T> {
-    const deadline = Date.now() + (scope === "all" ? LOCK_WAIT_MS : ROW_WRITE_WAIT_MS);
+  allAside<Row>(sql: string): Promise<Row[]> {
+    if (!this.#reader || this.#closing) return this.all<Row>(sql);
+    return this.#asideTurns.take(async (): Promise<Row[]> => {
+      this.#aside ??= new Connection(this.#path);
+      try {
+        // libsql gives no rows back from its thread, so they come by way of a table.
+        await this.#aside.execAside(
+          `PRAGMA temp_store = MEMORY; DROP TABLE IF EXISTS temp.result; CREATE TEMP TABLE result AS ${sql}`,
+        );
+        return this.#aside.allOnce<Row>("SELECT * FROM temp.result ORDER BY rowid");
+      } catch (error) {
+        throw explain(error, this.#name);
+      }
+    });
+  }
+
+  write<T>(work: (tx: Transaction) => Promise<T>, _scope?: WriteScope, meanwhile?: () => void): Promise<T> {
+    // One limit for all, so that no write waits behind another that has longer.
+    const deadline = Date.now() + this.#waitMs;
     return this.#inTurn(async (): Promise<T> => {
       // Sockets are served between commits, and their requests join this one. In memory there is no fsync to share.
       if (this.#reader) await nextTurn();
@@ -80,6 +109,7 @@ export class SqliteDriver implements Driver {
         const committed = this.#reader ? this.#writer.execAside("COMMIT") : this.#writer.exec("COMMIT");
         meanwhile?.();
         await committed;
+        if (this.#checkpointer?.isDue) await this.#checkpointer.run();
         return result;
       } catch (error) {
         this.#writer.rollback();
@@ -108,18 +138,31 @@ export class SqliteDriver implements Driver {
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.#inTurn((): void => {
+    this.#closing ??= this.#inTurn(async (): Promise<void> => {
+      await this.#asideTurns.take(() => this.#aside?.abandon());
       this.#reader?.abandon();
-      this.#writer.close();
+      await this.#checkpointer?.run();
+      this.#checkpointer?.close();
+      this.#writer.abandon();
+      if (this.#reader) await releaseFiles();
     });
     return this.#closing;
+  }
+
+  async discard(): Promise<boolean> {
+    const unused = this.#isNew && !(await this.get(ANY_CONTENT).catch(() => true));
+    await this.close();
+    // The last connection to close removes the log, so one that is left is another process's.
+    if (!unused || existsSync(`${this.#path}-wal`)) return false;
+    rmSync(this.#path, { force: true });
+    return true;
   }
 
   async #read<T>(query: (connection: Connection) => T): Promise<T> {
     const reader = this.#reader;
     try {
       if (!reader) return await this.#inTurn(() => query(this.#writer));
-      return await whenUnlocked(Date.now() + LOCK_WAIT_MS, (): T => {
+      return await whenUnlocked(Date.now() + this.#waitMs, (): T => {
         if (this.#closing) throw this.#closed();
         return query(reader);
       });
