@@ -172,7 +172,26 @@ export interface Backlog {
   trouble?: string | undefined;
 }
 
-export async function readBacklog(db: Driver): Promise<Backlog[]> {
+/** Counting reads every row, so from this many the count is kept for a while, and longer the more there are. */
+const MANY = 10_000;
+const ROWS_PER_KEPT_MS = 20;
+const MAX_KEPT_MS = 60_000;
+
+export function backlogReader(db: Driver): () => Promise<Backlog[]> {
+  let kept: { backlog: Backlog[]; forMs: number; at: number } | undefined;
+  return async (): Promise<Backlog[]> => {
+    if (kept && performance.now() < kept.at + kept.forMs) return kept.backlog;
+    // Those who ask meanwhile get the last count.
+    if (kept) kept.at = performance.now();
+    const backlog = await readBacklog(db);
+    const rows = backlog.reduce((sum, { count }) => sum + count, 0);
+    const forMs = Math.min(rows / ROWS_PER_KEPT_MS, MAX_KEPT_MS);
+    kept = rows < MANY ? undefined : { backlog, forMs, at: performance.now() };
+    return backlog;
+  };
+}
+
+async function readBacklog(db: Driver): Promise<Backlog[]> {
   const rows = await db.allAside<[string, DeliveryKind, number, number, string | null]>(
     "SELECT node, kind, count(*), min(since), max(trouble) FROM deliveries GROUP BY node, kind ORDER BY node, kind",
   );

@@ -3,7 +3,7 @@ import type { Group } from "../protocols/shared/group.ts";
 import { isImsi } from "../wire/identity.ts";
 import type { Change } from "./change.ts";
 import { writer } from "./change.ts";
-import { claim, deliveriesAbout, dueTargets, readBacklog, settle } from "./deliveries.ts";
+import { claim, deliveriesAbout, dueTargets, backlogReader, settle } from "./deliveries.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
 import { deleteGroup, rekeyGroup, setPolicy } from "./group-changes.ts";
 import * as groups from "./groups.ts";
@@ -21,6 +21,7 @@ import { sharingCommits, sharingReads } from "./sql/batching.ts";
 import type { Driver } from "./sql/driver.ts";
 import { SqnAllocator } from "./sqn/allocator.ts";
 import { IndTable } from "./sqn/ind-table.ts";
+import { withRestoreStep } from "./sqn/restore-step.ts";
 import type { StormTiming } from "./sqn/storm-detector.ts";
 import type { NewGrantRecord } from "./store.ts";
 import { NO_GROUP, type Store } from "./store.ts";
@@ -62,7 +63,7 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
   }
 
   return {
-    putSubscribers: (source, options) => putSubscribers(write, vault, source, options),
+    putSubscribers: async (source, options) => putSubscribers(write, vault, await withRestoreStep(driver, source), options),
     async subscriber(imsi) {
       const row = isImsi(imsi) ? await readRow(imsi) : undefined;
       return row && subscribers.toSubscriber(vault, row);
@@ -131,7 +132,7 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
       continueReview: (gid) => write((tx) => continueReview(tx, gid)),
       resetOnce: (targets) => write((tx) => resetOnce(tx, targets)),
       about: (subjects) => deliveriesAbout(driver, subjects),
-      backlog: () => readBacklog(driver),
+      backlog: backlogReader(driver),
       forget: (host) => write((tx) => forgetNode(tx, host)),
     },
 

@@ -83,9 +83,12 @@ test("a database moves to PostgreSQL, is backed up from there, and is restored w
   assert.equal(existsSync(`${backup}.key`), false);
   rmSync(db);
   assert.equal((await run("db", "restore", "--from", backup, "--db", db)).status, 0);
+  const moved = await exported(db);
+  const step = moved[0].sqn - original[0].sqn;
+  assert.ok(step > 2 ** 25);
   assert.deepEqual(
-    await exported(db),
-    original.map((each) => ({ ...each, sqn: each.sqn + 2 ** 25 })),
+    moved,
+    original.map((each) => ({ ...each, sqn: each.sqn + step })),
   );
   const restored = await openStore({ db, keyFile: `${db}.key` });
   assert.deepEqual(await restored.record(gid, "r"), { secret: Buffer.from("abc") });
