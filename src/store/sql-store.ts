@@ -3,7 +3,7 @@ import type { Group } from "../protocols/shared/group.ts";
 import { isImsi } from "../wire/identity.ts";
 import type { Change } from "./change.ts";
 import { writer } from "./change.ts";
-import { claim, deliveriesAbout, dueTargets, backlogReader, settle } from "./deliveries.ts";
+import { backlogReader, claim, deliveriesAbout, dueTargets, settle } from "./deliveries.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
 import { deleteGroup, rekeyGroup, setPolicy } from "./group-changes.ts";
 import * as groups from "./groups.ts";
@@ -63,7 +63,8 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
   }
 
   return {
-    putSubscribers: async (source, options) => putSubscribers(write, vault, await withRestoreStep(driver, source), options),
+    putSubscribers: async (source, options) =>
+      putSubscribers(write, vault, await withRestoreStep(driver, source), options),
     async subscriber(imsi) {
       const row = isImsi(imsi) ? await readRow(imsi) : undefined;
       return row && subscribers.toSubscriber(vault, row);
