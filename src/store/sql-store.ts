@@ -18,7 +18,7 @@ import { forgetNode, nodesServing, noteSeats, resetOnce, restoredAt, runOf } fro
 import { continueReview, readReviews } from "./reviews.ts";
 import { readSteps, revise } from "./revisions.ts";
 import { sharingCommits, sharingReads } from "./sql/batching.ts";
-import type { Driver } from "./sql/driver.ts";
+import { asUnavailable, type Driver } from "./sql/driver.ts";
 import { SqnAllocator } from "./sqn/allocator.ts";
 import { IndTable } from "./sqn/ind-table.ts";
 import { withRestoreStep } from "./sqn/restore-step.ts";
@@ -76,7 +76,9 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
 
     location: (imsi) => readLocation(driver, imsi),
     async changeLocation<T>(imsi: string, decide: LocationChange<T>["decide"]): Promise<T> {
-      const outcome = await changeLocation({ imsi, decide });
+      const outcome = await changeLocation({ imsi, decide }).catch((error: unknown) =>
+        Promise.reject(asUnavailable(error)),
+      );
       if (outcome.status === "rejected") throw outcome.reason;
       return outcome.value as T;
     },

@@ -26,13 +26,13 @@ test("while the database stays locked, ULRs and the AIRs behind them are refused
   const db = await filled();
   const { address } = await homeOn(t, db);
   const mmes = await Promise.all(["a", "b", "c", "d"].map((name) => connectMme(t, address, `${name}.test`)));
+  await mmes[0].air(imsiOf(0));
   const other = new Database(db);
   other.exec("BEGIN IMMEDIATE");
   const answers = await Promise.all(mmes.flatMap((mme, n) => [mme.ulr(imsiOf(n)), mme.air(imsiOf(n))]));
   other.exec("COMMIT");
   other.close();
-  assert.ok(answers.every((answer) => result(answer) !== 2001));
-  assert.equal(result(answers[1]), "3gpp-4181");
+  assert.deepEqual(new Set(answers.map(result)), new Set(["3gpp-4181"]));
   assert.equal(result(await mmes[0].air(imsiOf(0))), 2001);
 });
 

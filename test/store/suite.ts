@@ -240,7 +240,7 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
         await store.putSubscribers(fleet(2));
         assert.deepEqual(await deliveries.due(), []);
 
-        await store.setPolicy(gid, { ...POLICY, grantSeconds: 5, profile: { msisdn: "1" } });
+        await store.setPolicy(gid, { ...POLICY, grantSeconds: 5, profile: { ambr: { uplink: 1000, downlink: 1000 } } });
         await store.removeSubscriber(imsiOf(1));
         assert.deepEqual(await deliveries.due(), [{ to, fresh: true }]);
         const first = await take();

@@ -1,13 +1,14 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, existsSync, readdirSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { delimiter, join } from "node:path";
 import pg from "pg";
 import { tempFolder } from "./cli.ts";
 import { eventually } from "./s6a.ts";
 
-const NOBODY = 65534;
+/** Neither PostgreSQL nor PgBouncer will run as root. */
+export const NOT_ROOT = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : {};
 
 export async function freePort() {
   const server = createServer().listen(0, "127.0.0.1");
@@ -31,10 +32,9 @@ function programs() {
 /** A server of its own, from the installed PostgreSQL, so only for test/interop and bench. The caller stops it. */
 export async function startPostgres(settings = []) {
   const [initdb, postgres] = programs();
-  // PostgreSQL will not run as root.
   const folder = tempFolder();
   chmodSync(folder, 0o777);
-  const options = { cwd: folder, stdio: "ignore", ...(process.getuid?.() === 0 && { uid: NOBODY, gid: NOBODY }) };
+  const options = { cwd: folder, stdio: "ignore", ...NOT_ROOT };
   const data = join(folder, "data");
   execFileSync(initdb, ["-D", data, "-U", "muster", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"], {
     ...options,
@@ -61,6 +61,20 @@ export async function startPostgres(settings = []) {
     /** As after a crash: no checkpoint. */
     async stop() {
       if (child.kill("SIGQUIT")) await once(child, "exit");
+    },
+    /** Stops its processes where they are, with their sockets open, until the result is called or the test ends. */
+    async freeze(t) {
+      child.kill("SIGSTOP");
+      const backends = readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, "utf8").match(/\d+/g);
+      // A backend that has just ended stays a zombie while its parent is stopped, so each id is still ours.
+      let frozen = [...backends.map(Number), child.pid];
+      for (const pid of frozen) process.kill(pid, "SIGSTOP");
+      const thaw = () => {
+        for (const pid of frozen) process.kill(pid, "SIGCONT");
+        frozen = [];
+      };
+      t.after(thaw);
+      return thaw;
     },
     async newDatabase() {
       const name = `test${++made}`;

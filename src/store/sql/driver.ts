@@ -1,3 +1,5 @@
+import { hasCode, MusterError, messageOf } from "../../core/errors.ts";
+
 export type Value = string | number | Buffer | null;
 
 /** Statements that SQLite and PostgreSQL both take, with `?` for parameters. A row is the array of its columns. */
@@ -21,6 +23,11 @@ export const COMMAND_WAIT_MS = 120_000;
 export const ANY_CONTENT =
   "SELECT 1 FROM subscribers UNION ALL SELECT 1 FROM device_groups UNION ALL SELECT 1 FROM imports LIMIT 1";
 export const SCAN_ROWS = 1024;
+
+/** For a call that an MME waits on. Told "busy" of a locked database, it would have its devices shun the network. */
+export function asUnavailable(error: unknown): unknown {
+  return hasCode(error, "busy") ? new MusterError("store-unavailable", messageOf(error), { cause: error }) : error;
+}
 
 /** Runs jobs one after another. */
 export class Turns {

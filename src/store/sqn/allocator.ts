@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { isImsi } from "../../wire/identity.ts";
 import type { Vault } from "../keys/vault.ts";
-import type { Driver, Transaction } from "../sql/driver.ts";
+import { asUnavailable, type Driver, type Transaction } from "../sql/driver.ts";
 import type { SeqRange, SeqRequest } from "../store.ts";
 import { type Allocation, allot, checkRequest, useRange } from "./allocation.ts";
 import { type AuthRecords, readAuthRecords } from "./auth-records.ts";
@@ -89,7 +89,7 @@ export class SqnAllocator {
       for (const allocation of allocations) allocation.resolve(allocation.result);
     } catch (error) {
       shut();
-      for (const allocation of allocations) allocation.reject(error);
+      for (const allocation of allocations) allocation.reject(asUnavailable(error));
     }
   }
 
