@@ -2,6 +2,7 @@ import { text } from "node:stream/consumers";
 import { type Command, Option } from "commander";
 import { MusterError } from "../core/errors.ts";
 import { type Fields, toNewSubscriber } from "../key-files/fields.ts";
+import { Sharing } from "../key-files/sharing.ts";
 import { dbCommand, usingStore } from "./database.ts";
 import { type DbOptions, imsi } from "./options.ts";
 import { print } from "./output.ts";
@@ -31,6 +32,10 @@ async function add(id: string, options: AddOptions): Promise<void> {
   const { added } = await usingStore({ ...options, create: true }, async (store) => {
     if (!options.replace && (await store.subscriber(id)))
       throw new MusterError("conflict", `subscriber ${id} already exists; give --replace to change its keys`);
+    const sharing = new Sharing();
+    sharing.add(id, details?.profile);
+    await sharing.addStored(store, (other) => other === id);
+    for (const warning of sharing.warnings()) process.stderr.write(`warning: ${warning}\n`);
     return store.putSubscribers([{ ...subscriber, details }]);
   });
   await print(`Subscriber ${id} is ${added ? "added" : "updated"}.`);

@@ -95,7 +95,9 @@ export function fieldNamed(name: string): FieldName | undefined {
 
 /** Undefined unless the row names an IMSI column and a key column. */
 export function headerLayout(cells: readonly string[], ignore?: string[]): Layout | undefined {
-  let columns = cells.map((cell) => (cell.length < 64 && !isIgnored(cell, ignore) ? fieldNamed(cell) : undefined));
+  let columns = cells.map((cell) =>
+    cell && cell.length < 64 && !isIgnored(cell, ignore) ? fieldNamed(cell) : undefined,
+  );
   if (!columns.includes("imsi") || !(columns.includes("k") || columns.includes("encryptedKey"))) return undefined;
   const rank = (at: number): number => NAMES[columns[at] as FieldName].indexOf(simplify(cells[at] as string)) >>> 0;
   columns = columns.map((field, at) => {

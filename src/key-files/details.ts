@@ -2,7 +2,7 @@ import { messageOf } from "../core/errors.ts";
 import { checkProfile, type Profile } from "../subscription/profile.ts";
 import { radioTypesAllowedBy } from "../subscription/radio.ts";
 import type { Details } from "../subscription/subscriber.ts";
-import { bare, type FieldOptions, type Fields, invalid, type Json } from "./fields.ts";
+import { bare, type FieldOptions, type Fields, invalid, type Json, wholeDigits } from "./fields.ts";
 import { policyText } from "./group-policy.ts";
 
 const YES = /^(1|true|yes|y|on|wahr)$/i;
@@ -80,7 +80,7 @@ function flatProfile(fields: Fields, names: string[], first: Json): Json {
   return defined({
     ambr: ambrOf(bare(fields.uplink), bare(fields.downlink)),
     apns: apns.length > 0 ? apns : undefined,
-    msisdn: bare(fields.msisdn).replace(/^\+|[\s()-]|[.,]0{1,2}$|[,.'](?=\d{3}\b)/g, "") || undefined,
+    msisdn: wholeDigits("the MSISDN", bare(fields.msisdn).replace(/^\+|[()]/g, "")) || undefined,
     periodicTauSeconds: numberOf(bare(fields.tauSeconds)) || undefined,
     radioTypes: restriction ? radioTypesAllowedBy(Number(restriction)) : undefined,
     chargingCharacteristics: bare(fields.charging) ? bare(fields.charging).padStart(4, "0") : undefined,

@@ -103,14 +103,18 @@ function digitsOf(text: string): string {
   return text.replace(/[.,]0{1,2}$/, "");
 }
 
+/** A long number that a spreadsheet may have reformatted. */
+export function wholeDigits(name: string, text: string): string {
+  const [, lead, rest = "", exponent] = SCIENTIFIC.exec(text) ?? [];
+  if (lead && rest.length !== Number(exponent))
+    throw invalid(`${name} is in scientific notation: a spreadsheet rounded it, so export that column as text`);
+  return lead ? lead + rest : digitsOf(text).replace(/[\s-]/g, "");
+}
+
 function parseImsi(text: string, { shortImsis }: FieldOptions): string {
   if (/^\d{15}$/.test(text)) return text;
   if (!text) throw invalid("the IMSI is missing");
-  const [, lead, rest = "", exponent] = SCIENTIFIC.exec(text) ?? [];
-  if (lead && rest.length !== Number(exponent)) {
-    throw invalid("the IMSI is in scientific notation: a spreadsheet rounded it, so export that column as text");
-  }
-  const imsi = lead ? lead + rest : digitsOf(text.replace(/^imsi-?/i, "")).replace(/[\s-]/g, "");
+  const imsi = wholeDigits("the IMSI", text.replace(/^imsi-?/i, ""));
   if (!/^\d+$/.test(imsi)) throw invalid("the IMSI has something other than digits");
   if (imsi.length > 15 || imsi.length < 6) throw invalid(`the IMSI has ${imsi.length} digits, and must have 6 to 15`);
   if (imsi.length < 14 && !shortImsis) {

@@ -43,9 +43,7 @@ async function* watched(
     counted = file.repeats;
     yield row;
   }
-  if (store && sharing.count > 0) {
-    for await (const { imsi, profile } of store.subscribers()) if (!file.has(imsi)) sharing.add(imsi, profile);
-  }
+  if (store) await sharing.addStored(store, (imsi) => file.has(imsi));
   file.warnings.push(...sharing.warnings());
 }
 

@@ -21,7 +21,8 @@ const COMMENT = /^\s*#(?!N\/A|[A-Z/0]+[!?]|#{3,}$)/;
 const KEY = /[\da-f]{24}/i;
 const IMSI = /(?<![\da-f])\d{12,15}(?![\da-f])/i;
 
-const holdsKey = (cells: readonly string[]): boolean => cells.some((cell) => KEY.test(cell.replace(/[\s:]|0x/g, "")));
+const holdsKey = (cells: readonly string[]): boolean =>
+  cells.some((cell) => cell && KEY.test(cell.replace(/[\s:]|0x/g, "")));
 
 /** Turns rows into entries: finds the header, and passes over titles, comments, totals and empty rows. */
 export class Table {

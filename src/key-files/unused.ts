@@ -10,7 +10,9 @@ const DECISIVE = new RegExp(
   ].join(""),
 );
 /** The state of a session or a card, and settings that only sound decisive. */
-const HARMLESS = /\b(ms ps status|pin\d?|puk\d?|adm\d?|sqn scheme|2 ?g|time)\b/;
+const HARMLESS = /\b(ms ps status|pin\d?|puk\d?|adm\d?|sqn scheme|2 ?g|time|active (policies|base names))\b/;
+/** Where Magma reports on a subscriber's sessions. */
+const RUNTIME = /^(state|monitoring)\./;
 const KEY = /^([\da-f]{32}|[\da-f]{64}|[\w+/]{22}==)$/i;
 /** Values that are as long as a key, and known to be something else. */
 const OTHER_KEYS = /^(ki[cdk]\d*|rand|eid|adm\d*|pinadm|smsp|protectionparameterid|homenetworkpublickey)$|^(ota|scp)/;
@@ -67,7 +69,7 @@ export class Unused {
     const heeded = !isIgnored(name, this.#options.ignore);
     const words = wordsOf(leafOf(name));
     const kind = {
-      decisive: heeded && DECISIVE.test(words) && !HARMLESS.test(words),
+      decisive: heeded && DECISIVE.test(words) && !HARMLESS.test(words) && !RUNTIME.test(name),
       mayBeKey: heeded && !OTHER_KEYS.test(simplify(leafOf(name))),
     };
     if (this.#kinds.size < MAX_NAMES) this.#kinds.set(name, kind);

@@ -17,6 +17,9 @@ const MAX_SHEETS = 256;
 /** Real workbooks shrink about tenfold. One that shrinks far more is mostly filler, and slow to read for its size. */
 const MAX_RATIO = 100;
 const SMALL_BYTES = 2 ** 22;
+/** The gaps before a row's last cell count too: they take no room in the file, but take time. */
+const CELLS_PER_BYTE = 10;
+const FEW_CELLS = 500_000;
 
 /** A workbook's shared strings, packed: as JavaScript strings, a million rows of them would take four times the room. */
 class Strings {
@@ -135,6 +138,8 @@ export async function* sheetsOf(path: string): AsyncGenerator<AsyncIterable<Row>
     const unpacked = parts.reduce((sum, part) => sum + part.uncompressedSize, 0);
     if (unpacked > Math.max(SMALL_BYTES, MAX_RATIO * zip.fileSize))
       throw invalid(`the workbook unpacks to over ${MAX_RATIO} times its size; save its rows as CSV`);
+    const maxCells = Math.max(FEW_CELLS, CELLS_PER_BYTE * zip.fileSize);
+    let cells = 0;
     const strings = new Strings();
     const listener: Listener = { close: (name, text): void => (name === "si" ? strings.add(text) : undefined) };
     async function* guarded(sheet: yauzl.Entry): AsyncGenerator<Row> {
@@ -142,7 +147,11 @@ export async function* sheetsOf(path: string): AsyncGenerator<AsyncIterable<Row>
         const shared = parts.findIndex(({ fileName }) => /^xl\/sharedStrings\.xml$/i.test(fileName));
         for (const part of shared < 0 ? [] : parts.splice(shared, 1))
           for await (const _ of scan(await open(part, MAX_STRINGS_BYTES), listener));
-        yield* rowsOf(await open(sheet, MAX_PART_BYTES), strings);
+        for await (const row of rowsOf(await open(sheet, MAX_PART_BYTES), strings)) {
+          cells += row.cells.length;
+          if (cells > maxCells) throw invalid(`a workbook of this size may span ${maxCells} cells; save it as CSV`);
+          yield row;
+        }
       } catch (error) {
         fail(error);
       }

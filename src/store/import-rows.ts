@@ -6,7 +6,7 @@ import { type Change, countChange } from "./change.ts";
 import { Due, Why } from "./deliveries.ts";
 import { insertGroup, recordChange } from "./groups.ts";
 import { withdraw } from "./locations.ts";
-import { addMembers, removeMembers } from "./members.ts";
+import { seatMembers, unseatMembers } from "./members.ts";
 import { exception, type Part } from "./overtaking.ts";
 import { groupProfiles, reviewSubscribers } from "./reviews.ts";
 import { revise } from "./revisions.ts";
@@ -79,9 +79,9 @@ async function seat(tx: Change, seatings: Seating[]): Promise<void> {
     gid ??= await insertGroup(tx, tx.vault, random, name, policy ? JSON.parse(policy) : defaultPolicy());
     const moving = all.filter(({ from }) => from !== gid);
     for (const [from, leaving] of grouped(moving, ({ from }) => from)) {
-      if (from !== null) await removeMembers(tx, from, { imsis: imsisOf(leaving) });
+      if (from !== null) await unseatMembers(tx, from, { imsis: imsisOf(leaving) });
     }
-    if (moving.length > 0) await addMembers(tx, gid, { imsis: imsisOf(moving) });
+    if (moving.length > 0) await seatMembers(tx, gid, { imsis: imsisOf(moving) });
   }
 }
 

@@ -4,6 +4,7 @@ import { rangesOf } from "../protocols/shared/slots.ts";
 import type { Change } from "./change.ts";
 import { recordChange, requireGroup } from "./groups.ts";
 import type { Vault } from "./keys/vault.ts";
+import { overtakeSeats } from "./overtaking.ts";
 import { groupProfiles, reviewSubscribers } from "./reviews.ts";
 import { revise } from "./revisions.ts";
 import { batches, prefixRange, type Reader, repeat } from "./sql/driver.ts";
@@ -65,6 +66,16 @@ async function recordMoves(tx: Change, gid: number, kind: "join" | "leave", move
 }
 
 export async function addMembers(tx: Change, gid: number, selection: Selection): Promise<number> {
+  await overtakeSeats(tx, selection);
+  return seatMembers(tx, gid, selection);
+}
+
+export async function removeMembers(tx: Change, gid: number, selection: Selection): Promise<number> {
+  await overtakeSeats(tx, selection, gid);
+  return unseatMembers(tx, gid, selection);
+}
+
+export async function seatMembers(tx: Change, gid: number, selection: Selection): Promise<number> {
   let { slots } = await requireGroup(tx, gid);
   const joining = (await select(tx, gid, selection)).filter((candidate) => candidate.gid !== gid);
   for (const candidate of joining) {
@@ -85,7 +96,7 @@ export async function addMembers(tx: Change, gid: number, selection: Selection):
   return recordMoves(tx, gid, "join", joining as Seated[]);
 }
 
-export async function removeMembers(tx: Change, gid: number, selection: Selection): Promise<number> {
+export async function unseatMembers(tx: Change, gid: number, selection: Selection): Promise<number> {
   const leaving = (await select(tx, gid, selection)).filter((candidate) => candidate.gid === gid);
   for (const imsis of batches(leaving.map(({ imsi }) => imsi))) {
     const where = `WHERE imsi IN (${repeat("?", imsis.length)})`;

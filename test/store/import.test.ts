@@ -2,13 +2,14 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { crc32, gzipSync } from "node:zlib";
+import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { deriveOpc } from "../../src/crypto/milenage.ts";
 import { deriveTopc } from "../../src/crypto/tuak.ts";
 import { KeyFile } from "../../src/key-files/key-file.ts";
 import { openStore } from "../../src/store/open.ts";
 import { tempFolder } from "../support/cli.ts";
+import { zip } from "../support/zip.ts";
 import { fleet, imsiOf, spend } from "./suite.ts";
 
 const [IMSI, K, OP] = ["001010000000001", "a1b2".repeat(8), "c3d4".repeat(8)];
@@ -26,25 +27,6 @@ async function read(content, options) {
   return all;
 }
 
-/** A zip file whose parts are stored as they are. */
-function zip(parts) {
-  const [locals, centrals] = [[], []];
-  let offset = 0;
-  const le = (...values) => Buffer.from(new Uint32Array(values).buffer);
-  for (const [name, text] of Object.entries(parts)) {
-    const shared = Buffer.concat([Buffer.alloc(10), le(crc32(text), text.length, text.length, name.length)]);
-    locals.push(le(0x04034b50), shared, Buffer.from(name + text));
-    centrals.push(le(0x02014b50), Buffer.alloc(2), shared, Buffer.alloc(10), le(offset), Buffer.from(name));
-    offset += 30 + name.length + text.length;
-  }
-  const [count, directory] = [Object.keys(parts).length, Buffer.concat(centrals)];
-  return Buffer.concat([
-    ...locals,
-    directory,
-    le(0x06054b50, 0, count * 0x10001, directory.length, offset),
-    Buffer.alloc(2),
-  ]);
-}
 const workbook = (imsiCell) =>
   zip({
     "xl/worksheets/sheet1.xml": "<worksheet><row><c t='inlineStr'><is><t>Notes</t></is></c></row></worksheet>",

@@ -9,6 +9,7 @@ const GIVE_UP_MS = 120_000;
 
 export interface Options {
   cwd?: string;
+  stdin?: string;
   /** Added to the environment, from which the caller's own MUSTER_ variables are left out. */
   env?: Record<string, string>;
 }
@@ -33,15 +34,16 @@ export function tempFolder(): string {
 }
 
 /** Starts the command. `output` grows as it writes, and `done` resolves when it has ended. */
-export function spawnMuster(args: string[], { cwd, env }: Options = {}) {
+export function spawnMuster(args: string[], { cwd, env, stdin }: Options = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(MUSTER_|NODE_TEST_)/.test(name));
   const child = spawn(process.execPath, [...ARGS, ...args], {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
-    stdio: ["ignore", "pipe", "pipe"],
+    stdio: [stdin ? "pipe" : "ignore", "pipe", "pipe"],
     timeout: GIVE_UP_MS,
     killSignal: "SIGKILL",
   });
+  child.stdin?.end(stdin);
   cleanups.push(() => child.kill("SIGKILL"));
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"] as const) {
