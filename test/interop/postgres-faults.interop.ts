@@ -8,6 +8,7 @@ import pg from "pg";
 import { parseAddress } from "../../src/core/address.ts";
 import { backUp, transfer } from "../../src/store/maintenance.ts";
 import { openStore, withStore } from "../../src/store/open.ts";
+import { NO_GROUP } from "../../src/store/store.ts";
 import { fleet, imsiOf, spend, subscriber } from "../store/suite.ts";
 import { authority } from "../support/certificates.ts";
 import { startMuster, tempFolder } from "../support/cli.ts";
@@ -56,7 +57,7 @@ test("a frozen server gives an error for AIRs, ULRs and the API, and does not ho
   const old = await connect("old.test");
   assert.equal(result(await old.air(imsiOf(0))), 2001);
 
-  let thaw = await server.freeze(t);
+  let thaw = server.freeze(t);
   const fresh = await Promise.all(["a", "b", "c"].map((name) => connect(`${name}.test`)));
   const reads = ["subscribers", `subscribers/${imsiOf(1)}`, "groups", "groups/g", "grants", "deliveries"];
   const [airs, ulr, rest, metrics] = await Promise.all([
@@ -74,10 +75,23 @@ test("a frozen server gives an error for AIRs, ULRs and the API, and does not ho
   thaw();
   await eventually(async () => result(await fresh[0].air(imsiOf(2))) === 2001);
 
-  thaw = await server.freeze(t);
+  thaw = server.freeze(t);
   const last = old.air(imsiOf(0)).catch(() => {});
   assert.equal((await soon(t, "SIGTERM", home.stop())).status, 0);
   await last;
+});
+
+test("a change fails as soon when the server freezes in the middle of it, and is not made", async (t) => {
+  const store = await openStore({ db: await filled(), masterKey: MASTER_KEY });
+  t.after(() => store.close());
+  let thaw;
+  const changing = store.updateRecord(NO_GROUP, "r", () => {
+    thaw = server.freeze(t);
+    return { made: true };
+  });
+  await soon(t, "the change", assert.rejects(changing, { code: "store-unavailable" }));
+  thaw();
+  assert.equal(await store.record(NO_GROUP, "r"), undefined);
 });
 
 test("a row that stays locked fails its requests, and leaves no backend waiting", async (t) => {

@@ -63,7 +63,7 @@ export async function startPostgres(settings = []) {
       if (child.kill("SIGQUIT")) await once(child, "exit");
     },
     /** Stops its processes where they are, with their sockets open, until the result is called or the test ends. */
-    async freeze(t) {
+    freeze(t) {
       child.kill("SIGSTOP");
       const backends = readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, "utf8").match(/\d+/g);
       // A backend that has just ended stays a zombie while its parent is stopped, so each id is still ours.
