@@ -17,7 +17,8 @@ import { connectMme, eventually, result } from "../support/s6a.ts";
 
 let server;
 before(async () => {
-  server = await startPostgres();
+  // Its recovery would otherwise sync every file of every test's database, which can take a minute.
+  server = await startPostgres(["fsync=off"]);
 });
 after(() => server.stop());
 
