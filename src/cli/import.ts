@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
 import { MusterError } from "../core/errors.ts";
 import type { ImportSummary } from "../key-files/import.ts";
@@ -15,6 +16,8 @@ type ImportOptions = DbOptions & KeyFileOptions & { dryRun?: boolean; json?: boo
 async function importFile(path: string, options: ImportOptions): Promise<void> {
   if (!options.db && !options.dryRun)
     throw new MusterError("invalid-argument", "required option '--db <db>' not specified");
+  // Little outlives its page, yet V8 would let the heap grow to four times that before it collects.
+  setFlagsFromString("--heap-growing-percent=30");
   const { KeyFile } = await import("../key-files/key-file.ts");
   const file = new KeyFile(path, {
     ...options,

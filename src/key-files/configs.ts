@@ -48,8 +48,9 @@ export async function* amarisoftEntries(text: Text, ignore?: string[]): AsyncGen
 
 export async function* yamlEntries(text: Text, ignore?: string[]): AsyncGenerator<Entry> {
   const lineCounter = new LineCounter();
+  const source = (await whole(text, MAX_YAML)).replace(/\r\n?/g, "\n");
   // Every value stays text, so that an IMSI keeps its zeros.
-  for (const document of parseAllDocuments(await whole(text, MAX_YAML), { schema: "failsafe", lineCounter })) {
+  for (const document of parseAllDocuments(source, { schema: "failsafe", lineCounter })) {
     const [error] = document.errors;
     const { line } = lineCounter.linePos(error?.pos[0] ?? document.contents?.range[0] ?? 0);
     // The parser's own message quotes the text, which holds keys.

@@ -120,7 +120,9 @@ export function ueransim(ue: Json): Reading {
     if (!apns.has(name)) apns.set(name, defined({ name, pdnType: pdnTypeNamed(text(session, "type")) }));
     if (slice) slice.apns = [...new Set([...(slice.apns ?? []), name])];
   }
-  const labelled = ue.opType === undefined ? {} : { opType: text(ue, "opType"), opValue: text(ue, "op") };
+  // UERANSIM calls the value op even where it is OPc.
+  const labelled =
+    ue.opType === undefined && ue.supi === undefined ? {} : { opType: text(ue, "opType"), opValue: text(ue, "op") };
   return {
     fields: { ...flat(ue).fields, ...labelled },
     profile: { apns: orNone([...apns.values()]), slices: orNone([...slices.values()]) },

@@ -101,6 +101,7 @@ test("UERANSIM and Amarisoft give their APNs, slices and addresses", async (t) =
     apns: [{ name: "meters", pdnType: "ipv4" }],
     slices: [{ sst: 1, sd: "010203", default: true, apns: ["meters"] }],
   });
+  await assert.rejects(load(store, input("ueransim-ue.yaml").replace(/opType.*/, "")), /whether .* OP or OPc/);
   const pdns =
     'pdn_list: [{ access_point_name: "a" }, /* main */ { access_point_name: "b", default: true, ipv4_addr: "10.0.0.2", }],';
   await load(store, input("amarisoft-ue_db.cfg").replace("amf:", `${pdns} amf:`));
