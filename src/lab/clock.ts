@@ -13,6 +13,7 @@ export function seededRandom(seed: number, purpose: string): Random {
 }
 
 const PURGE_AT = 10_000;
+const CATCH_UP_MS = 15_000;
 
 class Event implements Timer {
   readonly at: number;
@@ -42,6 +43,7 @@ export class SimulatedClock implements Env {
   readonly random: Random;
   /** Since the start; kept apart from it so that microseconds survive rounding. */
   #elapsed = 0;
+  #skipped = 0;
   #created = 0;
   #heap: Event[] = [];
   readonly #tally = { cancelled: 0 };
@@ -52,11 +54,11 @@ export class SimulatedClock implements Env {
   }
 
   now(): number {
-    return SIMULATION_START + this.#elapsed;
+    return SIMULATION_START + this.uptime();
   }
 
   uptime(): number {
-    return this.#elapsed;
+    return this.#skipped + this.#elapsed;
   }
 
   setTimer(ms: number, action: () => void): Timer {
@@ -69,6 +71,16 @@ export class SimulatedClock implements Env {
     }
     heap[at] = event;
     return event;
+  }
+
+  /** The same time and randomness, for a node whose clock reads that much later. */
+  shifted(ms: number): Env {
+    return {
+      random: this.random,
+      now: (): number => this.now() + ms,
+      uptime: (): number => this.uptime(),
+      setTimer: (after: number, action: () => void): Timer => this.setTimer(after, action),
+    };
   }
 
   /** Stops the clock until the work, which waits for the store, is done. */
@@ -100,6 +112,13 @@ export class SimulatedClock implements Env {
 
   advance(ms: number): Promise<void> {
     return this.until(new Promise<void>((resolve) => this.setTimer(ms, resolve)), ms + 1);
+  }
+
+  /** Lets days pass at no cost: everything sleeps through all but the last 15 s, in which background work catches up. */
+  skip(ms: number): Promise<void> {
+    const awake = Math.min(ms, CATCH_UP_MS);
+    this.#skipped += ms - awake;
+    return this.advance(awake);
   }
 
   /** Nearly every retransmission timer is cancelled, seconds before it would leave the heap. */

@@ -147,6 +147,11 @@ export class World {
     }
   }
 
+  /** Sets a device's clock, which runs on from there. */
+  setClock({ id }: DeviceNode, ms: number): void {
+    (this.#settings[id] as DeviceNodeSetting).env = this.env.shifted(ms - this.env.now());
+  }
+
   /** Starts the devices together, and gives each one's error, or undefined where it got in. */
   async attach(devices: readonly DeviceNode[] = this.devices): Promise<unknown[]> {
     const attaches = devices.map((device) => new Promise((resolve) => device.attach(resolve)));

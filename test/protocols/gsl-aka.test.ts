@@ -141,14 +141,14 @@ test("a whole fleet that starts from old credentials refreshes once each", async
   assert.equal(count(world, "RefreshRequest"), 40);
 });
 
-test("damaged state is refreshed, unless the handle is gone too", async (t) => {
+test("damaged state is refreshed, unless the means to refresh are gone too", async (t) => {
   const world = await openWorld(t, "gsl-aka", 5);
   const [a, b, c, d, e] = world.devices.map(stateOf);
   a.kg.fill(0);
   b.tmsi.fill(0);
   c.tid = "text";
   d.idG = Buffer.alloc(16);
-  e.tid = e.handle = undefined;
+  e.tid = e.handle = e.homeKey = undefined;
   assert.deepEqual(
     (await world.attach()).map((error) => error?.code),
     [undefined, undefined, undefined, undefined, "invalid-input"],

@@ -186,14 +186,7 @@ export class Stage {
     return (name, options): Site => {
       const stateFile = new MemoryStateFile();
       stateFile.write(memory, []);
-      const behind = env.now() - then;
-      const clock = {
-        random: env.random,
-        uptime: env.uptime.bind(env),
-        setTimer: env.setTimer.bind(env),
-        now: (): number => env.now() - behind,
-      };
-      return this.addNode(name, { stateFile, env: clock, ...options });
+      return this.addNode(name, { stateFile, env: env.shifted(then - env.now()), ...options });
     };
   }
 

@@ -1,9 +1,7 @@
 import { z } from "zod";
 import { MusterError } from "../../core/errors.ts";
-import { rootKey } from "../../crypto/algorithm.ts";
 import { equal } from "../../crypto/bytes.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
-import type { Member } from "../shared/group.ts";
 import { groupKeys } from "./group-key.ts";
 import {
   AMF,
@@ -15,13 +13,13 @@ import {
   macOf,
   proofOf,
   type Secrets,
+  secretsOf,
   tidOf,
   tkOf,
   tmsiOf,
   wrapKey,
   xmacOf,
 } from "./keys.ts";
-import type { GslState } from "./member.ts";
 import {
   type Answer,
   Cause,
@@ -34,7 +32,7 @@ import {
   sizeOf,
 } from "./messages.ts";
 import { byBlock, resolve } from "./resolve.ts";
-import { advance, changeRoll, findTid, type Issue, listTid, type Roll, readRoll, tagOf } from "./roll.ts";
+import { advance, changeRoll, tagOf } from "./roll.ts";
 
 export const settings = z.object({
   windowSeconds: z
@@ -60,7 +58,6 @@ interface Known extends Claim {
   kg: Buffer;
 }
 
-const secretsOf = ({ key, imsi }: Member, idG: Buffer): Secrets => ({ ki: rootKey(key), imsi, idG });
 const declined = (cause: string): MusterError => new MusterError("authentication-failed", cause);
 
 /** Step 7's new identifiers. Returns the members whose claim was a replay. */
@@ -149,47 +146,3 @@ export const handlers: Handler<GslSettings>[] = [
     return { imsi };
   }),
 ];
-
-/**
- * A member gets the newest identifiers that it was given, so that exporting credentials takes none from a device in
- * the field. Only one that has none, or whose K was replaced, gets new ones.
- */
-async function provisionBlock(io: Io, block: number, members: readonly Member[]): Promise<[number, GslState][]> {
-  const { kg, idG } = await groupKeys(io);
-  const seats = members.map((member) => ({ slot: member.slot, secrets: secretsOf(member, idG) }));
-  const newest = (roll: Roll, slot: number, secrets: Secrets): { issue: Issue; tmsi: Buffer } | undefined => {
-    const held = roll.get(slot)?.held.at(-1);
-    const tmsi = held && tmsiOf(secrets, held.issue.randHss);
-    return tmsi && tagOf(tmsi) === held.tag ? { issue: held.issue, tmsi } : undefined;
-  };
-  const stored = await readRoll(io, block);
-  let found = seats.map(({ slot, secrets }) => newest(stored, slot, secrets));
-  if (found.includes(undefined)) {
-    const randHss = io.random(16);
-    const issue = { tid: tidOf(kg, idG, randHss, block), randHss, kg };
-    found = await changeRoll(io, block, (roll) =>
-      seats.map(({ slot, secrets }) => {
-        const known = newest(roll, slot, secrets);
-        if (known) return known;
-        const tmsi = tmsiOf(secrets, randHss);
-        roll.set(slot, { ts: 0, held: [{ issue, tag: tagOf(tmsi) }] });
-        return { issue, tmsi };
-      }),
-    );
-  }
-  const given = found as { issue: Issue; tmsi: Buffer }[];
-  // Home may have stopped between writing the block and the directory.
-  for (const { tid } of new Set(given.map(({ issue }) => issue))) {
-    if (!(await findTid(io.directory, tid))) await listTid(io, block, tid);
-  }
-  return given.map(({ issue, tmsi }, at) => [
-    (members[at] as Member).slot,
-    { idG, kg: Buffer.from(issue.kg), tid: Buffer.from(issue.tid), tmsi },
-  ]);
-}
-
-export async function provision(io: Io, members: readonly Member[]): Promise<GslState[]> {
-  const blocks = byBlock(members, ({ slot }) => slot).map(([block, some]) => provisionBlock(io, block, some));
-  const states = new Map((await Promise.all(blocks)).flat());
-  return members.map(({ slot }) => states.get(slot) as GslState);
-}

@@ -1,6 +1,8 @@
+import { rootKey } from "../../crypto/algorithm.ts";
 import { xor } from "../../crypto/bytes.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import type { Surroundings } from "../protocol.ts";
+import type { Member } from "../shared/group.ts";
 
 /** Members whose slots lie in one block share a TID, and one record at home. */
 export const BLOCK = 1000;
@@ -17,6 +19,12 @@ export interface Secrets {
   imsi: string;
   idG: Buffer;
 }
+
+export const secretsOf = ({ key, imsi }: Pick<Member, "key" | "imsi">, idG: Buffer): Secrets => ({
+  ki: rootKey(key),
+  imsi,
+  idG,
+});
 
 /** One member's part in one run. */
 export interface Claim {

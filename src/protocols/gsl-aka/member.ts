@@ -1,5 +1,4 @@
 import { MusterError } from "../../core/errors.ts";
-import { rootKey } from "../../crypto/algorithm.ts";
 import { equal } from "../../crypto/bytes.ts";
 import type { DeviceIo, DeviceOutcome } from "../protocol.ts";
 import {
@@ -9,6 +8,7 @@ import {
   macOf,
   proofOf,
   type Secrets,
+  secretsOf,
   tidOf,
   tkOf,
   tmsiOf,
@@ -23,6 +23,9 @@ export interface GslState {
   kg: Buffer;
   tid: Buffer;
   tmsi: Buffer;
+  /** For how long the TID and TMSI may be shown, and when they first were. */
+  showSeconds?: number;
+  shownAt?: number;
 }
 
 export type Io = DeviceIo<GslState>;
@@ -50,14 +53,22 @@ export class GroupMember {
     if (![idG, kg, tid, tmsi].every((value) => Buffer.isBuffer(value) && value.length === 16)) {
       throw new MusterError("stale-credentials", "the device's gsl-aka state is damaged");
     }
+    const { shownAt = io.now(), showSeconds = Infinity } = io.state;
+    if (Math.abs(io.now() - shownAt) > showSeconds * 1000 && io.repaired("expire-identifiers")) {
+      throw new MusterError("stale-credentials", "the device's identifiers have been on show for too long");
+    }
     this.#io = io;
-    this.#secrets = { ki: rootKey(io.key), imsi: io.imsi, idG };
+    this.#secrets = secretsOf(io, idG);
   }
 
   /** Step 3. The timestamp comes over the local link, where anyone can repeat it, so the member adds a nonce. */
   hello(ts: number): Hello {
     const io = this.#io;
-    const { tid, tmsi } = io.state;
+    const { tid, tmsi, shownAt } = io.state;
+    if (shownAt === undefined) {
+      io.state = { ...io.state, shownAt: Math.floor(io.now()) };
+      io.save();
+    }
     const nonce = io.repaired("fresh-challenge") ? io.random(8) : undefined;
     this.#claim = { ts, tmsi, nonce };
     return { tid, tmsi, nonce, mac: macOf(io, this.#secrets, this.#claim) };
@@ -84,7 +95,8 @@ export class GroupMember {
     const secrets = this.#secrets;
     const confirmed = (): void => {
       const tid = tidOf(kg, secrets.idG, randHss, blockOf(io.group.slot));
-      io.state = { ...io.state, kg, tid, tmsi: tmsiOf(secrets, randHss) };
+      const { shownAt: _, ...kept } = io.state;
+      io.state = { ...kept, kg, tid, tmsi: tmsiOf(secrets, randHss) };
     };
     return { kasme, leader, confirmed };
   }

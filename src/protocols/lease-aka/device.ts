@@ -5,11 +5,12 @@ import { equal } from "../../crypto/bytes.ts";
 import { unseal } from "../../crypto/seal.ts";
 import { X25519 } from "../../crypto/x25519.ts";
 import { unpack } from "../../wire/fields.ts";
-import type { Assignment, DeviceIo, DeviceOutcome } from "../protocol.ts";
+import type { Assignment, DeviceOutcome } from "../protocol.ts";
+import { type Claim, concealSlot } from "../shared/handle.ts";
 import {
+  ASKING_BYTES,
+  askingNonce,
   deviceMac,
-  endOf,
-  epochAt,
   isCurrent,
   kasmeOf,
   leaseKey,
@@ -18,12 +19,11 @@ import {
   recoveryMac,
   sameTerm,
   servingMac,
-  startOf,
   transcriptOf,
 } from "./keys.ts";
 import {
-  type DeviceTerms,
   deviceTerms,
+  fullTerms,
   LeaseChallenge,
   LeaseMiss,
   LeaseProof,
@@ -32,25 +32,10 @@ import {
   RecoveryRequest,
   type Term,
 } from "./messages.ts";
-
-/** `term` is the last that home or a proved network confirmed. */
-export interface LeaseState extends DeviceTerms {
-  /** The identity that a network gave the device for that term. */
-  assigned?: { snId: Buffer; id: Buffer } | undefined;
-}
-
-type Io = DeviceIo<LeaseState>;
+import { acceptable, assignedId, confirm, type Io, mayShowPid, ownTerm } from "./terms.ts";
 
 /** An assigned identity, the pid, and the pid under the network's term. */
 const MAX_REQUESTS = 3;
-
-/** Whether the device may try a term that a network names. It proves nothing, but only home's terms have leases. */
-function acceptable(io: Io, term: Term): boolean {
-  const { term: last, clock, maxJump } = io.state;
-  if (term.seconds === 0 || (last.x25519 && !term.x25519)) return false;
-  if (clock) return isCurrent(term, io.now());
-  return endOf(term) > startOf(last) && startOf(term) <= startOf(last) + maxJump * last.seconds * 1000;
-}
 
 /** The three messages. Gives the network's term if it has no lease for this identity. */
 function* exchange(io: Io, root: Buffer, term: Term, assigned: Buffer | undefined): Role<DeviceOutcome | Term> {
@@ -82,18 +67,16 @@ function* exchange(io: Io, root: Buffer, term: Term, assigned: Buffer | undefine
     io.send(LeaseProof, { mac: deviceMac(lease, transcript) });
     return {
       kasme: kasmeOf(lease, transcript, shared),
-      confirmed({ container }: Assignment): void {
-        io.state = { ...io.state, term, assigned: container && { snId: io.snId, id: Buffer.from(container) } };
-      },
+      confirmed: ({ container }: Assignment): void => confirm(io, term, container),
     };
   }
 }
 
-function* tryTerms(io: Io, root: Buffer): Role<DeviceOutcome | undefined> {
-  const { term: last, clock, assigned } = io.state;
-  let term = clock ? { ...last, epoch: epochAt(io.now(), last.seconds) } : last;
-  let id = term.epoch === last.epoch && assigned?.snId.equals(io.snId) ? assigned.id : undefined;
+function* tryTerms(io: Io, root: Buffer, first: Term): Role<DeviceOutcome | undefined> {
+  let term = first;
+  let id = assignedId(io, term);
   for (let requests = 0; requests < MAX_REQUESTS; requests++) {
+    if (!id && !mayShowPid(io, term)) return undefined;
     const result = yield* exchange(io, root, term, id);
     if ("kasme" in result) return result;
     if (!sameTerm(result, term) && acceptable(io, result)) term = result;
@@ -103,15 +86,25 @@ function* tryTerms(io: Io, root: Buffer): Role<DeviceOutcome | undefined> {
   return undefined;
 }
 
+function claimOf(io: Io, root: Buffer): Claim {
+  const { handle, homeKey } = io.state;
+  if (!io.repaired("concealed-recovery")) return { handle, nonce: io.random(16) };
+  if (homeKey) return concealSlot(homeKey, io.group.slot, io.random);
+  return { handle, nonce: askingNonce(root, io.random(ASKING_BYTES)) };
+}
+
 /** Learns the present terms from home, under the device's own key. */
 function* recover(io: Io, root: Buffer): Role<void> {
   const { gid } = io.group;
-  const nonce = io.random(16);
-  io.send(RecoveryRequest, { gid, handle: io.state.handle, nonce, mac: recoveryMac(root, gid, io.snId, nonce) });
+  const { handle, nonce } = claimOf(io, root);
+  io.send(RecoveryRequest, { gid, handle, nonce, mac: recoveryMac(root, gid, io.snId, nonce) });
   for (;;) {
     const plain = unseal(recoveryKey(root, nonce), (yield* io.receive(RecoveryAnswer)).sealed, "lease recovery");
     if (!plain) continue;
-    io.state = unpack(deviceTerms, plain);
+    const short = plain.length === deviceTerms.size(io.state);
+    const { id, ...terms } = short ? { ...unpack(deviceTerms, plain), id: undefined } : unpack(fullTerms, plain);
+    confirm(io, terms.term, id);
+    io.state = { ...io.state, ...terms };
     io.save();
     return;
   }
@@ -119,16 +112,13 @@ function* recover(io: Io, root: Buffer): Role<void> {
 
 export function* attach(io: Io): Role<DeviceOutcome> {
   const root = rootKey(io.key);
-  const first = yield* tryTerms(io, root);
+  const first = yield* tryTerms(io, root, ownTerm(io));
   if (first) return first;
   yield* recover(io, root);
-  if (io.state.clock && !isCurrent(io.state.term, io.now())) {
-    throw new MusterError(
-      "authentication-failed",
-      "the device's clock is not in home's epoch; set it, or set lease-aka.clock=false",
-    );
+  if (io.state.clock && !isCurrent(io.state.term, io.now()) && !io.repaired("lost-clock")) {
+    throw new MusterError("authentication-failed", "the device's clock is not in home's epoch");
   }
-  const second = yield* tryTerms(io, root);
+  const second = yield* tryTerms(io, root, io.state.term);
   if (!second) throw new MusterError("timeout", "the network has no lease for the device, although home knows it");
   return second;
 }

@@ -2,14 +2,25 @@ import { z } from "zod";
 import { MusterError } from "../../core/errors.ts";
 import { rootKey } from "../../crypto/algorithm.ts";
 import { equal } from "../../crypto/bytes.ts";
-import { prf, prf128 } from "../../crypto/hash.ts";
-import { seal, unseal } from "../../crypto/seal.ts";
-import { pack, u32, unpack } from "../../wire/fields.ts";
+import { prf128 } from "../../crypto/hash.ts";
+import { seal } from "../../crypto/seal.ts";
+import { pack } from "../../wire/fields.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
 import type { Member } from "../shared/group.ts";
+import { fixedHandles, publicKeyOf, slotOf } from "../shared/handle.ts";
 import { leadMs } from "../shared/renewal.ts";
-import { epochAt, isCurrent, leaseKey, pidOf, recoveryKey, recoveryMac } from "./keys.ts";
-import { Changes, type DeviceTerms, deviceTerms, Lease, PAGE_SLOTS, Recovery, type Term } from "./messages.ts";
+import { makeTid, TID_SALT_BYTES } from "../shared/temporary-id.ts";
+import { ASKING_BYTES, askingNonce, epochAt, isCurrent, leaseKey, pidOf, recoveryKey, recoveryMac } from "./keys.ts";
+import {
+  Changes,
+  type DeviceTerms,
+  deviceTerms,
+  fullTerms,
+  Lease,
+  PAGE_SLOTS,
+  Recovery,
+  type Term,
+} from "./messages.ts";
 import { runsOf } from "./page.ts";
 
 export const settings = z.object({
@@ -33,7 +44,8 @@ type Io = GroupIo<LeaseSettings>;
 const HANDLE = "lease handle";
 
 const pagesOf = (io: Io): number => Math.max(1, Math.ceil(io.group.slots / PAGE_SLOTS));
-const handleKey = (io: Io): Buffer => prf(io.group.secret, HANDLE);
+const idKeyOf = (io: Io, snId: Buffer, { epoch, seconds }: Term): Buffer =>
+  prf128(io.group.secret, "lease identities", snId, epoch, seconds);
 
 function presentTerm(io: Io): Term {
   const seconds = io.group.policy.grantSeconds;
@@ -48,17 +60,11 @@ function grantedTerm(io: Io, epoch: number): Term {
   return isCurrent(asked, io.now()) || isCurrent(asked, soon) ? asked : present;
 }
 
-export async function provision(io: Io, members: readonly Member[]): Promise<DeviceTerms[]> {
-  const key = handleKey(io);
+export async function provision(io: Io, members: readonly Member[]): Promise<Required<DeviceTerms>[]> {
+  const [handleOf, homeKey] = [fixedHandles(io, HANDLE), await publicKeyOf(io)];
   const { clock, maxJump } = io.settings;
   const [term, pages] = [presentTerm(io), Math.min(pagesOf(io), 255)];
-  return members.map(({ slot }) => ({
-    term,
-    pages,
-    clock,
-    maxJump,
-    handle: seal(key, io.random(12), pack(u32, slot), HANDLE),
-  }));
+  return members.map(({ slot }) => ({ term, pages, clock, maxJump, handle: handleOf(slot), homeKey }));
 }
 
 export const handlers: Handler<LeaseSettings>[] = [
@@ -71,7 +77,7 @@ export const handlers: Handler<LeaseSettings>[] = [
       term,
       version: io.group.version,
       pages: pagesOf(io),
-      idKey: prf128(io.group.secret, "lease identities", snId, term.epoch, term.seconds),
+      idKey: idKeyOf(io, snId, term),
       runs: runsOf(members),
       keys: Buffer.concat(members.map(({ key }) => leaseKey(rootKey(key), gid, snId, term))),
     };
@@ -85,16 +91,21 @@ export const handlers: Handler<LeaseSettings>[] = [
     return { term: presentTerm(io), version: io.group.version, pages: pagesOf(io), changed: [...changed] };
   }),
 
-  handle(Recovery, async (home: Home, { gid, handle: sealedSlot, nonce, mac }) => {
+  handle(Recovery, async (home: Home, request) => {
+    const { gid, nonce, mac } = request;
     const io = await home.group(gid);
-    const opened = unseal(handleKey(io), sealedSlot, HANDLE);
-    if (!opened) throw new MusterError("unknown-subscriber", "the recovery handle is not one of this group's");
-    const member = await io.member(unpack(u32, opened));
+    const seat = await slotOf(io, HANDLE, request);
+    if (!seat) throw new MusterError("unknown-subscriber", "the recovery handle is not one of this group's");
+    const member = await io.member(seat.slot);
     const { slot } = member;
     const root = rootKey(member.key);
     if (!equal(mac, recoveryMac(root, gid, home.snId, nonce))) return { slot };
-    const [terms] = (await provision(io, [member])) as [DeviceTerms];
-    const sealed = seal(recoveryKey(root, nonce), io.random(12), pack(deviceTerms, terms), "lease recovery");
+    const [terms] = (await provision(io, [member])) as [Required<DeviceTerms>];
+    const id = makeTid(idKeyOf(io, home.snId, terms.term), slot, io.random(TID_SALT_BYTES));
+    // A released device cannot read the longer answer.
+    const full = seat.concealed || equal(nonce, askingNonce(root, nonce.subarray(0, ASKING_BYTES)));
+    const plain = full ? pack(fullTerms, { ...terms, id }) : pack(deviceTerms, terms);
+    const sealed = seal(recoveryKey(root, nonce), io.random(12), plain, "lease recovery");
     return { slot, accepted: { term: terms.term, pid: pidOf(leaseKey(root, gid, home.snId, terms.term)), sealed } };
   }),
 ];

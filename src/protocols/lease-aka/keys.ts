@@ -3,6 +3,7 @@ import { prf, prf128 } from "../../crypto/hash.ts";
 import { LeaseRequest, type Request, type Term } from "./messages.ts";
 
 export const PID_BYTES = 8;
+export const ASKING_BYTES = 10;
 const NONE = Buffer.alloc(0);
 
 export const epochAt = (ms: number, seconds: number): number => Math.floor(ms / 1000 / seconds);
@@ -37,3 +38,7 @@ export const kasmeOf = (lease: Buffer, transcript: Buffer, shared: Buffer = NONE
 export const recoveryMac = (root: Buffer, gid: number, snId: Buffer, nonce: Buffer): Buffer =>
   prf128(root, "lease recovery request", gid, snId, nonce);
 export const recoveryKey = (root: Buffer, nonce: Buffer): Buffer => prf(root, "lease recovery answer", nonce);
+
+/** The nonce, from 10 random bytes, by which a device with only a fixed handle asks for the group's public key. */
+export const askingNonce = (root: Buffer, random: Buffer): Buffer =>
+  join(random, prf(root, "lease asks for key", random).subarray(0, 16 - ASKING_BYTES));

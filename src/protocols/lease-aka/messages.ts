@@ -1,11 +1,11 @@
 import { bytes, flag, imsi, list, octets, optional, struct, u8, u16, u32, type ValueOf } from "../../wire/fields.ts";
 import { Vocabulary } from "../../wire/vocabulary.ts";
+import { HANDLE_BYTES } from "../shared/handle.ts";
 
 export const vocabulary: Vocabulary = new Vocabulary(6, "lease-aka");
 
 /** 16 bytes a member. */
 export const PAGE_SLOTS = 4096;
-export const HANDLE_BYTES = 32;
 
 /** An epoch, and what the policy says of it. A lease key depends on all three. */
 const term = struct({ epoch: u32, seconds: u32, x25519: flag });
@@ -35,8 +35,11 @@ export const RecoveryRequest = vocabulary.message(5, "LeaseRecoveryRequest", rec
 export const RecoveryAnswer = vocabulary.message(6, "LeaseRecoveryAnswer", { sealed: bytes });
 
 /** What home tells a device, when it is provisioned and when it recovers. */
-export const deviceTerms = struct({ term, pages: u8, clock: flag, maxJump: u32, handle: octets(HANDLE_BYTES) });
-export type DeviceTerms = ValueOf<typeof deviceTerms>;
+const terms = { term, pages: u8, clock: flag, maxJump: u32, handle: octets(HANDLE_BYTES) };
+export const deviceTerms = struct(terms);
+/** For a device that can conceal its slot: also the group's public key, and an identity to attach with. */
+export const fullTerms = struct({ ...terms, homeKey: octets(32), id: octets(16) });
+export type DeviceTerms = ValueOf<typeof deviceTerms> & { homeKey?: Buffer };
 
 /** Members with consecutive slots and consecutive IMSIs. `offset` is the first one's slot within the page. */
 const run = struct({ offset: u16, count: u16, imsi });

@@ -4,7 +4,7 @@ import type { Role } from "../../core/task.ts";
 import { rootKey, type SubscriberKey } from "../../crypto/algorithm.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import { seal, unseal } from "../../crypto/seal.ts";
-import { bytes, octets, pack, u32, unpack } from "../../wire/fields.ts";
+import { bytes, octets, u32 } from "../../wire/fields.ts";
 import {
   type DeviceIo,
   type DeviceOutcome,
@@ -16,23 +16,25 @@ import {
   type ServingOutcome,
 } from "../protocol.ts";
 import type { Member } from "./group.ts";
+import { concealSlot, fixedHandles, HANDLE_BYTES, publicKeyOf, slotOf } from "./handle.ts";
 import { verify } from "./verified.ts";
 
-/** The member's slot, sealed for home. Each refresh brings a new one, so that refreshes cannot be linked. */
-type Refreshable<State> = State & { handle: Buffer };
+/** See `handle.ts`. Credentials without `homeKey` use the fixed handle, until a refresh brings the key. */
+export type Refreshable<State> = State & { handle: Buffer; homeKey?: Buffer };
 
 const HANDLE = "refresh handle";
-const HANDLE_BYTES = 32;
-const handleKey = (group: GroupIo<unknown>): Buffer => prf(group.group.secret, HANDLE);
+const isWhole = (value: unknown): value is Buffer => Buffer.isBuffer(value) && value.length === HANDLE_BYTES;
 const stateKey = (key: SubscriberKey, nonce: Buffer): Buffer => prf(rootKey(key), "refresh state", nonce);
 
 /**
  * Gives a protocol its last resort. A device whose state is too old or too damaged to attach with (its role throws
  * `stale-credentials`, or is refused) fetches what home would provision now, sealed under its own key, and tries once
- * more. Home refuses a member that has left. The protocol's roles must keep the state's `handle` when they change it.
+ * more. Home refuses a member that has left. The protocol's roles must keep the fields of `Refreshable`.
+ * `reissue` is as `provision`, but with identifiers that have never been on the air.
  */
 export function withRefresh<State extends object, Settings>(
   protocol: Protocol<State, Settings> & Required<Pick<Protocol<State, Settings>, "home">>,
+  reissue: (group: GroupIo<Settings>, members: readonly Member[]) => Promise<State[]>,
 ): Protocol<Refreshable<State>, Settings> {
   const { name, vocabulary, device, serving, home } = protocol;
   const claim = { gid: u32, handle: octets(HANDLE_BYTES), nonce: octets(16), mac: octets(16) };
@@ -42,32 +44,40 @@ export function withRefresh<State extends object, Settings>(
   const macOf = (key: SubscriberKey, gid: number, nonce: Buffer): Buffer =>
     prf128(rootKey(key), "refresh request", name, gid, nonce);
 
-  async function provision(group: GroupIo<Settings>, members: readonly Member[]): Promise<Refreshable<State>[]> {
-    const key = handleKey(group);
-    return (await home.provision(group, members)).map((state, at) => ({
-      ...state,
-      handle: seal(key, group.random(12), pack(u32, (members[at] as Member).slot), HANDLE),
-    }));
+  async function withHandles(
+    group: GroupIo<Settings>,
+    members: readonly Member[],
+    states: State[],
+  ): Promise<Refreshable<State>[]> {
+    const [handleOf, homeKey] = [fixedHandles(group, HANDLE), await publicKeyOf(group)];
+    return states.map((state, at) => ({ ...state, handle: handleOf((members[at] as Member).slot), homeKey }));
   }
+
+  const provision = async (group: GroupIo<Settings>, members: readonly Member[]): Promise<Refreshable<State>[]> =>
+    withHandles(group, members, await home.provision(group, members));
 
   const handler = handle(Refresh, async (io: HomeIo<Settings>, request): Promise<{ sealed: Buffer }> => {
     const group = await io.group(request.gid);
-    const slot = unseal(handleKey(group), request.handle, HANDLE);
-    if (!slot) throw new MusterError("unknown-subscriber", "the refresh handle is not one of this group's");
-    const member = await group.member(unpack(u32, slot));
+    const seat = await slotOf(group, HANDLE, request);
+    if (!seat) throw new MusterError("unknown-subscriber", "the refresh handle is not one of this group's");
+    const member = await group.member(seat.slot);
     verify(`the refresh request of ${member.imsi}`, request.mac, macOf(member.key, request.gid, request.nonce));
-    const state = Buffer.from(stringifyStored((await provision(group, [member]))[0]));
+    const states = await (seat.concealed ? reissue : home.provision)(group, [member]);
+    const state = Buffer.from(stringifyStored((await withHandles(group, [member], states))[0]));
     return { sealed: seal(stateKey(member.key, request.nonce), io.random(12), state, name) };
   });
 
   function* refresh(io: DeviceIo<Refreshable<State>>): Role<void> {
-    const { gid } = io.group;
-    const own = io.state.handle;
-    if (!Buffer.isBuffer(own) || own.length !== HANDLE_BYTES) {
+    const { gid, slot } = io.group;
+    const { handle: fixed, homeKey } = io.state;
+    const conceals = isWhole(homeKey) && io.repaired("concealed-refresh");
+    if (!conceals && !isWhole(fixed)) {
       throw new MusterError("invalid-input", `the ${name} credentials of ${io.imsi} are too damaged to refresh`);
     }
-    const nonce = io.random(16);
-    io.send(RefreshRequest, { gid, handle: own, nonce, mac: macOf(io.key, gid, nonce) });
+    const { handle, nonce } = conceals
+      ? concealSlot(homeKey, slot, io.random)
+      : { handle: fixed, nonce: io.random(16) };
+    io.send(RefreshRequest, { gid, handle, nonce, mac: macOf(io.key, gid, nonce) });
     for (;;) {
       const state = unseal(stateKey(io.key, nonce), (yield* io.receive(RefreshAnswer)).sealed, name);
       if (!state) continue;
@@ -95,6 +105,7 @@ export function withRefresh<State extends object, Settings>(
 
   return {
     ...protocol,
+    repairs: { ...protocol.repairs, "concealed-refresh": "A refresh names the member in a form that is new each time" },
     device: { ...device, attach },
     serving: { ...serving, opens: [...serving.opens, RefreshRequest], authenticate },
     home: { handlers: [...home.handlers, handler], provision },

@@ -1,7 +1,7 @@
 import { rootKey } from "../../../crypto/algorithm.ts";
-import type { LeaseState } from "../../../protocols/lease-aka/device.ts";
 import { kasmeOf, leaseKey, transcriptOf } from "../../../protocols/lease-aka/keys.ts";
 import { LeaseChallenge, LeaseMiss, LeaseRequest } from "../../../protocols/lease-aka/messages.ts";
+import type { LeaseState } from "../../../protocols/lease-aka/terms.ts";
 import { defaultPolicy } from "../../../protocols/shared/policy.ts";
 import { broken, FORMER_NETWORK, holds, NOTHING, type Playbook, stateOf, type Tactic } from "../attack.ts";
 import { formerNetwork, keyLeak } from "../general.ts";
