@@ -20,8 +20,8 @@ import {
   stateOf,
   type Tactic,
 } from "../attack.ts";
-import { replayToDevice } from "../general.ts";
 import { badMember } from "../leaders.ts";
+import { replayToDevice } from "../search/index.ts";
 import { among, type Heard, is, lastOf, OWN_ADDRESS, type Stage } from "../stage.ts";
 
 /** Step 2 needs no secret. */
