@@ -123,3 +123,16 @@ test("a database of 2149002 opens whole, and its devices and registrations carry
   await server.admin(readFileSync(file("postgres.sql"), "utf8"), db.split("/").at(-1));
   await assertCarriesOn(t, file, db);
 });
+
+test("an import of several pages brings status, profile and group", async (t) => {
+  const store = await openStore({ db: await server.newDatabase(), create: true, masterKey: MASTER_KEY });
+  t.after(() => store.close());
+  const load = (details) => store.putSubscribers([...fleet(2100)].map((each) => ({ ...each, details })));
+  await load({ profile: { periodicTauSeconds: 60 }, group: "a" });
+  assert.deepEqual(await load({ disabled: true, profile: { msisdn: "155" }, group: "b" }), { added: 0, updated: 2100 });
+  const { enabled, profile, group } = await store.subscriber(imsiOf(2099));
+  assert.deepEqual(
+    [enabled, profile, group.gid],
+    [false, { periodicTauSeconds: 60, msisdn: "155" }, (await store.group("b")).gid],
+  );
+});
