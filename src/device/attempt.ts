@@ -9,14 +9,15 @@ import { type Conversation, decodeOneOf, type OneOf } from "../wire/nas/conversa
 import {
   AttachAccept,
   AttachReject,
+  AttachRequest,
   AuthenticationReject,
   EmmCause,
   SecurityModeCommand,
-  SecurityModeComplete,
   SecurityModeReject,
 } from "../wire/nas/emm.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
 import { NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
+import { completeFor } from "../wire/nas/security-mode.ts";
 import { type Host, MemberContext } from "./member.ts";
 
 function rejection(cause: number): MusterError {
@@ -49,6 +50,8 @@ export class Attempt extends MemberContext implements DeviceIo<unknown> {
   readonly snId: Buffer;
   readonly lai: Buffer;
   readonly #conversation: Conversation;
+  /** The standard's Attach Request as it was sent, to compare with HashMME. */
+  #request: Buffer | undefined;
 
   constructor(device: Host, conversation: Conversation) {
     super(device);
@@ -66,7 +69,9 @@ export class Attempt extends MemberContext implements DeviceIo<unknown> {
   }
 
   send<T>(message: NasMessage<string, T>, fields: T): void {
-    this.#conversation.send(message.encode(fields));
+    const pdu = message.encode(fields);
+    if (message.key === AttachRequest.key) this.#request = pdu;
+    this.#conversation.send(pdu);
   }
 
   receive<M extends readonly NasMessage[]>(...expected: M): Role<OneOf<M>> {
@@ -89,7 +94,7 @@ export class Attempt extends MemberContext implements DeviceIo<unknown> {
       this.send(SecurityModeReject, { cause: agreed ? EmmCause.capabilityMismatch : EmmCause.securityModeRejected });
       throw new MusterError("rejected", "the network chose other algorithms, or replayed other capabilities");
     }
-    this.#conversation.send(security.protect(SecurityModeComplete.encode({}), SecurityHeader.cipheredNew));
+    this.#conversation.send(security.protect(completeFor(command.hashMme, this.#request), SecurityHeader.cipheredNew));
     const assignment = yield* this.#conversation.await((pdu): Assignment | undefined => {
       const plain = openAs(security, SecurityHeader.ciphered, pdu);
       if (plain) throwIfRejected(plain);

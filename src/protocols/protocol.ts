@@ -149,8 +149,6 @@ export interface ServingOutcome {
   revision?: number | undefined;
   /** Under the standard, for the report to home. */
   proof?: Proof;
-  /** The UE network capability, where the device sent one. */
-  capability?: Buffer;
   /** Runs once the device has proved the key. It is the place to change state. */
   confirmed?(): Assignment | undefined;
 }

@@ -1,5 +1,6 @@
 import { MusterError } from "../core/errors.ts";
 import { messageKey } from "../wire/nas/message.ts";
+import { withoutOldProtection } from "../wire/nas/security-mode.ts";
 import { crtAka } from "./crt-aka/index.ts";
 import { epsAka } from "./eps-aka/index.ts";
 import { gslAka } from "./gsl-aka/index.ts";
@@ -47,4 +48,4 @@ export function repairSwitch(protocol: Protocol, unrepaired: Unrepaired | undefi
 
 const OPENERS = new Set(protocols.flatMap(({ serving }) => serving.opens.map(({ key }) => key)));
 
-export const opensAttach = (pdu: Buffer): boolean => OPENERS.has(messageKey(pdu));
+export const opensAttach = (pdu: Buffer): boolean => OPENERS.has(messageKey(withoutOldProtection(pdu)));

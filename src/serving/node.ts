@@ -16,6 +16,7 @@ import { Conversation, type Patience, T3410, T3460 } from "../wire/nas/conversat
 import { taiList } from "../wire/nas/emm.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
 import { Batch, ConfirmRequest, Direct } from "../wire/nas/relay.ts";
+import { withoutOldProtection } from "../wire/nas/security-mode.ts";
 import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
 import { ProtocolContext } from "./context.ts";
 import { FloodGuard } from "./flood-guard.ts";
@@ -173,7 +174,7 @@ export class ServingNode implements SessionOwner {
     try {
       const whole =
         messageKey(pdu) === Segment.key ? this.#reassembler.add(address, pdu, this.#options.env.now()) : pdu;
-      if (whole && !this.#dispatch(address, whole)) this.counters.unexpected++;
+      if (whole && !this.#dispatch(address, withoutOldProtection(whole))) this.counters.unexpected++;
     } catch (error) {
       if (hasCode(error, "malformed")) this.counters.malformed++;
       else this.#log.error({ cause: messageOf(error) }, "cannot handle a NAS message");

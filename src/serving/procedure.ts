@@ -12,26 +12,19 @@ import type {
   ServingState,
 } from "../protocols/protocol.ts";
 import type { Exchange } from "../wire/diameter/exchange.ts";
-import { AES_ALGORITHM, replayedCapability, UE_CAPABILITY } from "../wire/nas/capability.ts";
 import { openAs } from "../wire/nas/channel.ts";
 import { type Conversation, decodeOneOf, type OneOf } from "../wire/nas/conversation.ts";
-import { AttachAccept, SecurityModeCommand, SecurityModeComplete, SecurityModeReject } from "../wire/nas/emm.ts";
+import { AttachAccept, SecurityModeComplete, SecurityModeReject } from "../wire/nas/emm.ts";
 import { ESM_DUMMY } from "../wire/nas/esm.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
 import { NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
+import { checkComplete, commandFor } from "../wire/nas/security-mode.ts";
 import type { ProtocolContext } from "./context.ts";
 import type { Pass } from "./flood-guard.ts";
 
 const EPS_ONLY = 1;
 /** Periodic tracking area updates are off (TS 24.008 clause 10.5.7.3). */
 const T3412_OFF = 0xe0;
-
-function commandFor(capability: Buffer): Buffer {
-  const algorithms = { cipheringAlg: AES_ALGORITHM, integrityAlg: AES_ALGORITHM };
-  return SecurityModeCommand.encode({ ...algorithms, ksi: 0, replayedCapability: replayedCapability(capability) });
-}
-
-const USUAL_COMMAND = commandFor(UE_CAPABILITY);
 
 /** The fields of a request to home that say whom it is about. */
 type Claim = { imsi?: string; gid?: number };
@@ -140,10 +133,9 @@ export class Procedure implements ServingIo {
   }
 
   /** Security mode control (TS 24.301 clause 5.4.3): both ends show that they hold the new key. */
-  *confirm({ kasme, capability = UE_CAPABILITY }: ServingOutcome): Role<NasSecurity> {
+  *confirm({ kasme }: ServingOutcome): Role<NasSecurity> {
     const security = new NasSecurity(kasme, "serving");
-    const command = capability === UE_CAPABILITY ? USUAL_COMMAND : commandFor(capability);
-    this.conversation.send(security.protect(command, SecurityHeader.integrityNew));
+    this.conversation.send(security.protect(commandFor(this.opener), SecurityHeader.integrityNew));
     return yield* this.conversation.await((pdu): NasSecurity | undefined => {
       if (messageKey(pdu) === SecurityModeReject.key) {
         throw new MusterError(
@@ -152,7 +144,9 @@ export class Procedure implements ServingIo {
         );
       }
       const plain = openAs(security, SecurityHeader.cipheredNew, pdu);
-      return plain && messageKey(plain) === SecurityModeComplete.key ? security : undefined;
+      if (!plain || messageKey(plain) !== SecurityModeComplete.key) return undefined;
+      checkComplete(plain);
+      return security;
     });
   }
 

@@ -9,10 +9,12 @@ import { makeEpsVector, openAuts } from "../../src/crypto/vector.ts";
 import { encodeGsmtap } from "../../src/wire/gsmtap.ts";
 import { encodePlmn } from "../../src/wire/identity.ts";
 import { headerType, isProtected, NasSecurity, peek, SecurityHeader } from "../../src/wire/nas/security.ts";
+import { commandFor } from "../../src/wire/nas/security-mode.ts";
 import { decodeStandard } from "../../src/wire/nas/standard.ts";
 import { PcapWriter } from "../../src/wire/pcap.ts";
 import { fixtureJson, fixturePath } from "../support/fixtures.ts";
 import { SAMPLES } from "../support/nas-samples.ts";
+import { openWorld } from "../support/world.ts";
 
 const hex = (text) => Buffer.from(text, "hex");
 const keyOf = (k, opc) => ({ algorithm: "milenage", k: hex(k), opc: hex(opc) });
@@ -25,7 +27,9 @@ const receivers = (kasme) => ({
 function decode(pdu, direction, name) {
   const fields = decodeStandard(peek(pdu), direction);
   assert.equal(fields.type.toLowerCase(), name.replaceAll(" ", "").toLowerCase());
-  const encoded = SAMPLES.find(({ message }) => message.name === fields.type).message.encode(fields);
+  // These two follow elements that are skipped.
+  const { msNetworkCapability: _ms, hashMme: _hash, ...leading } = fields;
+  const encoded = SAMPLES.find(({ message }) => message.name === fields.type).message.encode(leading);
   assert.deepEqual(encoded, peek(pdu).subarray(0, encoded.length));
   return fields;
 }
@@ -79,6 +83,41 @@ test("an Open5GS MME's attaches decode, and every MAC verifies under the key der
   t.diagnostic(`${entries.length} PDUs, ${verified} MACs`);
 });
 
+const attaches = fixtureJson("captures/nas.json").flows.filter(
+  ({ system, pdus }) => system === "eps" && pdus[0].message === "Attach Request",
+);
+
+test("the Security Mode Command has the capabilities and HashMME that real MMEs gave the same request", () => {
+  const compared = { capabilities: 0, hashes: 0 };
+  for (const { id, pdus } of attaches) {
+    const captured = pdus.find(({ message }) => message === "Security Mode Command");
+    if (!captured) continue;
+    const theirs = decodeStandard(peek(hex(captured.hex)), "downlink");
+    const ours = decodeStandard(commandFor(peek(hex(pdus[0].hex))), "downlink");
+    assert.deepEqual(ours.replayedCapability, theirs.replayedCapability, id);
+    compared.capabilities++;
+    if (!theirs.hashMme) continue;
+    assert.deepEqual(ours.hashMme, theirs.hashMme, id);
+    compared.hashes++;
+  }
+  assert.deepEqual(compared, { capabilities: 3, hashes: 2 });
+});
+
+test("every captured Attach Request with a GUTI is asked for its IMSI, and challenged under another eKSI", async (t) => {
+  const requests = attaches.map(({ pdus }) => pdus[0]).filter(({ fields }) => fields.guti);
+  assert.ok(requests.length >= 3);
+  for (const { hex: bytes, fields } of requests) {
+    const world = await openWorld(t, "eps-aka", 1);
+    world.tamper = (packet) => [packet === world.log[0] ? hex(bytes) : packet.pdu];
+    await world.attach();
+    const sent = world.log.filter(({ link }) => link === "downlink").slice(0, 3);
+    const [identify, challenge, command] = sent.map(({ pdu }) => decodeStandard(peek(pdu), "downlink"));
+    assert.deepEqual([identify.type, command.type], ["IdentityRequest", "SecurityModeCommand"]);
+    assert.notEqual(challenge.ksi, fields.ksi);
+    assert.equal(command.ksi, challenge.ksi);
+  }
+});
+
 /** The rows that tshark prints for `fields`, over what `fill` writes. */
 function tshark(t, fill, fields, options = []) {
   const folder = mkdtempSync(join(tmpdir(), "muster-"));
@@ -107,7 +146,7 @@ test("tshark reads every message, plain and protected, without complaint", (t) =
         const type = message.name === "EsmDataTransport" ? "" : `0x${plain[1].toString(16)}`;
         for (const pdu of [plain, security.protect(plain, SecurityHeader.integrity)]) {
           pcap.radio(expected.length, uplink, encodeGsmtap({ device: 7, uplink, pdu }));
-          expected.push([type, "", ""]);
+          expected.push([sent.replayedMessage ? `${type},0x41` : type, "", ""]);
         }
       }
     }

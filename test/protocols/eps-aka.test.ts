@@ -1,7 +1,17 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { sqnArrayAt } from "../../src/crypto/usim.ts";
-import { AttachRequest, AuthenticationResponse, EmmCause } from "../../src/wire/nas/emm.ts";
+import { opensAttach } from "../../src/protocols/registry.ts";
+import { replayedCapability } from "../../src/wire/nas/capability.ts";
+import {
+  AttachRequest,
+  AuthenticationResponse,
+  EmmCause,
+  SecurityModeCommand,
+  SecurityModeComplete,
+} from "../../src/wire/nas/emm.ts";
+import { isProtected, NasSecurity, peek, SecurityHeader } from "../../src/wire/nas/security.ts";
+import { checkComplete, hashMme } from "../../src/wire/nas/security-mode.ts";
 import { assertAllIn, decode, find, homeRequests, openWorld, typesOf } from "../support/world.ts";
 
 const CONFIRMATION = ["Protected", "Protected", "Protected", "Protected"];
@@ -98,6 +108,72 @@ test("capabilities changed on the way are caught by the Security Mode Command", 
   await world.attach();
   assert.equal(decode(find(world.log, "SecurityModeReject")).cause, EmmCause.capabilityMismatch);
   assert.equal(world.sessions.length, 0);
+});
+
+/** The Security Mode Command and Complete of the world's one attach. */
+function securityMode(world) {
+  const [command, complete] = world.log.filter(({ pdu }) => isProtected(pdu)).map(({ pdu }) => pdu);
+  return {
+    command: SecurityModeCommand.decode(peek(command)),
+    complete: SecurityModeComplete.decode(new NasSecurity(world.sessions[0].kasme, "serving").unprotect(complete)),
+  };
+}
+
+test("a device that protects its messages under a context from elsewhere is identified, resynchronised and let in", async (t) => {
+  const world = await openWorld(t, "eps-aka", 1);
+  await assertAllIn(world);
+  world.moveTo(world.addSite({ plmn: "310410" }));
+  world.devices[0].credentials.sqnArray = sqnArrayAt(1_000_000);
+  const old = new NasSecurity(Buffer.alloc(32, 1), "device");
+  const wrapped = [];
+  world.tamper = (packet) => {
+    if (packet.link !== "uplink" || isProtected(packet.pdu)) return [packet.pdu];
+    const pdu = old.protect(packet.pdu, SecurityHeader.integrity);
+    assert.equal(opensAttach(pdu), wrapped.length === 0);
+    wrapped.push(decode(packet).type);
+    return [pdu];
+  };
+  await assertAllIn(world);
+  assert.deepEqual(wrapped, ["AttachRequest", "IdentityResponse", "AuthenticationFailure", "AuthenticationResponse"]);
+});
+
+test("HashMME covers the Attach Request, and an unchanged one is not sent again", async (t) => {
+  const world = await openWorld(t, "eps-aka", 1);
+  await assertAllIn(world);
+  const { command, complete } = securityMode(world);
+  assert.deepEqual(command.hashMme, hashMme(world.log[0].pdu));
+  assert.equal(complete.replayedMessage, undefined);
+});
+
+test("the new eKSI differs from the request's, and a request changed on the way is sent again under the key", async (t) => {
+  for (const ksi of [0, 5, 6, 8, 15]) {
+    const world = await openWorld(t, "eps-aka", 1);
+    let sent: Buffer;
+    world.tamper = (packet) => {
+      if (packet !== world.log[0]) return [packet.pdu];
+      sent = packet.pdu;
+      return [AttachRequest.encode({ ...decode(packet), ksi })];
+    };
+    await assertAllIn(world);
+    const { command, complete } = securityMode(world);
+    assert.ok(command.ksi < 7 && command.ksi !== (ksi & 7));
+    assert.equal(decode(find(world.log, "AuthenticationRequest")).ksi, command.ksi);
+    assert.deepEqual(complete.replayedMessage, sent);
+  }
+});
+
+test("a replayed request that cannot be read, or that offers no AES, ends the attach", () => {
+  const check = (hex) => () => checkComplete(SecurityModeComplete.encode({ replayedMessage: Buffer.from(hex, "hex") }));
+  assert.throws(check("0741"), { code: "rejected" });
+  assert.throws(check("07417108091010000000001002c04000040201d011"), { code: "not-allowed" });
+});
+
+test("the replayed capabilities have the octets of each radio that the device named", () => {
+  const replayed = (...parts) => replayedCapability(...parts.map((hex) => Buffer.from(hex, "hex"))).toString("hex");
+  assert.equal(replayed("f0f0c0c009", "e5e034"), "f0f0c04070");
+  assert.equal(replayed("f0f0", "65a0"), "f0f0000010");
+  assert.equal(replayed("f0f0c040", "6580"), "f0f0c040");
+  assert.equal(replayed("f0f0000011"), "f0f0");
 });
 
 test("the network sends its challenge five times, T3460 apart, then forgets the attach", async (t) => {

@@ -26,12 +26,25 @@ function sample(direction, message, required, optional = {}) {
 
 /** Every standard message, with a generator of valid fields. */
 export const SAMPLES = [
-  sample("uplink", emm.AttachRequest, { attachType: small, ksi, identity, ueNetworkCapability: bytes(2, 7), esm }),
+  sample(
+    "uplink",
+    emm.AttachRequest,
+    { attachType: small, ksi, identity, ueNetworkCapability: bytes(2, 7), esm },
+    { msNetworkCapability: bytes(3) },
+  ),
   sample("uplink", emm.AttachComplete, { esm }),
   sample("uplink", emm.IdentityResponse, { identity: fc.oneof(imsi, imei) }),
   sample("uplink", emm.AuthenticationResponse, { res: bytes(4, 16) }),
   sample("uplink", emm.AuthenticationFailure, { cause }, { auts: bytes(14) }),
-  sample("uplink", emm.SecurityModeComplete, {}, { imeisv: fc.stringMatching(/^\d{16}$/) }),
+  sample(
+    "uplink",
+    emm.SecurityModeComplete,
+    {},
+    {
+      imeisv: fc.stringMatching(/^\d{16}$/),
+      replayedMessage: fc.constant(Buffer.from("07417108091010000000001002e06000040201d011", "hex")),
+    },
+  ),
   sample("uplink", emm.SecurityModeReject, { cause }),
   sample("uplink", emm.DetachRequest, { ksi, detachType: fc.constantFrom(1, 3, 9), identity }),
   sample("uplink", EsmDataTransport, { data: bytes(1, 400) }),
@@ -46,13 +59,18 @@ export const SAMPLES = [
   sample("downlink", emm.IdentityRequest, { identityType: small }),
   sample("downlink", emm.AuthenticationRequest, { ksi, rand: bytes(16), autn: bytes(16) }),
   sample("downlink", emm.AuthenticationReject, {}),
-  sample("downlink", emm.SecurityModeCommand, {
-    cipheringAlg: fc.nat(3),
-    integrityAlg: small,
-    ksi,
-    // The UEA and UIA octets come as a pair.
-    replayedCapability: fc.oneof(bytes(2), bytes(4, 5)),
-  }),
+  sample(
+    "downlink",
+    emm.SecurityModeCommand,
+    {
+      cipheringAlg: fc.nat(3),
+      integrityAlg: small,
+      ksi,
+      // The UEA and UIA octets come as a pair.
+      replayedCapability: fc.oneof(bytes(2), bytes(4, 5)),
+    },
+    { hashMme: bytes(8) },
+  ),
   sample("downlink", emm.NetworkDetachRequest, { detachType: small }, { cause }),
   sample("downlink", emm.DetachAccept, {}),
   sample("downlink", emm.EmmInformation, {}),

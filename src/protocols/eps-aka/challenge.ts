@@ -14,11 +14,12 @@ export function* challenge(
   io: Radio,
   first: EpsVector,
   resynchronise: (resync: Resync) => Role<EpsVector>,
+  ksi: number = 0,
 ): Role<{ kasme: Buffer; verified: Verified; vector: EpsVector }> {
   let vector = first;
   for (let resynchronised = false; ; resynchronised = true) {
     const { rand, autn, xres, kasme } = vector;
-    io.send(AuthenticationRequest, { ksi: 0, rand, autn });
+    io.send(AuthenticationRequest, { ksi, rand, autn });
     const reply = yield* io.receive(AuthenticationResponse, AuthenticationFailure);
     if (reply.type === "AuthenticationResponse") return { kasme, vector, verified: verify("RES", reply.res, xres) };
     if (reply.cause !== EmmCause.synchFailure || !reply.auts) {

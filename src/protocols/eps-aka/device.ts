@@ -2,13 +2,13 @@ import type { Role } from "../../core/task.ts";
 import { UE_CAPABILITY } from "../../wire/nas/capability.ts";
 import { AttachRequest, AuthenticationRequest, IdentityRequest, IdentityResponse } from "../../wire/nas/emm.ts";
 import { ESM_DUMMY } from "../../wire/nas/esm.ts";
+import { NO_KEY } from "../../wire/nas/security-mode.ts";
 import type { Assignment, DeviceIo, DeviceOutcome } from "../protocol.ts";
 import { MAX_FAILURES, networkNotGenuine, respond } from "./challenge.ts";
 
 export type EpsState = { guti?: Buffer } | undefined;
 
 const EPS_ATTACH = 1;
-const NO_KEY = 7;
 
 export function* attach(io: DeviceIo<EpsState>): Role<DeviceOutcome> {
   const guti = io.state?.guti;

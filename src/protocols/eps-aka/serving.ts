@@ -1,6 +1,7 @@
 import { hasCode, MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import { type AttachRequest, IdentityRequest, IdentityResponse } from "../../wire/nas/emm.ts";
+import { freshKsi } from "../../wire/nas/security-mode.ts";
 import type { Assignment, ServingIo, ServingOutcome } from "../protocol.ts";
 import { proofOf } from "../shared/reports.ts";
 import { challenge } from "./challenge.ts";
@@ -31,26 +32,28 @@ function assignGuti(io: ServingIo, imsi: string): Assignment {
   return { guti };
 }
 
-function* authenticateAs(io: ServingIo, imsi: string, capability: Buffer): Role<ServingOutcome> {
+function* authenticateAs(io: ServingIo, imsi: string, ksi: number): Role<ServingOutcome> {
   io.claims({ imsi });
-  const { kasme, verified, vector } = yield* challenge(io, yield* io.vector(imsi), (sync) => io.vector(imsi, sync));
+  const first = yield* io.vector(imsi);
+  const { kasme, verified, vector } = yield* challenge(io, first, (sync) => io.vector(imsi, sync), ksi);
   const proof = proofOf(vector);
-  return { identity: { imsi }, kasme, verified, proof, capability, confirmed: (): Assignment => assignGuti(io, imsi) };
+  return { identity: { imsi }, kasme, verified, proof, confirmed: (): Assignment => assignGuti(io, imsi) };
 }
 
 /** TS 33.401 clause 6.1. */
 export function* authenticate(io: ServingIo, request: ReturnType<typeof AttachRequest.decode>): Role<ServingOutcome> {
-  const { identity, ueNetworkCapability } = request;
-  if ("imsi" in identity) return yield* authenticateAs(io, identity.imsi, ueNetworkCapability);
+  const { identity } = request;
+  const ksi = freshKsi(request.ksi);
+  if ("imsi" in identity) return yield* authenticateAs(io, identity.imsi, ksi);
   const presumed = "guti" in identity ? io.state.get<string>(gutiKey(identity.guti)) : undefined;
-  if (presumed === undefined) return yield* authenticateAs(io, yield* identify(io), ueNetworkCapability);
+  if (presumed === undefined) return yield* authenticateAs(io, yield* identify(io), ksi);
   try {
-    return yield* authenticateAs(io, presumed, ueNetworkCapability);
+    return yield* authenticateAs(io, presumed, ksi);
   } catch (error) {
     // TS 24.301 clause 5.4.2.5: the GUTI may have been another device's.
     if (!hasCode(error, "authentication-failed", "unknown-subscriber")) throw error;
     const imsi = yield* identify(io);
     if (imsi === presumed) throw error;
-    return yield* authenticateAs(io, imsi, ueNetworkCapability);
+    return yield* authenticateAs(io, imsi, ksi);
   }
 }

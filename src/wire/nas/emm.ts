@@ -36,6 +36,9 @@ export const EmmCause = {
 const IDENTITY = ie("A mobile identity", 1, 11);
 const NETWORK_CAPABILITY = ie("The UE network capability", 2, 13);
 const SECURITY_CAPABILITY = ie("The replayed UE security capability", 2, 13);
+const MS_CAPABILITY = ie("The MS network capability", 1, 0xff);
+const HASH_MME = ie("HashMME", 8);
+const REPLAYED_MESSAGE = ie("The replayed NAS message", 0, 0xffff);
 const ESM_CONTAINER = ie("The ESM message container", 3, 0xffff);
 const CONTAINER = ie("The container", 0, 0xffff);
 const TAI_LIST = ie("The TAI list", 6, 96);
@@ -69,19 +72,29 @@ const causeOnly: Layout<{ cause: number }> = {
 /** Clause 8.2.4. */
 export const AttachRequest: NasMessage<
   "AttachRequest",
-  { attachType: number; ksi: number; identity: MobileIdentity; ueNetworkCapability: Buffer; esm: Buffer }
+  {
+    attachType: number;
+    ksi: number;
+    identity: MobileIdentity;
+    ueNetworkCapability: Buffer;
+    esm: Buffer;
+    msNetworkCapability?: Buffer;
+  }
 > = emm("AttachRequest", 0x41, {
   write: (m) => [
     halves(m.attachType, m.ksi),
     lv(IDENTITY, encodeIdentity(EPS_IDENTITY, m.identity)),
     lv(NETWORK_CAPABILITY, m.ueNetworkCapability),
     lv(ESM_CONTAINER, m.esm),
+    tlv(0x31, MS_CAPABILITY, m.msNetworkCapability),
   ],
   read(reader) {
     const [attachType, ksi] = reader.halves();
     const identity = decodeIdentity(EPS_IDENTITY, reader.lv(IDENTITY));
     const ueNetworkCapability = reader.lv(NETWORK_CAPABILITY);
-    return { attachType, ksi, identity, ueNetworkCapability, esm: reader.lv(ESM_CONTAINER) };
+    const fields = { attachType, ksi, identity, ueNetworkCapability, esm: reader.lv(ESM_CONTAINER) };
+    const msNetworkCapability = reader.optional(0x31, MS_CAPABILITY);
+    return msNetworkCapability ? { ...fields, msNetworkCapability } : fields;
   },
   // Old P-TMSI signature, last visited TAI, DRX parameter, old LAI, additional information requested.
   fixed: { 25: 3, 82: 5, 92: 2, 19: 5, 23: 1 },
@@ -207,32 +220,42 @@ export const AuthenticationFailure: NasMessage<"AuthenticationFailure", { cause:
 /** Clause 8.2.20. */
 export const SecurityModeCommand: NasMessage<
   "SecurityModeCommand",
-  { cipheringAlg: number; integrityAlg: number; ksi: number; replayedCapability: Buffer }
+  { cipheringAlg: number; integrityAlg: number; ksi: number; replayedCapability: Buffer; hashMme?: Buffer }
 > = emm("SecurityModeCommand", 0x5d, {
-  write: (m) => [halves(m.integrityAlg, m.cipheringAlg), halves(m.ksi), lv(SECURITY_CAPABILITY, m.replayedCapability)],
+  write: (m) => [
+    halves(m.integrityAlg, m.cipheringAlg),
+    halves(m.ksi),
+    lv(SECURITY_CAPABILITY, m.replayedCapability),
+    tlv(0x4f, HASH_MME, m.hashMme),
+  ],
   read(reader) {
     const [integrityAlg, cipheringAlg] = reader.halves();
-    return { cipheringAlg, integrityAlg, ksi: reader.halves()[0], replayedCapability: reader.lv(SECURITY_CAPABILITY) };
+    const [ksi] = reader.halves();
+    const fields = { cipheringAlg, integrityAlg, ksi, replayedCapability: reader.lv(SECURITY_CAPABILITY) };
+    const hashMme = reader.optional(0x4f, HASH_MME);
+    return hashMme ? { ...fields, hashMme } : fields;
   },
   // Replayed nonce_UE, nonce_MME.
   fixed: { 85: 4, 86: 4 },
 });
 
 /** Clause 8.2.21. */
-export const SecurityModeComplete: NasMessage<"SecurityModeComplete", { imeisv?: string }> = emm(
-  "SecurityModeComplete",
-  0x5e,
-  {
-    write: ({ imeisv }) => [
+export const SecurityModeComplete: NasMessage<"SecurityModeComplete", { imeisv?: string; replayedMessage?: Buffer }> =
+  emm("SecurityModeComplete", 0x5e, {
+    write: ({ imeisv, replayedMessage }) => [
       imeisv === undefined ? ABSENT : tlv(0x23, IDENTITY, encodeIdentity(IMEISV_IDENTITY, { imei: imeisv })),
+      tlv(0x79, REPLAYED_MESSAGE, replayedMessage),
     ],
     read(reader) {
       const value = reader.optional(0x23, IDENTITY);
       const identity = value && decodeIdentity(IMEISV_IDENTITY, value);
-      return identity && "imei" in identity ? { imeisv: identity.imei } : {};
+      const replayedMessage = reader.optional(0x79, REPLAYED_MESSAGE);
+      return {
+        ...(identity && "imei" in identity && { imeisv: identity.imei }),
+        ...(replayedMessage && { replayedMessage }),
+      };
     },
-  },
-);
+  });
 
 /** Clause 8.2.22. */
 export const SecurityModeReject = emm("SecurityModeReject", 0x5f, causeOnly);
