@@ -30,6 +30,11 @@ function describe(rows: readonly AuditRow[]): string {
     "What stays broken in Muster:",
     ...stays.map(({ protocol, weakness, evidence }) => `  ${protocol}/${weakness}: ${evidence.repaired}`),
     "",
+    "What does not apply:",
+    ...rows
+      .filter(({ repaired }) => repaired === "does-not-apply")
+      .map(({ protocol, weakness, evidence }) => `  ${protocol}/${weakness}: ${evidence.repaired}`),
+    "",
     '"holds" means that these attacks failed; it is not a proof. See one with --trace PROTOCOL/WEAKNESS.',
   ].join("\n");
 }
@@ -70,6 +75,7 @@ async function run({ protocol: names, trace, fields = false, seed, json }: Audit
     const known = attacks.map((each) => each.weakness).join(", ");
     throw new MusterError("invalid-argument", `write ${name}/WEAKNESS, with one of ${known}`);
   }
+  if (attack.doesNotApply) return print(`${name}: ${attack.title}.\nDoes not apply: ${attack.doesNotApply}`);
   const lines = [
     `${name}: ${attack.title}.`,
     `Beyond the links, the adversary has: ${attack.adversary.toLowerCase()}.`,

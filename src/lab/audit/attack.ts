@@ -23,6 +23,8 @@ export interface Attack {
   /** What the adversary has, beyond the radio and local links. */
   adversary: string;
   tactics: Tactic[];
+  /** Why the protocol has nothing for this attack to aim at. There are then no tactics. */
+  doesNotApply?: string;
 }
 
 /** What an adversary knows of one protocol. */
@@ -31,6 +33,12 @@ export interface Playbook {
   keys(stage: Stage, stolen: Credentials[], heard: Heard[]): Buffer[];
   /** What a false cell answers a device with, to make it say more. */
   probe?(packet: Heard): Buffer | undefined;
+  /** What a member can tell, from these runs, that their devices will call themselves next. */
+  nextIdentifiers?(stage: Stage, stolen: Credentials, heard: Heard[]): Buffer[];
+  /** Whether a leader speaks for its group. */
+  hasLeader?: boolean;
+  /** The reason, for each general weakness that does not apply. */
+  doesNotApply?: Record<string, string>;
   /** Further tactics for the general weaknesses, by their names. */
   tactics?: Record<string, Tactic[]>;
   attacks?: Attack[];

@@ -24,9 +24,9 @@ const PLAYBOOKS: Record<string, Playbook> = {
   "lease-aka": leasePlaybook,
 };
 
-type Verdict = "broken" | "holds";
+export type Verdict = "broken" | "holds" | "does-not-apply";
 
-export interface AuditRow extends Omit<Attack, "tactics"> {
+export interface AuditRow extends Omit<Attack, "tactics" | "doesNotApply"> {
   protocol: string;
   asPublished: Verdict;
   repaired: Verdict;
@@ -50,6 +50,7 @@ export async function runAttack(
   unrepaired: Unrepaired,
   seed: number,
 ): Promise<Outcome> {
+  if (attack.doesNotApply) return { broken: false, evidence: attack.doesNotApply, accounts: [] };
   const evidence = new Set<string>();
   const accounts: Line[][] = [];
   for (const { run, ...options } of attack.tactics) {
@@ -73,9 +74,10 @@ export async function audit(
   onProgress?: (done: number, total: number) => void,
 ): Promise<AuditRow[]> {
   const jobs = chosen.flatMap((protocol) => attacksOn(protocol).map((attack) => ({ protocol, attack })));
-  const verdict = (finding: Finding): Verdict => (finding.broken ? "broken" : "holds");
   const rows: AuditRow[] = [];
   for (const { protocol, attack } of jobs) {
+    const verdict = ({ broken }: Finding): Verdict =>
+      attack.doesNotApply ? "does-not-apply" : broken ? "broken" : "holds";
     const repairs = allRepairs(protocol);
     const repaired = await runAttack(protocol, attack, new Set(), seed);
     const published = repairs.size > 0 ? await runAttack(protocol, attack, repairs, seed) : repaired;

@@ -1,6 +1,4 @@
-import { MusterError } from "../../core/errors.ts";
 import type { Credentials } from "../../protocols/shared/credentials.ts";
-import type { HomeLink } from "../../wire/link.ts";
 import { DEFAULT_PLMN } from "../../wire/nas/location.ts";
 import {
   type Attack,
@@ -15,13 +13,15 @@ import {
   type Tactic,
   TWO_MEMBERS,
 } from "./attack.ts";
+import { badMember } from "./leaders.ts";
+import { lostClock, oldKey } from "./mishaps.ts";
+import { ABROAD, DAY, noHome, otherNetwork, staleGrant, withheldAnswer } from "./networks.ts";
+import { daysLater, fellowMember, groupInClear, onLeaving, returningDevice } from "./privacy.ts";
 import { impersonate, record, SEARCHES } from "./search/index.ts";
 import type { Stage } from "./stage.ts";
 import { tracking } from "./tracking.ts";
 
 const MINUTE = 60_000;
-const DAY = 86_400_000;
-const ABROAD = "310410";
 
 const redirection: Tactic = {
   devices: 2,
@@ -82,7 +82,7 @@ export function formerNetwork({ movedOn = true, settings = [] as string[] } = {}
       stage.note("The adversary keeps what this serving node has been given");
       const revive = stage.copyNode(stage.site);
       stage.site.node.stop();
-      await stage.wait(DAY / 24);
+      await stage.skip(DAY / 24);
       if (movedOn) {
         stage.moveTo(stage.addNode("new network", { plmn: ABROAD }));
         await record(stage);
@@ -103,11 +103,6 @@ export function formerNetwork({ movedOn = true, settings = [] as string[] } = {}
   };
 }
 
-const noHome: HomeLink = {
-  request: (_, done): void =>
-    queueMicrotask(() => done(new MusterError("home-unreachable", "home has cut this network off"))),
-};
-
 const desynchronisation: Tactic = {
   devices: 2,
   async run(stage) {
@@ -126,10 +121,15 @@ const desynchronisation: Tactic = {
 };
 
 export function generalAttacks(playbook: Playbook): Attack[] {
-  const attack = (weakness: string, title: string, adversary: string, ...tactics: Tactic[]): Attack => ({
-    ...{ weakness, title, adversary },
-    tactics: [...(playbook.tactics?.[weakness] ?? []), ...tactics],
-  });
+  const reasons: Record<string, string> = {
+    ...(!playbook.hasLeader && { "bad-member": "Each device attaches by itself, so there is no aggregate." }),
+    ...playbook.doesNotApply,
+  };
+  function attack(weakness: string, title: string, adversary: string, ...tactics: Tactic[]): Attack {
+    const doesNotApply = reasons[weakness];
+    if (doesNotApply) return { weakness, title, adversary, tactics: [], doesNotApply };
+    return { weakness, title, adversary, tactics: [...(playbook.tactics?.[weakness] ?? []), ...tactics] };
+  }
   return [
     attack("replay", "A recorded run is accepted again", NOTHING, ...SEARCHES.replay),
     attack("reflection", "An end accepts its own proof", NOTHING, ...SEARCHES.reflection),
@@ -152,7 +152,28 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       TWO_MEMBERS,
       ...insiders(playbook, 2),
     ),
-    attack("former-network", "A network that the fleet has left poses as a network", FORMER_NETWORK, formerNetwork()),
+    attack("bad-member", "One bad member fails the aggregate, and cannot be named", ONE_MEMBER, badMember),
+    attack("other-network", "A network with a live grant poses as another", FORMER_NETWORK, otherNetwork),
+    attack(
+      "former-network",
+      "A network that the fleet has left uses its old grant again",
+      FORMER_NETWORK,
+      formerNetwork(),
+    ),
+    attack(
+      "withheld-answer",
+      "A network keeps home's answer back, and uses it days later",
+      FORMER_NETWORK,
+      withheldAnswer,
+    ),
+    attack(
+      "stale-grant",
+      "A device that does not know the time is held to a stale grant",
+      FORMER_NETWORK,
+      ...staleGrant,
+    ),
+    attack("old-key", "An old key gets in after home has a new one", "The device's store, before the change", oldKey),
+    attack("lost-clock", "A device that lost its clock is locked out", NOTHING, lostClock),
     attack(
       "desynchronisation",
       "Stopping messages locks a device out",
@@ -167,6 +188,21 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       NOTHING,
       tracking(playbook.probe ?? ((): undefined => undefined)),
     ),
+    attack(
+      "returning-device",
+      "A listener recognises a device that returns from another network",
+      NOTHING,
+      returningDevice,
+    ),
+    attack(
+      "former-network-tracking",
+      "A network that the fleet has left recognises a device elsewhere",
+      FORMER_NETWORK,
+      daysLater,
+      onLeaving,
+    ),
+    attack("member-tracking", "A fellow member recognises a device", ONE_MEMBER, fellowMember(playbook), tracking()),
+    attack("group-in-clear", "A device's group shows on the air", NOTHING, groupInClear),
     attack(
       "key-leak",
       "Long-term keys that leak later open recorded sessions",

@@ -4,6 +4,10 @@ import type { DeviceNode } from "../../device/node.ts";
 import type { Identity, Membership, Protocol } from "../../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../../protocols/registry.ts";
 import { type Credentials, formatCredentials, parseCredentials } from "../../protocols/shared/credentials.ts";
+import { servingIdentity } from "../../serving/server.ts";
+import type { Subscriber } from "../../store/store.ts";
+import type { HomeLink } from "../../wire/link.ts";
+import { DEFAULT_PLMN } from "../../wire/nas/location.ts";
 import { messageKey, type NasMessage } from "../../wire/nas/message.ts";
 import { type Decoded, decodeNas } from "../decode.ts";
 import { MemoryStateFile, type Site, type SiteOptions } from "../simulation.ts";
@@ -103,6 +107,35 @@ export class Stage {
 
   wait(ms: number): Promise<void> {
     return this.#world.env.advance(ms);
+  }
+
+  /** Lets days pass, with everything asleep. */
+  skip(ms: number): Promise<void> {
+    return this.#world.env.skip(ms);
+  }
+
+  setClocks(ms: number): void {
+    for (const id of this.everyone) this.#world.setClock(this.#device(id), ms);
+  }
+
+  async rekey(): Promise<void> {
+    this.note("Home gives the group new keys");
+    await this.#world.simulation.store.rekeyGroup((await this.#world.group()).gid);
+    await this.#world.simulation.pushChanges();
+  }
+
+  async changeKey(id: number): Promise<void> {
+    this.note(`Home gets a new K for device ${id}`);
+    const { imsi, key } = this.#device(id).credentials;
+    const { simulation, env } = this.#world;
+    const subscriber = (await simulation.store.subscriber(imsi)) as Subscriber;
+    await simulation.store.putSubscribers([{ ...subscriber, key: { ...key, k: this.random(key.k.length) } }]);
+    env.hold(simulation.pushChanges());
+  }
+
+  /** The link that the first network has to home. */
+  linkToHome(): HomeLink {
+    return this.#world.simulation.connect(servingIdentity({ plmn: DEFAULT_PLMN, originHost: "own.example" }));
   }
 
   cutBackhaul(): void {

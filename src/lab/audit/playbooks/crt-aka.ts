@@ -35,7 +35,6 @@ import { catchUp, type Keyring, pairwiseKey, pathTo, secretOf, siblingOf } from 
 import type { Credentials } from "../../../protocols/shared/credentials.ts";
 import { ConfirmRequest, Relayed, ticketOf } from "../../../wire/nas/relay.ts";
 import { broken, holds, ONE_MEMBER, type Playbook, stateOf, type Tactic, TWO_MEMBERS } from "../attack.ts";
-import { badMember } from "../leaders.ts";
 import { among, type Heard, is, lastOf, OWN_ADDRESS, type Stage } from "../stage.ts";
 
 const ringOf = (credentials: Credentials, stage: Stage): MemberKeys =>
@@ -194,6 +193,7 @@ const removedMember: Tactic = {
 
 export const crtPlaybook: Playbook = {
   keys,
+  hasLeader: true,
   tactics: { replay: [recordedLeader] },
   attacks: [
     {
@@ -208,7 +208,6 @@ export const crtPlaybook: Playbook = {
       adversary: ONE_MEMBER,
       tactics: [memberAsNetwork],
     },
-    badMember,
     {
       weakness: "peer-collusion",
       title: "Two members read what two others send each other",

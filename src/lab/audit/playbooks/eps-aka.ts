@@ -15,4 +15,8 @@ export const epsPlaybook: Playbook = {
       }),
     ),
   probe: (): Buffer => IdentityRequest.encode({ identityType: IMSI }),
+  doesNotApply: {
+    "stale-grant": "The serving node gets single vectors and no grant; see withheld-answer.",
+    "group-in-clear": "The standard has no groups.",
+  },
 };

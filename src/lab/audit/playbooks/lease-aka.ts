@@ -3,19 +3,9 @@ import { kasmeOf, leaseKey, transcriptOf } from "../../../protocols/lease-aka/ke
 import { LeaseChallenge, LeaseMiss, LeaseRequest } from "../../../protocols/lease-aka/messages.ts";
 import type { LeaseState } from "../../../protocols/lease-aka/terms.ts";
 import { defaultPolicy } from "../../../protocols/shared/policy.ts";
-import { broken, FORMER_NETWORK, holds, NOTHING, type Playbook, stateOf, type Tactic } from "../attack.ts";
+import { FORMER_NETWORK, type Playbook, stateOf } from "../attack.ts";
 import { formerNetwork, keyLeak } from "../general.ts";
-import { among, is, lastOf } from "../stage.ts";
-
-const groupInClear: Tactic = {
-  devices: 1,
-  async run(stage) {
-    const { gid } = lastOf(await stage.attachHonestly(), LeaseRequest);
-    return gid === stage.nameOf(0).group.gid
-      ? broken("A listener read the device's group from its first message.")
-      : holds("The group did not show.");
-  },
-};
+import { among, is } from "../stage.ts";
 
 const guesses: Playbook = {
   // With X25519 on, a share stands in for the secret that the adversary lacks.
@@ -51,15 +41,9 @@ export const leasePlaybook: Playbook = {
     },
     {
       weakness: "stale-epoch",
-      title: "A device without a clock is held to a stale epoch",
+      title: "With the clock setting off, a device is held to a stale epoch",
       adversary: FORMER_NETWORK,
       tactics: [formerNetwork({ movedOn: false, settings: ["lease-aka.clock=false"] })],
-    },
-    {
-      weakness: "group-in-clear",
-      title: "A listener learns a device's group",
-      adversary: NOTHING,
-      tactics: [groupInClear],
     },
   ],
 };
