@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { gslAka } from "../../src/protocols/gsl-aka/index.ts";
 import { LeaseMiss, RecoveryRequest } from "../../src/protocols/lease-aka/messages.ts";
 import { AttachReject, AuthenticationReject } from "../../src/wire/nas/emm.ts";
 import { assertAllIn, decode, homeRequests, openWorld, typesOf } from "../support/world.ts";
@@ -143,4 +144,53 @@ test("no change to a concealed slot tells home's answers apart", async (t) => {
     answers.add(world.log.at(-1).pdu.toString("hex"));
   }
   assert.deepEqual([answers.size, typesOf(world.log).at(-1)], [1, "AttachReject"]);
+});
+
+const RefreshRequest = gslAka.serving.opens.find(({ name }) => name === "RefreshRequest");
+const rejected = () => AuthenticationReject.encode({});
+
+/** What the real node answers to a PDU that a stranger sends. */
+async function answerTo(world, pdu, device = 900) {
+  world.inject({ link: "uplink", site: world.site, device, pdu });
+  await world.env.advance(1000);
+  return typesOf(world.log).at(-1);
+}
+
+test("a fixed handle that was heard long ago does not fit the MAC of a concealed request", async (t) => {
+  for (const [protocol, message, forged] of [
+    ["lease-aka", RecoveryRequest, missOwn],
+    ["gsl-aka", RefreshRequest, rejected],
+  ]) {
+    const world = await openWorld(t, protocol, 1);
+    await meet(world, forged);
+    const request = world.log.map(decode).find(({ type }) => type === message.name);
+    const spliced = message.encode({ ...request, handle: stateOf(world).handle });
+    assert.equal(await answerTo(world, spliced), "AuthenticationReject");
+    assert.match(await answerTo(world, message.encode(request), 901), /Answer$/);
+  }
+});
+
+test("lease-aka: a term that a device doubted long ago does not mark it out from one that never heard it", async (t) => {
+  const replies = [];
+  for (const marked of [true, false]) {
+    const world = await openWorld(t, "lease-aka", 1);
+    if (marked) await meet(world, endless);
+    await world.env.skip(3 * DAY);
+    const from = world.log.length;
+    const names = [await meet(world, endless), await meet(world, endless)].flat();
+    const sent = world.log.slice(from).filter(({ link }) => link === "uplink");
+    replies.push({ types: typesOf(sent), repeats: names.map((name) => names.indexOf(name)) });
+  }
+  assert.deepEqual(replies[0], replies[1]);
+});
+
+test("gsl-aka: replays of old refresh requests do not make their sender refresh again", async (t) => {
+  const world = await openWorld(t, "gsl-aka", 1);
+  for (let meeting = 0; meeting < 3; meeting++) await meet(world, rejected);
+  const recorded = world.log.filter((packet) => decode(packet).type === "RefreshRequest");
+  await assertAllIn(world);
+  for (const [at, { pdu }] of recorded.entries()) assert.equal(await answerTo(world, pdu, 900 + at), "RefreshAnswer");
+  const from = world.log.length;
+  await assertAllIn(world);
+  assert.deepEqual([recorded.length, typesOf(world.log.slice(from)).includes("RefreshRequest")], [3, false]);
 });

@@ -1,3 +1,5 @@
+import { equal, join } from "../../crypto/bytes.ts";
+import { prf } from "../../crypto/hash.ts";
 import type { GroupIo } from "../protocol.ts";
 import type { Member } from "../shared/group.ts";
 import { groupKeys } from "./group-key.ts";
@@ -52,16 +54,28 @@ export async function provision(io: Io, members: readonly Member[]): Promise<Gsl
   return members.map(({ slot }) => states.get(slot) as GslState);
 }
 
-/** Gives each member new identifiers. Home keeps those that it last used, and the last that it was given. */
+const REISSUE_RANDOM_BYTES = 12;
+
+/** The RAND_HSS of a refresh ends in a mark, by which home alone tells it from a run's. */
+const marked = (io: Io, random: Buffer): Buffer =>
+  join(random, prf(io.group.secret, "gsl-aka reissue", random).subarray(0, 4));
+const isReissue = (io: Io, { randHss }: Issue): boolean =>
+  equal(randHss, marked(io, randHss.subarray(0, REISSUE_RANDOM_BYTES)));
+
+/**
+ * Gives each member new identifiers. They push out only those of earlier refreshes, but for the last: anyone can replay
+ * a refresh, and could otherwise pick its sender out by the refusal that follows.
+ */
 export async function reissue(io: Io, members: readonly Member[]): Promise<GslState[]> {
   const { kg, idG } = await groupKeys(io);
   for (const member of members) {
-    const [block, randHss] = [blockOf(member.slot), io.random(16)];
+    const [block, randHss] = [blockOf(member.slot), marked(io, io.random(REISSUE_RANDOM_BYTES))];
     const issue = { tid: tidOf(kg, idG, randHss, block), randHss, kg };
     const next = { issue, tag: tagOf(tmsiOf(secretsOf(member, idG), randHss)) };
     await changeRoll(io, block, (roll): void => {
       const { ts = 0, held = [] } = roll.get(member.slot) ?? {};
-      roll.set(member.slot, { ts, held: [...held.slice(0, 1), ...held.slice(1).slice(-1), next] });
+      const kept = held.filter(({ issue }, at) => at === 0 || at === held.length - 1 || !isReissue(io, issue));
+      roll.set(member.slot, { ts, held: [...kept, next] });
     });
   }
   return provision(io, members);

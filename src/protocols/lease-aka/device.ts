@@ -6,10 +6,11 @@ import { unseal } from "../../crypto/seal.ts";
 import { X25519 } from "../../crypto/x25519.ts";
 import { unpack } from "../../wire/fields.ts";
 import type { Assignment, DeviceOutcome } from "../protocol.ts";
-import { type Claim, concealSlot } from "../shared/handle.ts";
+import { type Claim, concealSlot, coveredOf } from "../shared/handle.ts";
 import {
   ASKING_BYTES,
   askingNonce,
+  decoyLease,
   deviceMac,
   isCurrent,
   kasmeOf,
@@ -40,7 +41,9 @@ const MAX_REQUESTS = 3;
 /** The three messages. Gives the network's term if it has no lease for this identity. */
 function* exchange(io: Io, root: Buffer, term: Term, assigned: Buffer | undefined): Role<DeviceOutcome | Term> {
   const { gid } = io.group;
-  const lease = leaseKey(root, gid, io.snId, term);
+  const real = leaseKey(root, gid, io.snId, term);
+  // Silence would tell a false cell that this is the device to which it once named the term.
+  const lease = assigned || mayShowPid(io, term) ? real : decoyLease(root, real, ownTerm(io));
   const own = term.x25519 ? new X25519(io.random(32)) : undefined;
   const request = {
     gid,
@@ -76,7 +79,6 @@ function* tryTerms(io: Io, root: Buffer, first: Term): Role<DeviceOutcome | unde
   let term = first;
   let id = assignedId(io, term);
   for (let requests = 0; requests < MAX_REQUESTS; requests++) {
-    if (!id && !mayShowPid(io, term)) return undefined;
     const result = yield* exchange(io, root, term, id);
     if ("kasme" in result) return result;
     if (!sameTerm(result, term) && acceptable(io, result)) term = result;
@@ -97,7 +99,8 @@ function claimOf(io: Io, root: Buffer): Claim {
 function* recover(io: Io, root: Buffer): Role<void> {
   const { gid } = io.group;
   const { handle, nonce } = claimOf(io, root);
-  io.send(RecoveryRequest, { gid, handle, nonce, mac: recoveryMac(root, gid, io.snId, nonce) });
+  const covered = coveredOf({ handle, nonce }, handle !== io.state.handle);
+  io.send(RecoveryRequest, { gid, handle, nonce, mac: recoveryMac(root, gid, io.snId, covered) });
   for (;;) {
     const plain = unseal(recoveryKey(root, nonce), (yield* io.receive(RecoveryAnswer)).sealed, "lease recovery");
     if (!plain) continue;

@@ -7,7 +7,7 @@ import { seal } from "../../crypto/seal.ts";
 import { pack } from "../../wire/fields.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
 import type { Member } from "../shared/group.ts";
-import { fixedHandles, publicKeyOf, slotOf } from "../shared/handle.ts";
+import { coveredOf, fixedHandles, publicKeyOf, slotOf } from "../shared/handle.ts";
 import { leadMs } from "../shared/renewal.ts";
 import { makeTid, TID_SALT_BYTES } from "../shared/temporary-id.ts";
 import { ASKING_BYTES, askingNonce, epochAt, isCurrent, leaseKey, pidOf, recoveryKey, recoveryMac } from "./keys.ts";
@@ -99,7 +99,7 @@ export const handlers: Handler<LeaseSettings>[] = [
     const member = await io.member(seat.slot);
     const { slot } = member;
     const root = rootKey(member.key);
-    if (!equal(mac, recoveryMac(root, gid, home.snId, nonce))) return { slot };
+    if (!equal(mac, recoveryMac(root, gid, home.snId, coveredOf(request, seat.concealed)))) return { slot };
     const [terms] = (await provision(io, [member])) as [Required<DeviceTerms>];
     const id = makeTid(idKeyOf(io, home.snId, terms.term), slot, io.random(TID_SALT_BYTES));
     // A released device cannot read the longer answer.

@@ -23,6 +23,11 @@ export function leaseKey(root: Buffer, gid: number, snId: Buffer, { epoch, secon
   return prf128(root, "lease", gid, snId, epoch, seconds, Number(x25519));
 }
 
+/** Stands in for a lease whose pid must not be shown. No network has it, and it lasts as long as a pid would. */
+export function decoyLease(root: Buffer, lease: Buffer, own: Term): Buffer {
+  return prf128(root, "lease decoy", lease, own.epoch, own.seconds);
+}
+
 export const pidOf = (lease: Buffer): Buffer => prf(lease, "id").subarray(0, PID_BYTES);
 
 /** Every field of both messages, and the serving network with its tracking area. */
@@ -35,8 +40,8 @@ export const deviceMac = (lease: Buffer, transcript: Buffer): Buffer => prf128(l
 export const kasmeOf = (lease: Buffer, transcript: Buffer, shared: Buffer = NONE): Buffer =>
   prf(lease, "key", transcript, shared);
 
-export const recoveryMac = (root: Buffer, gid: number, snId: Buffer, nonce: Buffer): Buffer =>
-  prf128(root, "lease recovery request", gid, snId, nonce);
+export const recoveryMac = (root: Buffer, gid: number, snId: Buffer, covered: Buffer): Buffer =>
+  prf128(root, "lease recovery request", gid, snId, covered);
 export const recoveryKey = (root: Buffer, nonce: Buffer): Buffer => prf(root, "lease recovery answer", nonce);
 
 /** The nonce, from 10 random bytes, by which a device with only a fixed handle asks for the group's public key. */

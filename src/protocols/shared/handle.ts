@@ -22,6 +22,13 @@ export interface Claim {
   nonce: Buffer;
 }
 
+/**
+ * What a request's MAC covers of its claim. Were a concealed handle left out, someone could put a fixed one from long
+ * ago in its place, and see from home's answer whether both are one member's.
+ */
+export const coveredOf = ({ handle, nonce }: Claim, concealed: boolean): Buffer =>
+  concealed ? join(handle, nonce) : nonce;
+
 type Io = GroupIo<unknown>;
 
 const pairOf = (io: Io): Promise<X25519> =>

@@ -16,7 +16,7 @@ import {
   type ServingOutcome,
 } from "../protocol.ts";
 import type { Member } from "./group.ts";
-import { concealSlot, fixedHandles, HANDLE_BYTES, publicKeyOf, slotOf } from "./handle.ts";
+import { concealSlot, coveredOf, fixedHandles, HANDLE_BYTES, publicKeyOf, slotOf } from "./handle.ts";
 import { verify } from "./verified.ts";
 
 /** See `handle.ts`. Credentials without `homeKey` use the fixed handle, until a refresh brings the key. */
@@ -41,8 +41,8 @@ export function withRefresh<State extends object, Settings>(
   const RefreshRequest = vocabulary.message(0xf0, "RefreshRequest", claim);
   const RefreshAnswer = vocabulary.message(0xf1, "RefreshAnswer", { sealed: bytes });
   const Refresh = vocabulary.exchange(9, "Refresh", "grant", claim, { sealed: bytes });
-  const macOf = (key: SubscriberKey, gid: number, nonce: Buffer): Buffer =>
-    prf128(rootKey(key), "refresh request", name, gid, nonce);
+  const macOf = (key: SubscriberKey, gid: number, covered: Buffer): Buffer =>
+    prf128(rootKey(key), "refresh request", name, gid, covered);
 
   async function withHandles(
     group: GroupIo<Settings>,
@@ -61,7 +61,8 @@ export function withRefresh<State extends object, Settings>(
     const seat = await slotOf(group, HANDLE, request);
     if (!seat) throw new MusterError("unknown-subscriber", "the refresh handle is not one of this group's");
     const member = await group.member(seat.slot);
-    verify(`the refresh request of ${member.imsi}`, request.mac, macOf(member.key, request.gid, request.nonce));
+    const expected = macOf(member.key, request.gid, coveredOf(request, seat.concealed));
+    verify(`the refresh request of ${member.imsi}`, request.mac, expected);
     const states = await (seat.concealed ? reissue : home.provision)(group, [member]);
     const state = Buffer.from(stringifyStored((await withHandles(group, [member], states))[0]));
     return { sealed: seal(stateKey(member.key, request.nonce), io.random(12), state, name) };
@@ -77,7 +78,7 @@ export function withRefresh<State extends object, Settings>(
     const { handle, nonce } = conceals
       ? concealSlot(homeKey, slot, io.random)
       : { handle: fixed, nonce: io.random(16) };
-    io.send(RefreshRequest, { gid, handle, nonce, mac: macOf(io.key, gid, nonce) });
+    io.send(RefreshRequest, { gid, handle, nonce, mac: macOf(io.key, gid, coveredOf({ handle, nonce }, conceals)) });
     for (;;) {
       const state = unseal(stateKey(io.key, nonce), (yield* io.receive(RefreshAnswer)).sealed, name);
       if (!state) continue;
