@@ -1,70 +1,60 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { attacksOn, audit, runAttack } from "../../src/lab/audit/audit.ts";
+import { wordOf } from "../../src/lab/report/security.ts";
 import { protocols } from "../../src/protocols/registry.ts";
 import { muster } from "../support/cli.ts";
+import { tableIn } from "../support/manual.ts";
 
-const TRACKING = ["tracking", "active-tracking"];
-
-/** What each protocol's page says stays, and what each repair is there to stop. */
-const EXPECTED = {
-  "eps-aka": { stays: ["active-tracking", "key-leak"], repairs: {} },
+/** What each repair is there to stop. */
+const REPAIRS = {
   "tree-aka": {
-    stays: [...TRACKING, "key-leak", "sleeping-device"],
-    repairs: {
-      "fresh-blocks": ["former-network"],
-      "serving-nonce": ["replay"],
-      "advance-on-proof": ["used-up-values"],
-    },
+    "fresh-blocks": ["former-network"],
+    "serving-nonce": ["replay"],
+    "advance-on-proof": ["used-up-values"],
   },
   "crt-aka": {
-    stays: [...TRACKING, "key-leak", "peer-collusion"],
-    repairs: {
-      "fresh-proofs": ["absent-member"],
-      "own-key": ["replay", "colluding-members", "member-as-network"],
-      "find-culprit": ["bad-member"],
-      "peer-group-key": ["removed-member"],
-    },
+    "fresh-proofs": ["absent-member"],
+    "own-key": ["replay", "colluding-members", "member-as-network"],
+    "find-culprit": ["bad-member"],
+    "peer-group-key": ["removed-member"],
   },
   "se-aka": {
-    stays: [],
-    repairs: { "bound-grants": ["former-network"], "counter-recovery": ["desynchronisation"], "fresh-tids": TRACKING },
+    "bound-grants": ["former-network", "withheld-answer"],
+    "counter-recovery": ["desynchronisation"],
+    "fresh-tids": ["tracking", "active-tracking", "returning-device"],
   },
   "gsl-aka": {
-    stays: ["key-leak"],
-    repairs: {
-      "fresh-challenge": ["replay"],
-      "member-check": ["member-as-network"],
-      "keep-identifiers": ["desynchronisation", "repeated-auth-g"],
-      "name-bad-member": ["bad-member"],
-    },
+    "fresh-challenge": ["replay"],
+    "member-check": ["member-as-network"],
+    "keep-identifiers": ["desynchronisation", "repeated-auth-g"],
+    "name-bad-member": ["bad-member"],
   },
   "rb-aka": {
-    stays: TRACKING,
-    repairs: {
-      "direction-labels": ["reflection"],
-      "cover-grant": ["changed-range"],
-      "keep-tokens": ["replaced-tokens"],
-      "erase-slots": ["captured-device"],
-    },
-    // Either of two repairs stops it.
-    also: ["key-oracle"],
+    "direction-labels": ["reflection"],
+    "cover-grant": ["changed-range"],
+    "keep-tokens": ["replaced-tokens"],
+    "erase-slots": ["captured-device"],
   },
-  "lease-aka": { stays: ["active-tracking", "key-leak", "stale-epoch", "group-in-clear"], repairs: {} },
+  "lease-aka": { "keep-identities": ["returning-device"], "lost-clock": ["lost-clock"] },
 };
 
-for (const protocol of protocols) {
-  const { stays, repairs, also = [] } = EXPECTED[protocol.name];
+const verdicts = tableIn("docs/security.md", "### Verdicts");
+const choices = tableIn("docs/protocols/README.md", "# Protocols");
 
-  test(`${protocol.name}: the attacks that succeed, as published and repaired`, async () => {
+for (const protocol of protocols) {
+  const repairs = REPAIRS[protocol.name] ?? {};
+
+  test(`${protocol.name}: the manual's tables give the audit's verdicts`, async () => {
     const rows = await audit([protocol], 2);
-    const brokenIn = (column) =>
-      rows
-        .filter((row) => row[column] === "broken")
-        .map(({ weakness }) => weakness)
-        .sort();
-    assert.deepEqual(brokenIn("repaired"), stays.toSorted());
-    assert.deepEqual(brokenIn("asPublished"), [...stays, ...Object.values(repairs).flat(), ...also].sort());
+    const column = protocol.name.replace("-aka", "");
+    const stated = verdicts
+      .filter((row) => row[column])
+      .map((row) => [row.Weakness, row[column].replace("n/a", "does-not-apply")]);
+    assert.deepEqual(Object.fromEntries(stated), Object.fromEntries(rows.map((row) => [row.weakness, wordOf(row)])));
+    const choice = choices.find((row) => row.Protocol.startsWith(`[${protocol.name}]`));
+    for (const name of choice["Holds against"].split(", ").filter(Boolean))
+      assert.equal(rows.find(({ weakness }) => weakness === name)?.repaired, "holds", name);
   });
 
   for (const [repair, weaknesses] of Object.entries(repairs)) {
@@ -78,7 +68,7 @@ for (const protocol of protocols) {
 }
 
 test("the command prints verdicts as JSON, and one attack message by message", async () => {
-  const rows = JSON.parse((await muster(["audit", "--protocol", "crt-aka,rb-aka", "--json"])).stdout);
+  const rows = JSON.parse((await muster(["audit", "--protocol", "rb-aka", "--json"])).stdout);
   const { asPublished, repaired } = rows.find((row) => row.protocol === "rb-aka" && row.weakness === "reflection");
   assert.deepEqual([asPublished, repaired], ["broken", "holds"]);
   const { stdout } = await muster(["audit", "--trace", "rb-aka/reflection", "--fields"]);
@@ -86,7 +76,16 @@ test("the command prints verdicts as JSON, and one attack message by message", a
     stdout,
     /As published.*adversary -> serving +RbChallenge.*rMs = [0-9a-f]{32}.*Broken: .*In Muster.*Holds: /s,
   );
+  const exempt = rows.find((row) => row.weakness === "bad-member");
+  assert.deepEqual([exempt.asPublished, exempt.repaired], ["does-not-apply", "does-not-apply"]);
+  assert.match(exempt.evidence.repaired, /no aggregate/);
+  assert.match((await muster(["audit", "--trace", "eps-aka/group-in-clear"])).stdout, /Does not apply: .*no groups/);
   const wrong = await muster(["audit", "--trace", "rb-aka/nothing"]);
   assert.equal(wrong.status, 2);
   assert.match(wrong.stderr, /one of replay, reflection/);
+});
+
+test("the released names of lease-aka's rows stay", () => {
+  const names = attacksOn(protocols.find(({ name }) => name === "lease-aka")).map(({ weakness }) => weakness);
+  for (const name of ["stale-epoch", "group-in-clear", "key-leak-x25519"]) assert.ok(names.includes(name), name);
 });

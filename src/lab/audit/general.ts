@@ -16,7 +16,7 @@ import {
 import { badMember } from "./leaders.ts";
 import { lostClock, oldKey } from "./mishaps.ts";
 import { ABROAD, DAY, noHome, otherNetwork, staleGrant, withheldAnswer } from "./networks.ts";
-import { daysLater, fellowMember, groupInClear, onLeaving, returningDevice } from "./privacy.ts";
+import { daysLater, fellowMember, inClear, onLeaving, returningDevice } from "./privacy.ts";
 import { impersonate, record, SEARCHES } from "./search/index.ts";
 import type { Stage } from "./stage.ts";
 import { tracking } from "./tracking.ts";
@@ -202,7 +202,8 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       onLeaving,
     ),
     attack("member-tracking", "A fellow member recognises a device", ONE_MEMBER, fellowMember(playbook), tracking()),
-    attack("group-in-clear", "A device's group shows on the air", NOTHING, groupInClear),
+    attack("group-in-clear", "A device's group shows on the air", NOTHING, inClear("group", playbook)),
+    attack("imsi-in-clear", "A device's IMSI shows on the air", NOTHING, inClear("IMSI", playbook)),
     attack(
       "key-leak",
       "Long-term keys that leak later open recorded sessions",

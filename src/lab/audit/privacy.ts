@@ -1,5 +1,5 @@
 import { slotOfTid } from "../../protocols/shared/temporary-id.ts";
-import { AttachReject, AuthenticationReject, EmmCause } from "../../wire/nas/emm.ts";
+import { AttachReject, AuthenticationReject, EmmCause, IdentityRequest } from "../../wire/nas/emm.ts";
 import { fieldsOf } from "../decode.ts";
 import type { Site } from "../simulation.ts";
 import { broken, type Finding, holds, type Playbook, standIn, type Tactic } from "./attack.ts";
@@ -7,6 +7,7 @@ import { ABROAD, DAY, noHome } from "./networks.ts";
 import { type Heard, OWN_ADDRESS, type Stage } from "./stage.ts";
 
 const SUSPECTS = [0, 1, 2, 3];
+const IDENTITY_IMSI = 1;
 const TRIALS = 12;
 /** Guessing gets this many right once in 26,000 games. */
 const ENOUGH = 10;
@@ -126,23 +127,32 @@ export function fellowMember({ nextIdentifiers }: Playbook): Tactic {
   };
 }
 
-export const groupInClear: Tactic = {
-  devices: 1,
-  async run(stage) {
-    const gid = String(stage.nameOf(0).group.gid);
-    const shows = (): boolean => fieldsIn(stage.heard).some(([name, value]) => /gid$/.test(name) && value === gid);
-    await stage.attachHonestly();
-    if (shows()) return broken("A listener read the device's group in an undisturbed attach.");
-    stage.note("A false cell rejects the device");
-    for (const reject of [
-      AttachReject.encode({ cause: EmmCause.epsAndNonEpsNotAllowed }),
-      AuthenticationReject.encode({}),
-    ]) {
-      let left = 2;
-      standIn(stage, () => (left-- > 0 ? reject : undefined));
-      await stage.wakeFor(3000);
-      if (shows()) return broken("A listener does not see the group, but a forged reject made the device name it.");
-    }
-    return holds("The group showed neither to a listener nor to a false cell.");
-  },
-};
+/** Looks for a name in an undisturbed attach, and then in what a false cell can draw out. */
+export function inClear(what: "group" | "IMSI", { probe }: Playbook): Tactic {
+  const answers = [
+    probe,
+    (): Buffer => IdentityRequest.encode({ identityType: IDENTITY_IMSI }),
+    (): Buffer => AttachReject.encode({ cause: EmmCause.epsAndNonEpsNotAllowed }),
+    (): Buffer => AuthenticationReject.encode({}),
+  ];
+  return {
+    devices: 1,
+    async run(stage) {
+      const { imsi, group } = stage.nameOf(0);
+      const shows = (): boolean =>
+        fieldsIn(stage.heard).some(([name, value]) =>
+          what === "IMSI" ? value === imsi : name.endsWith("gid") && value === String(group.gid),
+        );
+      await stage.attachHonestly();
+      if (shows()) return broken(`A listener read the device's ${what} in an undisturbed attach.`);
+      stage.note("A false cell questions the device, and rejects it");
+      for (const answer of answers) {
+        let left = 2;
+        standIn(stage, (packet) => (left-- > 0 ? answer?.(packet) : undefined));
+        await stage.wakeFor(3000);
+        if (shows()) return broken(`A listener does not see the ${what}, but a false cell drew it out.`);
+      }
+      return holds(`The ${what} showed neither to a listener nor to a false cell.`);
+    },
+  };
+}

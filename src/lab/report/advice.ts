@@ -7,6 +7,21 @@ import { count, duration, size } from "../units.ts";
 /** A protocol is light on home if its bytes lie within this share of the way from the lightest to the heaviest. */
 const LIGHT = 0.1;
 
+const LISTENER = ["tracking", "returning-device"];
+const FALSE_CELL = [...LISTENER, "active-tracking", "lasting-identifier"];
+
+/** What someone may need, and every row of the audit that would deny it. */
+const NEEDS: [need: string, weaknesses: string[]][] = [
+  ["Forward secrecy by default", ["key-leak", "captured-device"]],
+  ["No lasting identifier for a false cell", ["lasting-identifier", "tracking", "returning-device"]],
+  ["No tracking from one attach to the next, even by a false cell", FALSE_CELL],
+  ["No tracking by a former network or a fellow member", [...LISTENER, "former-network-tracking", "member-tracking"]],
+  [
+    "Safety from former networks, with no clock",
+    ["stale-grant", "lost-clock", "withheld-answer", "former-network", "other-network"],
+  ],
+];
+
 export interface Advice {
   /** Absent if no device got in. */
   protocol?: string;
@@ -25,13 +40,15 @@ const least = (results: readonly Result[], cost: (result: Result) => number): Re
 
 /** Chooses from this run's figures and the audit's verdicts, by a rule that the reasons spell out. */
 export function advise(results: readonly Result[], rows: readonly AuditRow[], asPublished: boolean): Advice {
-  const holds = ({ protocol }: Result, weakness: string): boolean =>
-    rows.some(
-      (row) =>
-        row.protocol === contenderNamed(protocol).protocol.name &&
-        row.weakness === weakness &&
-        row[asPublished ? "asPublished" : "repaired"] === "holds",
-    );
+  const verdictOf = (row: AuditRow): string => row[asPublished ? "asPublished" : "repaired"];
+  const rowsOf = ({ protocol }: Result): AuditRow[] =>
+    rows.filter((row) => row.protocol === contenderNamed(protocol).protocol.name);
+  const brokenOn = (result: Result): string[] =>
+    rowsOf(result).flatMap((row) => (verdictOf(row) === "broken" ? row.weakness : []));
+  /** The first weakness must have been tried, and none may be broken. */
+  const holds = (result: Result, ...weaknesses: string[]): boolean =>
+    rowsOf(result).some((row) => row.weakness === weaknesses[0] && verdictOf(row) === "holds") &&
+    !brokenOn(result).some((weakness) => weaknesses.includes(weakness));
   const most = Math.max(...results.map(({ authenticated }) => authenticated));
   if (most === 0) return { reasons: ["No device got in with any of these protocols."], alternatives: [] };
 
@@ -60,7 +77,7 @@ export function advise(results: readonly Result[], rows: readonly AuditRow[], as
     (dropped) => `Ruled out for accepting a recorded run: ${names(dropped)}.`,
   );
   narrow(
-    (result) => holds(result, "tracking"),
+    (result) => holds(result, ...LISTENER),
     (dropped) => `Ruled out for letting a listener follow a device: ${names(dropped)}.`,
   );
   const best = least(field, airBytes) as Result;
@@ -74,26 +91,21 @@ export function advise(results: readonly Result[], rows: readonly AuditRow[], as
   reasons.unshift(
     `It completed ${count(best.authenticated)} of ${count(best.authenticated + best.failed)} attaches, with ${size(best.homeBytes)} on the home link, and 99% within ${duration(best.latencyMs.p99)}.`,
   );
+  const open = brokenOn(best);
+  if (open.length > 0) reasons.push(`Do not choose it against what breaks it in the audit: ${open.join(", ")}.`);
 
   const homeBytes = (result: Result): number => result.homeBytes;
   const stock = complete.filter(({ protocol }) => contenderNamed(protocol).protocol === standardProtocol);
   const needs: [string, Result | undefined][] = [
     ["Stock devices and SIMs", least(stock, ({ homeRequests }) => homeRequests)],
     ["The fewest bytes to home", least(complete, homeBytes)],
-    [
-      "Forward secrecy by default",
+    ...NEEDS.map(([need, weaknesses]): [string, Result | undefined] => [
+      need,
       least(
-        complete.filter((result) => holds(result, "key-leak")),
-        homeBytes,
+        complete.filter((result) => holds(result, ...weaknesses)),
+        weaknesses.includes("tracking") ? airBytes : homeBytes,
       ),
-    ],
-    [
-      "No tracking, even by a false cell",
-      least(
-        complete.filter((result) => holds(result, "active-tracking")),
-        airBytes,
-      ),
-    ],
+    ]),
   ];
   const alternatives = needs.flatMap(([need, result]) =>
     result

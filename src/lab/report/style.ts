@@ -29,6 +29,12 @@ td.number, .name { white-space: nowrap; }
 .verdict { display: block; padding: 1px 4px; text-align: center; text-decoration: none; color: #1a5632; background: #e3f3e8; }
 .verdict.repaired { color: #0b4580; background: #dceafa; }
 .verdict.broken { color: #fff; background: #b3261e; font-weight: 600; }
+.verdict.does-not-apply { color: var(--soft); background: #eceef0; }
+h4 { margin: 16px 0 0; break-after: avoid; }
+.claims .verdict { margin-bottom: 2px; text-align: left; font-size: 12px; }
+.claims td:first-child { width: 30%; }
+.matrix .verdict { font-size: 13px; }
+.matrix td:not(:first-child) { width: 9%; }
 .matrix th:not(:first-child) { text-align: center; white-space: nowrap; }
 tr:has(:target) { background: #fff6d6; }
 summary { cursor: pointer; }
