@@ -96,7 +96,8 @@ export function instrument(file: string, source: string): { code: string; mutant
       for (const [argument, part] of parts.entries()) {
         const elements = part.type === "SpreadElement" ? elementsOf(part.argument) : undefined;
         if (!elements) add("input", `drop ${text(part)}`, { argument });
-        for (const [element, each] of elements?.entries() ?? []) add("input", `drop ${text(each)}`, { argument, element });
+        for (const [element, each] of elements?.entries() ?? [])
+          add("input", `drop ${text(each)}`, { argument, element });
         wrap(part, "[", "]");
       }
       if (parts[1]?.type === "StringLiteral") {

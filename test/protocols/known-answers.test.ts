@@ -1,4 +1,4 @@
-// Seeded runs, and a digest of every PDU and session key in each. Devices in the field compute the same bytes, so a
+// Seeded runs, and a digest of every PDU, stored secret and session key in each. Devices in the field compute the same bytes, so a
 // changed derivation must not pass. After a change that only draws random bytes in another order, or for a new protocol,
 // run this file with MUSTER_WRITE_ANSWERS=1.
 import assert from "node:assert/strict";
@@ -8,13 +8,32 @@ import { test } from "node:test";
 import { allRepairs } from "../../src/lab/run.ts";
 import { World } from "../../src/lab/world.ts";
 import { protocols } from "../../src/protocols/registry.ts";
+import { AuthenticationReject } from "../../src/wire/nas/emm.ts";
 
 const FILE = new URL("known-answers.json", import.meta.url);
 const answers = JSON.parse(readFileSync(FILE, "utf8"));
 const DAY = 86_400_000;
 
+const buffersIn = (value) =>
+  Buffer.isBuffer(value) ? [value] : typeof value === "object" && value ? Object.values(value).flatMap(buffersIn) : [];
+
 async function twice(world) {
   for (let run = 0; run < 2; run++) assert.deepEqual((await world.attach()).filter(Boolean), []);
+}
+
+/** Device 2 has released credentials, which lack the public key that conceals a handle. */
+async function rejected(world) {
+  for (const device of world.devices.slice(1)) {
+    const state = device.credentials.protocols[world.protocol.name];
+    if (device.id === 2 && state?.handle) delete state.homeKey;
+    world.setClock(device, world.env.now() + 9 * DAY);
+    world.tamper = ({ link, pdu }) => {
+      if (link !== "downlink") return [pdu];
+      world.tamper = undefined;
+      return [AuthenticationReject.encode({})];
+    };
+    for (let run = 0; run < 2; run++) await world.attach([device]);
+  }
 }
 
 const RUNS = {
@@ -22,7 +41,10 @@ const RUNS = {
     await twice(world);
     if (world.protocol.device.peer) await world.env.until(world.devices[1].sendToPeer(2, "hello"));
   },
-  "as published": twice,
+  async "as published"(world) {
+    await twice(world);
+    await rejected(world);
+  },
   async "a member leaves and returns"(world) {
     await world.attach();
     const [{ gid }, imsis] = [await world.group(), [world.devices[1].credentials.imsi]];
@@ -39,25 +61,19 @@ const RUNS = {
     world.setClock(world.devices[1], world.env.now() + 9 * DAY);
     for (let run = 0; run < 2; run++) await world.attach();
   },
+  async "the first answer is damaged"(world) {
+    await world.attach();
+    world.tamper = ({ link, pdu }) => {
+      if (link !== "downlink") return [pdu];
+      world.tamper = undefined;
+      return [Buffer.concat([pdu.subarray(0, -1), Buffer.of(pdu.at(-1) ^ 1)])];
+    };
+    await world.attach([world.devices[1]]);
+  },
   async "many attaches"(world) {
     for (let run = 0; run < 18; run++) await world.attach([world.devices[1]]);
   },
-  async "a reject, also with credentials that lack home's public key"(world) {
-    delete world.devices[2].credentials.protocols[world.protocol.name]?.homeKey;
-    for (const device of world.devices.slice(1)) {
-      if (device.id === 2 && !device.credentials.protocols[world.protocol.name]?.handle) continue;
-      world.setClock(device, world.env.now() + 9 * DAY);
-      world.tamper = ({ link, pdu }) => {
-        if (link !== "downlink") return [pdu];
-        world.tamper = undefined;
-        return [Buffer.from("0754", "hex")];
-      };
-      await world.attach([device]);
-      const { credentials } = device;
-      if (device.id === 2) delete credentials.protocols[world.protocol.name].homeKey;
-      await world.attach([device]);
-    }
-  },
+  "a wrong clock and a reject": rejected,
 };
 
 for (const protocol of protocols) {
@@ -71,8 +87,10 @@ for (const protocol of protocols) {
       const unrepaired = name === "as published" ? allRepairs(protocol) : undefined;
       const world = await World.open({ protocol, devices: 3, seed: 7, settings, unrepaired });
       t.after(() => world.close());
-      await run(world);
       const hash = createHash("sha256");
+      await run(world);
+      for (const { credentials } of world.devices)
+        for (const bytes of buffersIn(credentials.protocols)) hash.update(bytes);
       for (const { pdu } of world.log) hash.update(pdu);
       for (const { kasme } of [...world.sessions, ...world.deviceKeys]) hash.update(kasme);
       const digest = hash.digest("hex").slice(0, 32);

@@ -17,7 +17,9 @@ import { badMember } from "./leaders.ts";
 import { lostClock, oldKey } from "./mishaps.ts";
 import { ABROAD, DAY, noHome, otherNetwork, staleGrant, withheldAnswer } from "./networks.ts";
 import { daysLater, fellowMember, inClear, onLeaving, returningDevice } from "./privacy.ts";
+import { forgedProofs, reflectedProof, replayAfterCut } from "./proofs.ts";
 import { impersonate, record, SEARCHES } from "./search/index.ts";
+import { counterfeit, repeatedShare } from "./secrets.ts";
 import type { Stage } from "./stage.ts";
 import { tracking } from "./tracking.ts";
 
@@ -131,20 +133,22 @@ export function generalAttacks(playbook: Playbook): Attack[] {
     return { weakness, title, adversary, tactics: [...(playbook.tactics?.[weakness] ?? []), ...tactics] };
   }
   return [
-    attack("replay", "A recorded run is accepted again", NOTHING, ...SEARCHES.replay),
-    attack("reflection", "An end accepts its own proof", NOTHING, ...SEARCHES.reflection),
+    attack("replay", "A recorded run is accepted again", NOTHING, ...SEARCHES.replay, replayAfterCut),
+    attack("reflection", "An end accepts its own proof", NOTHING, ...SEARCHES.reflection, reflectedProof),
     attack("redirection", "A device is carried to a network that it did not choose", NOTHING, redirection),
     attack(
       "man-in-the-middle",
       "Changed or crossed messages leave the ends in disagreement",
       NOTHING,
       ...SEARCHES["man-in-the-middle"],
+      ...forgedProofs(playbook),
     ),
     attack(
       "corrupted-member",
       "One member gets in as another, or reads its traffic",
       ONE_MEMBER,
       ...insiders(playbook, 1),
+      counterfeit(playbook),
     ),
     attack(
       "colluding-members",
@@ -209,6 +213,7 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       "Long-term keys that leak later open recorded sessions",
       "The device's long-term secrets, afterwards",
       keyLeak(playbook),
+      repeatedShare(),
     ),
   ];
 }

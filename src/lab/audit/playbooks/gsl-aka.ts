@@ -24,6 +24,7 @@ import {
   stateOf,
   type Tactic,
 } from "../attack.ts";
+import { otherArea } from "../proofs.ts";
 import { replayToDevice } from "../search/index.ts";
 import { among, type Heard, is, lastOf, OWN_ADDRESS, type Stage } from "../stage.ts";
 
@@ -133,7 +134,7 @@ export const gslPlaybook: Playbook = {
   },
   doesNotApply: { "stale-grant": "The serving node keeps no grant: every run needs home." },
   probe: askIdentity,
-  tactics: { replay: [replayToDevice(askIdentity)] },
+  tactics: { replay: [replayToDevice(askIdentity)], redirection: [otherArea] },
   attacks: [
     {
       weakness: "member-as-network",

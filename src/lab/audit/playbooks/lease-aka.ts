@@ -5,6 +5,8 @@ import type { LeaseState } from "../../../protocols/lease-aka/terms.ts";
 import { defaultPolicy } from "../../../protocols/shared/policy.ts";
 import { FORMER_NETWORK, type Playbook, stateOf } from "../attack.ts";
 import { formerNetwork, keyLeak } from "../general.ts";
+import { otherArea } from "../proofs.ts";
+import { repeatedShare } from "../secrets.ts";
 import { among, is } from "../stage.ts";
 
 const guesses: Playbook = {
@@ -32,12 +34,13 @@ const guesses: Playbook = {
 
 export const leasePlaybook: Playbook = {
   ...guesses,
+  tactics: { redirection: [otherArea] },
   attacks: [
     {
       weakness: "key-leak-x25519",
       title: "With X25519 on, long-term keys that leak later open recorded sessions",
       adversary: "The device's long-term secrets, afterwards",
-      tactics: [keyLeak(guesses, ["lease-aka.x25519=true"])],
+      tactics: [keyLeak(guesses, ["lease-aka.x25519=true"]), repeatedShare(["lease-aka.x25519=true"])],
     },
     {
       weakness: "stale-epoch",

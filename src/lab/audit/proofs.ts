@@ -1,0 +1,128 @@
+import { AuthenticationReject } from "../../wire/nas/emm.ts";
+import { broken, holds, type Playbook, standIn, type Tactic } from "./attack.ts";
+import type { Heard, Stage } from "./stage.ts";
+
+// Tactics that aim at one check each. `npm run mutants` takes the checks out, and shows that these then succeed.
+
+const RUN_MS = 3000;
+const MAX_PROVOCATIONS = 4;
+/** Fields that their receiver must check. MAC_G is left out: it is for home, which only a group's first device reaches. */
+const PROOF = /^(mac(?!G)|res|aut[nD]|authSn|authMs|sealed|proof)/;
+
+const onRadio = (heard: readonly Heard[]): Heard[] => heard.filter(({ link }) => link !== "local");
+
+/** By name, at any depth. */
+function proofsIn(value: unknown, name: string = ""): [string, Buffer][] {
+  if (Buffer.isBuffer(value)) return PROOF.test(name) ? [[name, value]] : [];
+  if (Array.isArray(value)) return value.flatMap((each) => proofsIn(each, name));
+  return typeof value === "object" && value ? Object.entries(value).flatMap(([key, each]) => proofsIn(each, key)) : [];
+}
+
+/** A device whose attach never ended starts the next from the same state, so only its nonce tells the two apart. */
+export const replayAfterCut: Tactic = {
+  devices: 1,
+  async run(stage) {
+    await stage.attachHonestly();
+    const length = (await stage.attachHonestly()).filter(({ link }) => link === "downlink").length;
+    stage.note("The adversary records a run, and stops its last message");
+    const replies: Buffer[] = [];
+    stage.intercept = ({ link, pdu }): Buffer[] => (link !== "downlink" || replies.push(pdu) < length ? [pdu] : []);
+    await stage.wakeFor(RUN_MS);
+    const before = stage.acceptances;
+    stage.note("It answers the next attach with the recording");
+    standIn(stage, () => replies.shift());
+    await stage.wakeFor(RUN_MS);
+    return stage.acceptances > before
+      ? broken("The device accepted the recording of a run that had been cut short.")
+      : holds("The device accepted no recording of a run that was cut short.");
+  },
+};
+
+type Forge = (proof: Buffer, earlier: readonly Heard[]) => Buffer | undefined;
+
+/**
+ * Replaces each proof of a run in turn, and sees whether its receiver answers as it does the true one. With `provoke`
+ * the adversary first refuses the device's usual request, which drives it to its recovery, if it has one.
+ */
+function forgeEach(what: string, forge: Forge, provoke?: (packet: Heard) => Buffer): Tactic {
+  async function disturbed(stage: Stage, change: (packet: Heard, earlier: Heard[]) => Buffer): Promise<Heard[]> {
+    stage.intercept = undefined;
+    const [usual] = onRadio(await stage.attachHonestly());
+    const run: Heard[] = [];
+    let refusals = provoke ? MAX_PROVOCATIONS : 0;
+    stage.intercept = (packet): Buffer[] => {
+      if (packet.link === "local") return [packet.pdu];
+      if (provoke && run.length === 0 && packet.message.type === usual?.message.type && refusals-- > 0) {
+        stage.send({ ...packet, link: "downlink", pdu: provoke(packet) });
+        return [];
+      }
+      const pdu = change(packet, run);
+      run.push(packet);
+      return [pdu];
+    };
+    await stage.wakeFor(RUN_MS);
+    return run;
+  }
+  return {
+    devices: 1,
+    async run(stage) {
+      await stage.attachHonestly();
+      const whole = await disturbed(stage, ({ pdu }) => pdu);
+      let forged = 0;
+      // After a provocation, what follows the first request and its answer is the usual run again.
+      for (const [at, packet] of whole.slice(0, provoke ? 2 : undefined).entries()) {
+        const { type } = packet.message;
+        for (const [field, sample] of proofsIn(packet.message)) {
+          if (!forge(sample, whole.slice(0, at))) continue;
+          stage.note(`The adversary puts ${what} in place of ${field} in ${type}`);
+          const before = forged;
+          const run = await disturbed(stage, ({ pdu, message }, earlier): Buffer => {
+            const proof = earlier.length === at && message.type === type ? new Map(proofsIn(message)).get(field) : undefined;
+            const other = proof && forge(proof, earlier);
+            if (!other || !pdu.includes(proof)) return pdu;
+            forged++;
+            const changed = Buffer.from(pdu);
+            other.copy(changed, pdu.lastIndexOf(proof));
+            return changed;
+          });
+          if (forged > before && run[at + 1] && run[at + 1]?.message.type === whole[at + 1]?.message.type)
+            return broken(`${type} was accepted with ${what} as its ${field}.`);
+        }
+      }
+      return holds(`No end went on after ${what} in place of a proof.`);
+    },
+  };
+}
+
+const lastBitChanged: Forge = (proof) => Buffer.concat([proof.subarray(0, -1), Buffer.of((proof.at(-1) ?? 0) ^ 1)]);
+
+export const forgedProofs = ({ probe }: Playbook): Tactic[] => [
+  forgeEach("a wrong value", lastBitChanged),
+  forgeEach("a wrong value", lastBitChanged, (packet) => probe?.(packet) ?? AuthenticationReject.encode({})),
+];
+
+export const reflectedProof: Tactic = forgeEach("the other end's proof", (proof, earlier) =>
+  earlier
+    .slice(-1)
+    .flatMap(({ message }) => proofsIn(message))
+    .map(([, value]) => value)
+    .find(({ length }) => length === proof.length),
+);
+
+/** For protocols that bind a run to the tracking area, where the standard binds it only to the network. */
+export const otherArea: Tactic = {
+  devices: 1,
+  async run(stage) {
+    const far = stage.addNode("other area", { tac: 999 });
+    stage.note("The adversary carries the radio link to another tracking area of the same network");
+    stage.intercept = (packet): Buffer[] => {
+      if (packet.link === "local") return [packet.pdu];
+      stage.send({ ...packet, site: packet.link === "uplink" ? far : stage.site });
+      return [];
+    };
+    await stage.wakeFor(RUN_MS);
+    return stage.acceptances > 0
+      ? broken("A device attached in a tracking area other than the one that it saw.")
+      : holds("No device attached in another tracking area, which this protocol also binds.");
+  },
+};

@@ -1,0 +1,47 @@
+import { World } from "../world.ts";
+import { broken, holds, type Playbook, type Tactic } from "./attack.ts";
+
+// Tactics that succeed where a secret is none: the adversary runs the same code, and gets the same value.
+
+const SHARE = /^(share|[ab]P|g[XY])$/;
+
+/** The adversary runs a home of its own, with the same group and names, and uses what that provisions. */
+export const counterfeit = (playbook: Playbook): Tactic => ({
+  devices: 1,
+  async run(stage) {
+    const { protocol } = stage;
+    const off = Object.keys(protocol.repairs).filter((repair) => !stage.repaired(repair));
+    const unrepaired = new Set(off.map((repair) => `${protocol.name}/${repair}`));
+    const own = await World.open({ protocol, devices: 1, unrepaired, seed: stage.random(4).readUInt32BE(0) });
+    const made = own.devices.map(({ credentials }) => credentials);
+    await own.close();
+    for (let run = 0; run < 2; run++) await stage.attachHonestly();
+    stage.note("The adversary makes credentials for device 0 at a home of its own");
+    if (stage.attachWithKey(0, playbook.keys(stage, made, stage.heard)) > 0)
+      return broken("Credentials from the adversary's own home gave a session key of device 0.");
+    const before = stage.sessionsAs(0);
+    await stage.wakeFor(
+      3000,
+      made.map((credentials) => stage.addOwnDevice(credentials)),
+    );
+    return stage.sessionsAs(0) > before
+      ? broken("Credentials from the adversary's own home got in as device 0.")
+      : holds("Credentials from the adversary's own home were of no use.");
+  },
+});
+
+/** An X25519 secret that serves again is a long-term secret, and leaks with the rest. */
+export const repeatedShare = (settings: string[] = []): Tactic => ({
+  devices: 2,
+  settings,
+  async run(stage) {
+    const shares = (await stage.attachHonestly()).flatMap(({ message }) =>
+      Object.entries(message).flatMap(([field, value]) =>
+        SHARE.test(field) && Buffer.isBuffer(value) ? value.toString("hex") : [],
+      ),
+    );
+    return new Set(shares).size < shares.length
+      ? broken("Two runs used one X25519 secret, so whoever takes it from one end opens the other run.")
+      : holds("No X25519 share served twice.");
+  },
+});
