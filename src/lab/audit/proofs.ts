@@ -9,8 +9,6 @@ const MAX_PROVOCATIONS = 4;
 /** Fields that their receiver must check. MAC_G is left out: it is for home, which only a group's first device reaches. */
 const PROOF = /^(mac(?!G)|res|aut[nD]|authSn|authMs|sealed|proof)/;
 
-const onRadio = (heard: readonly Heard[]): Heard[] => heard.filter(({ link }) => link !== "local");
-
 /** By name, at any depth. */
 function proofsIn(value: unknown, name: string = ""): [string, Buffer][] {
   if (Buffer.isBuffer(value)) return PROOF.test(name) ? [[name, value]] : [];
@@ -47,7 +45,10 @@ type Forge = (proof: Buffer, earlier: readonly Heard[]) => Buffer | undefined;
 function forgeEach(what: string, forge: Forge, provoke?: (packet: Heard) => Buffer): Tactic {
   async function disturbed(stage: Stage, change: (packet: Heard, earlier: Heard[]) => Buffer): Promise<Heard[]> {
     stage.intercept = undefined;
-    const [usual] = onRadio(await stage.attachHonestly());
+    const from = stage.heard.length;
+    // It may fail: a device that the last run locked out is a matter for `desynchronisation`.
+    await stage.attach();
+    const usual = stage.heard.slice(from).find(({ link }) => link === "uplink");
     const run: Heard[] = [];
     let refusals = provoke ? MAX_PROVOCATIONS : 0;
     stage.intercept = (packet): Buffer[] => {
@@ -77,7 +78,8 @@ function forgeEach(what: string, forge: Forge, provoke?: (packet: Heard) => Buff
           stage.note(`The adversary puts ${what} in place of ${field} in ${type}`);
           const before = forged;
           const run = await disturbed(stage, ({ pdu, message }, earlier): Buffer => {
-            const proof = earlier.length === at && message.type === type ? new Map(proofsIn(message)).get(field) : undefined;
+            const proof =
+              earlier.length === at && message.type === type ? new Map(proofsIn(message)).get(field) : undefined;
             const other = proof && forge(proof, earlier);
             if (!other || !pdu.includes(proof)) return pdu;
             forged++;
