@@ -15,7 +15,9 @@ test("tshark reads an eps-aka run with nothing malformed, and counts what Muster
     execFileSync("tshark", ["-r", pcap, "-Y", filter, "-T", "fields", "-e", field], { encoding: "utf8", stdio: "pipe" })
       .split("\n")
       .filter(Boolean);
-  assert.deepEqual(read("_ws.malformed or _ws.expert.severity >= warning", "_ws.col.Info"), []);
+  // The node's session reports are Muster's own, and tshark knows them only with the dictionary of `muster wireshark`.
+  const warned = "_ws.expert.severity >= warning and not diameter.cmd.code == 16777214";
+  assert.deepEqual(read(`_ws.malformed or (${warned})`, "_ws.col.Info"), []);
   assert.equal(read("diameter.cmd.code == 318 and diameter.answer_to", "frame.number").length, result.homeRequests);
   assert.equal(
     read("diameter", "diameter.length").reduce((sum, length) => sum + Number(length), 0),
