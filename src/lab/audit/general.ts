@@ -17,9 +17,9 @@ import { badMember } from "./leaders.ts";
 import { lostClock, oldKey } from "./mishaps.ts";
 import { ABROAD, DAY, noHome, otherNetwork, staleGrant, withheldAnswer } from "./networks.ts";
 import { daysLater, fellowMember, inClear, onLeaving, returningDevice } from "./privacy.ts";
-import { forgedProofs, reflectedProof, replayAfterCut } from "./proofs.ts";
+import { forgedProofs, reflectedProof, replayAfterCut, replayedProofs } from "./proofs.ts";
 import { impersonate, record, SEARCHES } from "./search/index.ts";
-import { counterfeit, repeatedShare } from "./secrets.ts";
+import { counterfeit, repeatedShare, withoutKey } from "./secrets.ts";
 import type { Stage } from "./stage.ts";
 import { tracking } from "./tracking.ts";
 
@@ -133,7 +133,14 @@ export function generalAttacks(playbook: Playbook): Attack[] {
     return { weakness, title, adversary, tactics: [...(playbook.tactics?.[weakness] ?? []), ...tactics] };
   }
   return [
-    attack("replay", "A recorded run is accepted again", NOTHING, ...SEARCHES.replay, replayAfterCut),
+    attack(
+      "replay",
+      "A recorded run is accepted again",
+      NOTHING,
+      ...SEARCHES.replay,
+      replayAfterCut,
+      ...replayedProofs(playbook),
+    ),
     attack("reflection", "An end accepts its own proof", NOTHING, ...SEARCHES.reflection, reflectedProof),
     attack("redirection", "A device is carried to a network that it did not choose", NOTHING, redirection),
     attack(
@@ -149,6 +156,7 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       ONE_MEMBER,
       ...insiders(playbook, 1),
       counterfeit(playbook),
+      withoutKey,
     ),
     attack(
       "colluding-members",

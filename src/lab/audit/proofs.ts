@@ -36,7 +36,7 @@ export const replayAfterCut: Tactic = {
   },
 };
 
-type Forge = (proof: Buffer, earlier: readonly Heard[]) => Buffer | undefined;
+type Forge = (proof: Buffer, earlier: readonly Heard[], recorded: Buffer) => Buffer | undefined;
 
 /**
  * Replaces each proof of a run in turn, and sees whether its receiver answers as it does the true one. With `provoke`
@@ -74,14 +74,14 @@ function forgeEach(what: string, forge: Forge, provoke?: (packet: Heard) => Buff
       for (const [at, packet] of whole.slice(0, provoke ? 2 : undefined).entries()) {
         const { type } = packet.message;
         for (const [field, sample] of proofsIn(packet.message)) {
-          if (!forge(sample, whole.slice(0, at))) continue;
+          if (!forge(sample, whole.slice(0, at), sample)) continue;
           stage.note(`The adversary puts ${what} in place of ${field} in ${type}`);
           const before = forged;
           const run = await disturbed(stage, ({ pdu, message }, earlier): Buffer => {
             const proof =
               earlier.length === at && message.type === type ? new Map(proofsIn(message)).get(field) : undefined;
-            const other = proof && forge(proof, earlier);
-            if (!other || !pdu.includes(proof)) return pdu;
+            const other = proof && forge(proof, earlier, sample);
+            if (!other || other.length !== proof.length || !pdu.includes(proof)) return pdu;
             forged++;
             const changed = Buffer.from(pdu);
             other.copy(changed, pdu.lastIndexOf(proof));
@@ -98,10 +98,16 @@ function forgeEach(what: string, forge: Forge, provoke?: (packet: Heard) => Buff
 
 const lastBitChanged: Forge = (proof) => Buffer.concat([proof.subarray(0, -1), Buffer.of((proof.at(-1) ?? 0) ^ 1)]);
 
-export const forgedProofs = ({ probe }: Playbook): Tactic[] => [
-  forgeEach("a wrong value", lastBitChanged),
-  forgeEach("a wrong value", lastBitChanged, (packet) => probe?.(packet) ?? AuthenticationReject.encode({})),
+/** In the usual run, and in recovery. */
+const onBothPaths = ({ probe }: Playbook, what: string, forge: Forge): Tactic[] => [
+  forgeEach(what, forge),
+  forgeEach(what, forge, (packet) => probe?.(packet) ?? AuthenticationReject.encode({})),
 ];
+
+export const forgedProofs = (playbook: Playbook): Tactic[] => onBothPaths(playbook, "a wrong value", lastBitChanged);
+
+export const replayedProofs = (playbook: Playbook): Tactic[] =>
+  onBothPaths(playbook, "an earlier run's value", (_proof, _earlier, recorded) => recorded);
 
 export const reflectedProof: Tactic = forgeEach("the other end's proof", (proof, earlier) =>
   earlier

@@ -45,3 +45,19 @@ export const repeatedShare = (settings: string[] = []): Tactic => ({
       : holds("No X25519 share served twice.");
   },
 });
+
+/** The SIM keeps K, so a thief may have all the rest. When it is refused, it goes on to the device's recovery. */
+export const withoutKey: Tactic = {
+  devices: 1,
+  async run(stage) {
+    await stage.attachHonestly();
+    const stolen = stage.steal(0);
+    const [before, from] = [stage.sessionsAs(0), stage.heard.length];
+    stage.note("The adversary uses that store with a K of its own");
+    await stage.wakeFor(3000, [stage.addOwnDevice({ ...stolen, key: { ...stolen.key, k: stage.random(16) } })]);
+    if (stage.sessionsAs(0) > before) return broken("A device's store got in without its K.");
+    return stage.heard.slice(from).some(({ link, message }) => link === "downlink" && message.sealed)
+      ? broken("Home answered a recovery request that was made without the device's K.")
+      : holds("A device's store was of no use without its K.");
+  },
+};
