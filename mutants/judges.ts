@@ -10,7 +10,7 @@ import { switchboard, Trace } from "./switchboard.ts";
 const SEED = 1;
 const HANG_MS = 120_000;
 const TESTS = new URL("../test/protocols/", import.meta.url);
-/** It notices any change of a byte, so it goes first, and for every break that it reaches. */
+/** It notices any change of a byte, so it goes first. */
 const KNOWN_ANSWERS = "known-answers.test.ts";
 
 /** One tactic of the audit, or one test, with what it did on the unbroken code. */
@@ -111,7 +111,7 @@ export class Judges {
           () => false,
           () => true,
         );
-      const judge = await this.#rehearse(`${file}: ${name}`, objects, file === KNOWN_ANSWERS);
+      const judge = await this.#rehearse(`${file}: ${name}`, objects, true);
       if (!judge) throw new Error(`"${name}" in ${file} fails on the unbroken code`);
       judges.push(judge);
     }
@@ -119,7 +119,7 @@ export class Judges {
     return judges;
   }
 
-  /** Undefined if it objects to the unbroken code. */
+  /** Undefined if it objects to the unbroken code. `exact` is for tests, which may compare with fixed bytes. */
   async #rehearse(name: string, objects: Judge["objects"], exact: boolean): Promise<Judge | undefined> {
     const trace = new Trace();
     Object.assign(switchboard, { trace, steps: 0 });

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { prf128 } from "../../src/crypto/hash.ts";
 import { decodeDiameter } from "../../src/lab/decode.ts";
+import { decoyLease } from "../../src/protocols/lease-aka/keys.ts";
 import { LeaseMiss } from "../../src/protocols/lease-aka/messages.ts";
 import { makeTid, slotOfTid } from "../../src/protocols/shared/temporary-id.ts";
 import { HEIGHT } from "../../src/protocols/tree-aka/keys.ts";
@@ -39,6 +40,7 @@ const stateOf = (world) => world.devices[0].credentials.protocols[world.protocol
 for (const [name, type, pick, never, off] of [
   ["rb-aka", "RbGrantRequest", ({ mac }) => mac, "RbGrant"],
   ["se-aka", "SeAuthenticationRequest", ({ rG }) => rG, "SeAuthenticationResponse"],
+  ["gsl-aka", "GroupChallenge", ({ parts }) => parts[0].authMme?.amf, "GroupResponse"],
   ["gsl-aka", "GroupResponse", ({ xmacG }) => xmacG[0], "GroupResult", ["name-bad-member"]],
 ]) {
   test(`${name}: a damaged ${type} brings no ${never}`, async (t) => {
@@ -111,6 +113,11 @@ test("lease-aka: a miss for another request is passed over", async (t) => {
   world.tamper = (packet) => (decode(packet).type === "LeaseChallenge" ? [miss, packet.pdu] : [packet.pdu]);
   await assertAllIn(world);
   assert.deepEqual(typesOf(world.log).slice(0, 3), ["LeaseRequest", "LeaseChallenge", "LeaseProof"]);
+});
+
+test("lease-aka: a decoy depends on the device's key, the lease that it hides and the device's own term", () => {
+  const [root, lease] = [Buffer.alloc(16, 1), Buffer.alloc(16, 2)];
+  assert.deepEqual(decoyLease(root, lease, { epoch: 3, seconds: 4 }), prf128(root, "lease decoy", lease, 3, 4));
 });
 
 test("se-aka: the ticket of a grant covers the network and every term, under the group's secret", async (t) => {

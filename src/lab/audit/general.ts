@@ -19,7 +19,7 @@ import { ABROAD, DAY, noHome, otherNetwork, staleGrant, withheldAnswer } from ".
 import { daysLater, fellowMember, inClear, onLeaving, returningDevice } from "./privacy.ts";
 import { forgedProofs, reflectedProof, replayAfterCut, replayedProofs } from "./proofs.ts";
 import { impersonate, record, SEARCHES } from "./search/index.ts";
-import { counterfeit, repeatedShare, withoutKey } from "./secrets.ts";
+import { counterfeit, ownHomeReads, repeatedShare, sealedTwice, withoutKey } from "./secrets.ts";
 import type { Stage } from "./stage.ts";
 import { tracking } from "./tracking.ts";
 
@@ -140,6 +140,7 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       ...SEARCHES.replay,
       replayAfterCut,
       ...replayedProofs(playbook),
+      sealedTwice(playbook),
     ),
     attack("reflection", "An end accepts its own proof", NOTHING, ...SEARCHES.reflection, reflectedProof),
     attack("redirection", "A device is carried to a network that it did not choose", NOTHING, redirection),
@@ -193,12 +194,19 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       desynchronisation,
       ...SEARCHES.desynchronisation,
     ),
-    attack("tracking", "A listener recognises a device from one attach to the next", NOTHING, ...SEARCHES.tracking),
+    attack(
+      "tracking",
+      "A listener recognises a device from one attach to the next",
+      NOTHING,
+      ...SEARCHES.tracking,
+      ownHomeReads(),
+    ),
     attack(
       "active-tracking",
       "A false cell recognises a device that has attached since",
       NOTHING,
       tracking(playbook.probe ?? ((): undefined => undefined)),
+      ownHomeReads(playbook),
     ),
     attack(
       "returning-device",

@@ -36,39 +36,53 @@ export const replayAfterCut: Tactic = {
   },
 };
 
-type Forge = (proof: Buffer, earlier: readonly Heard[], recorded: Buffer) => Buffer | undefined;
+type Refusal = (packet: Heard) => Buffer;
+
+/** A leader takes a probe for a step of the run, and so gets the standard's reject. */
+export const refusalOf =
+  ({ probe, hasLeader }: Playbook): Refusal =>
+  (packet) =>
+    (!hasLeader && probe?.(packet)) || AuthenticationReject.encode({});
 
 /**
- * Replaces each proof of a run in turn, and sees whether its receiver answers as it does the true one. With `provoke`
- * the adversary first refuses the device's usual request, which drives it to its recovery, if it has one.
+ * An attach, and then the radio messages of one more, each passed through `change`. With `provoke` the adversary first
+ * refuses the device's usual request, which drives it to its recovery, if it has one.
  */
-function forgeEach(what: string, forge: Forge, provoke?: (packet: Heard) => Buffer): Tactic {
-  async function disturbed(stage: Stage, change: (packet: Heard, earlier: Heard[]) => Buffer): Promise<Heard[]> {
-    stage.intercept = undefined;
-    const from = stage.heard.length;
-    // It may fail: a device that the last run locked out is a matter for `desynchronisation`.
-    await stage.attach();
-    const usual = stage.heard.slice(from).find(({ link }) => link === "uplink");
-    const run: Heard[] = [];
-    let refusals = provoke ? MAX_PROVOCATIONS : 0;
-    stage.intercept = (packet): Buffer[] => {
-      if (packet.link === "local") return [packet.pdu];
-      if (provoke && run.length === 0 && packet.message.type === usual?.message.type && refusals-- > 0) {
-        stage.send({ ...packet, link: "downlink", pdu: provoke(packet) });
-        return [];
-      }
-      const pdu = change(packet, run);
-      run.push(packet);
-      return [pdu];
-    };
-    await stage.wakeFor(RUN_MS);
-    return run;
-  }
+export async function disturbed(
+  stage: Stage,
+  provoke: Refusal | undefined,
+  change: (packet: Heard, earlier: Heard[]) => Buffer = ({ pdu }) => pdu,
+): Promise<Heard[]> {
+  const from = stage.heard.length;
+  // It may fail: a device that the last run locked out is a matter for `desynchronisation`.
+  await stage.attach();
+  const usual = stage.heard.slice(from).find(({ link }) => link === "uplink");
+  const run: Heard[] = [];
+  let refusals = MAX_PROVOCATIONS;
+  stage.intercept = (packet): Buffer[] => {
+    if (packet.link === "local") return [packet.pdu];
+    if (provoke && run.length === 0 && packet.message.type === usual?.message.type && refusals-- > 0) {
+      stage.send({ ...packet, link: "downlink", pdu: provoke(packet) });
+      return [];
+    }
+    const pdu = change(packet, run);
+    run.push(packet);
+    return [pdu];
+  };
+  await stage.wakeFor(RUN_MS);
+  stage.intercept = undefined;
+  return run;
+}
+
+type Forge = (proof: Buffer, earlier: readonly Heard[], recorded: Buffer) => Buffer | undefined;
+
+/** Replaces each proof of a run in turn, and sees whether its receiver answers as it does the true one. */
+function forgeEach(what: string, forge: Forge, provoke?: Refusal): Tactic {
   return {
     devices: 1,
     async run(stage) {
       await stage.attachHonestly();
-      const whole = await disturbed(stage, ({ pdu }) => pdu);
+      const whole = await disturbed(stage, provoke);
       let forged = 0;
       // After a provocation, what follows the first request and its answer is the usual run again.
       for (const [at, packet] of whole.slice(0, provoke ? 2 : undefined).entries()) {
@@ -77,7 +91,7 @@ function forgeEach(what: string, forge: Forge, provoke?: (packet: Heard) => Buff
           if (!forge(sample, whole.slice(0, at), sample)) continue;
           stage.note(`The adversary puts ${what} in place of ${field} in ${type}`);
           const before = forged;
-          const run = await disturbed(stage, ({ pdu, message }, earlier): Buffer => {
+          const run = await disturbed(stage, provoke, ({ pdu, message }, earlier): Buffer => {
             const proof =
               earlier.length === at && message.type === type ? new Map(proofsIn(message)).get(field) : undefined;
             const other = proof && forge(proof, earlier, sample);
@@ -99,9 +113,9 @@ function forgeEach(what: string, forge: Forge, provoke?: (packet: Heard) => Buff
 const lastBitChanged: Forge = (proof) => Buffer.concat([proof.subarray(0, -1), Buffer.of((proof.at(-1) ?? 0) ^ 1)]);
 
 /** In the usual run, and in recovery. */
-const onBothPaths = ({ probe }: Playbook, what: string, forge: Forge): Tactic[] => [
+const onBothPaths = (playbook: Playbook, what: string, forge: Forge): Tactic[] => [
   forgeEach(what, forge),
-  forgeEach(what, forge, (packet) => probe?.(packet) ?? AuthenticationReject.encode({})),
+  forgeEach(what, forge, refusalOf(playbook)),
 ];
 
 export const forgedProofs = (playbook: Playbook): Tactic[] => onBothPaths(playbook, "a wrong value", lastBitChanged);

@@ -1,18 +1,24 @@
 import { World } from "../world.ts";
 import { broken, holds, type Playbook, type Tactic } from "./attack.ts";
+import { disturbed, refusalOf } from "./proofs.ts";
+import { OWN_ADDRESS, type Stage } from "./stage.ts";
 
 // Tactics that succeed where a secret is none: the adversary runs the same code, and gets the same value.
 
+const GCM_NONCE_BYTES = 12;
 const SHARE = /^(share|[ab]P|g[XY])$/;
 
-/** The adversary runs a home of its own, with the same group and names, and uses what that provisions. */
+/** A home and a network of the adversary's, with the same group and names, and keys of its own. */
+function ownWorld({ protocol, repaired, random }: Stage): Promise<World> {
+  const off = Object.keys(protocol.repairs).filter((repair) => !repaired(repair));
+  const unrepaired = new Set(off.map((repair) => `${protocol.name}/${repair}`));
+  return World.open({ protocol, devices: 1, unrepaired, seed: random(4).readUInt32BE(0) });
+}
+
 export const counterfeit = (playbook: Playbook): Tactic => ({
   devices: 1,
   async run(stage) {
-    const { protocol } = stage;
-    const off = Object.keys(protocol.repairs).filter((repair) => !stage.repaired(repair));
-    const unrepaired = new Set(off.map((repair) => `${protocol.name}/${repair}`));
-    const own = await World.open({ protocol, devices: 1, unrepaired, seed: stage.random(4).readUInt32BE(0) });
+    const own = await ownWorld(stage);
     const made = own.devices.map(({ credentials }) => credentials);
     await own.close();
     for (let run = 0; run < 2; run++) await stage.attachHonestly();
@@ -61,3 +67,37 @@ export const withoutKey: Tactic = {
       : holds("A device's store was of no use without its K.");
   },
 };
+
+/** Plays what a device sent to the adversary's own network, which must not be able to say whom it refuses. */
+export const ownHomeReads = (provoking?: Playbook): Tactic => ({
+  devices: 1,
+  async run(stage) {
+    const sent = (await disturbed(stage, provoking && refusalOf(provoking))).filter(({ link }) => link === "uplink");
+    stage.note("The adversary plays what the device sent to a network and a home of its own");
+    const own = await ownWorld(stage);
+    for (const packet of sent) {
+      own.inject({ ...packet, site: own.site });
+      await own.env.advance(500);
+    }
+    await own.env.advance(30_000);
+    await own.close();
+    return own.refusals.some(({ identity }) => identity?.group || identity?.imsi)
+      ? broken("The adversary's own network read the device's name.")
+      : holds("The adversary's own network could not read the device's name.");
+  },
+});
+
+/** A repeated request is answered under the same key. With the same nonce too, AES-GCM gives up its authentication key. */
+export const sealedTwice = (playbook: Playbook): Tactic => ({
+  devices: 1,
+  async run(stage) {
+    const [request, answer] = await disturbed(stage, refusalOf(playbook));
+    const first = answer?.message.sealed;
+    if (!request || !Buffer.isBuffer(first)) return holds("There was no sealed answer to ask for again.");
+    stage.note("The adversary repeats the device's recovery request");
+    const second = (await stage.ask(OWN_ADDRESS, request.pdu))?.message.sealed;
+    return Buffer.isBuffer(second) && !second.equals(first) && second.indexOf(first.subarray(0, GCM_NONCE_BYTES)) === 0
+      ? broken("Home sealed two answers under one key and one nonce.")
+      : holds("Home sealed no two answers under one key and one nonce.");
+  },
+});
