@@ -14,10 +14,12 @@ interface AuditOptions {
   trace?: string;
   fields?: boolean;
   seed: number;
+  effort: number;
+  without?: string[];
   json?: boolean;
 }
 
-function describe(rows: readonly AuditRow[]): string {
+function describe(rows: readonly AuditRow[], ours: string): string {
   const cells = rows.map(({ protocol, weakness, asPublished, repaired }) => [
     protocol,
     weakness,
@@ -26,8 +28,8 @@ function describe(rows: readonly AuditRow[]): string {
   ]);
   const stays = rows.filter(({ repaired }) => repaired === "broken");
   return [
-    table(["Protocol", "Weakness", "As published", "In Muster"], cells),
-    "What stays broken in Muster:",
+    table(["Protocol", "Weakness", "As published", ours], cells),
+    `What stays broken ${ours.charAt(0).toLowerCase()}${ours.slice(1)}:`,
     ...stays.map(({ protocol, weakness, evidence }) => `  ${protocol}/${weakness}: ${evidence.repaired}`),
     "",
     "What does not apply:",
@@ -56,16 +58,31 @@ function* tell(heading: string, { broken, evidence, accounts }: Outcome, withFie
   yield `\n${broken ? "Broken" : "Holds"}: ${evidence}`;
 }
 
-async function run({ protocol: names, trace, fields = false, seed, json }: AuditOptions): Promise<void> {
+function repairsNamed(names: readonly string[]): Set<string> {
+  for (const name of names) {
+    const protocol = protocolNamed(name.split("/")[0] as string);
+    const known = allRepairs(protocol);
+    if (known.has(name)) continue;
+    const choice = known.size > 0 ? `choose from ${[...known].join(", ")}` : `${protocol.name} has none`;
+    throw new MusterError("invalid-argument", `there is no repair "${name}"; ${choice}`);
+  }
+  return new Set(names);
+}
+
+async function run(options: AuditOptions): Promise<void> {
+  const { protocol: names, trace, fields = false, seed, effort, json } = options;
+  const without = repairsNamed(options.without ?? []);
+  const ours = without.size > 0 ? "With those repairs off" : "In Muster";
   const { attacksOn, audit, runAttack } = await import("../lab/audit/audit.ts");
   if (trace === undefined) {
     let shown: Progress | undefined;
     const chosen = !names || names.includes("all") ? protocols : names.map(protocolNamed);
-    const rows = await audit(chosen, seed, (done, total): void => {
+    const onProgress = (done: number, total: number): void => {
       shown ??= progress("attacking", total);
       shown.update(done);
-    }).finally(() => shown?.stop());
-    return json ? printJson(rows) : print(describe(rows));
+    };
+    const rows = await audit(chosen, seed, onProgress, { effort, without }).finally(() => shown?.stop());
+    return json ? printJson(rows) : print(describe(rows, ours));
   }
   const [name = "", weakness] = trace.split("/");
   const protocol = protocolNamed(name);
@@ -81,8 +98,9 @@ async function run({ protocol: names, trace, fields = false, seed, json }: Audit
     `Beyond the links, the adversary has: ${attack.adversary.toLowerCase()}.`,
   ];
   const repairs = allRepairs(protocol);
-  if (repairs.size > 0) lines.push(...tell("As published", await runAttack(protocol, attack, repairs, seed), fields));
-  lines.push(...tell("In Muster", await runAttack(protocol, attack, new Set(), seed), fields));
+  if (repairs.size > 0)
+    lines.push(...tell("As published", await runAttack(protocol, attack, repairs, seed, effort), fields));
+  lines.push(...tell(ours, await runAttack(protocol, attack, without, seed, effort), fields));
   await print(lines.join("\n"));
 }
 
@@ -96,7 +114,14 @@ export function addAudit(program: Command): void {
     )
     .option("--fields", "with --trace, also each message's fields")
     .option("--seed <n>", "the same seed repeats the attacks", integer(0), 1)
+    .option("--effort <n>", "search that many times longer", integer(1), 1)
+    .option("--without <protocol/repair,...>", "turn these of Muster's repairs off", list)
     .option("--json", "print the verdicts as JSON")
     .action(run);
-  examples(command, ["muster audit", "muster audit --trace rb-aka/reflection --fields"]);
+  examples(command, [
+    "muster audit",
+    "muster audit --trace rb-aka/reflection --fields",
+    "muster audit --protocol lease-aka --effort 20",
+    "muster audit --trace gsl-aka/active-tracking --without gsl-aka/concealed-refresh",
+  ]);
 }

@@ -31,8 +31,6 @@ export interface Attack {
 export interface Playbook {
   /** Every session key that these credentials give for the runs that were heard. */
   keys(stage: Stage, stolen: Credentials[], heard: Heard[]): Buffer[];
-  /** What a false cell answers a device with, to make it say more. */
-  probe?(packet: Heard): Buffer | undefined;
   /** What a member can tell, from these runs, that their devices will call themselves next. */
   nextIdentifiers?(stage: Stage, stolen: Credentials, heard: Heard[]): Buffer[];
   /** Whether a leader speaks for its group. */

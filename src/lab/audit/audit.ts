@@ -49,6 +49,7 @@ export async function runAttack(
   attack: Attack,
   unrepaired: Unrepaired,
   seed: number,
+  effort: number = 1,
 ): Promise<Outcome> {
   if (attack.doesNotApply) return { broken: false, evidence: attack.doesNotApply, accounts: [] };
   const evidence = new Set<string>();
@@ -56,7 +57,7 @@ export async function runAttack(
   for (const { run, ...options } of attack.tactics) {
     const world = await World.open({ ...options, protocol, unrepaired, seed });
     try {
-      const stage = new Stage(world, unrepaired);
+      const stage = new Stage(world, unrepaired, { seed, effort });
       const finding = await run(stage);
       if (finding.broken) return { ...finding, accounts: [stage.account] };
       evidence.add(finding.evidence);
@@ -72,6 +73,7 @@ export async function audit(
   chosen: readonly Protocol[],
   seed: number,
   onProgress?: (done: number, total: number) => void,
+  { effort = 1, without = new Set() }: { effort?: number; without?: Unrepaired } = {},
 ): Promise<AuditRow[]> {
   const jobs = chosen.flatMap((protocol) => attacksOn(protocol).map((attack) => ({ protocol, attack })));
   const rows: AuditRow[] = [];
@@ -79,8 +81,8 @@ export async function audit(
     const verdict = ({ broken }: Finding): Verdict =>
       attack.doesNotApply ? "does-not-apply" : broken ? "broken" : "holds";
     const repairs = allRepairs(protocol);
-    const repaired = await runAttack(protocol, attack, new Set(), seed);
-    const published = repairs.size > 0 ? await runAttack(protocol, attack, repairs, seed) : repaired;
+    const repaired = await runAttack(protocol, attack, without, seed, effort);
+    const published = repairs.size > 0 ? await runAttack(protocol, attack, repairs, seed, effort) : repaired;
     const { weakness, title, adversary } = attack;
     rows.push({
       ...{

@@ -1,13 +1,12 @@
 import { slotOfTid } from "../../protocols/shared/temporary-id.ts";
-import { AttachReject, AuthenticationReject, EmmCause, IdentityRequest } from "../../wire/nas/emm.ts";
 import { fieldsOf } from "../decode.ts";
 import type { Site } from "../simulation.ts";
-import { broken, type Finding, holds, type Playbook, standIn, type Tactic } from "./attack.ts";
+import { broken, type Finding, holds, type Playbook, type Tactic } from "./attack.ts";
 import { ABROAD, DAY, noHome } from "./networks.ts";
+import { question } from "./search/index.ts";
 import { type Heard, OWN_ADDRESS, type Stage } from "./stage.ts";
 
 const SUSPECTS = [0, 1, 2, 3];
-const IDENTITY_IMSI = 1;
 const TRIALS = 12;
 /** Guessing gets this many right once in 26,000 games. */
 const ENOUGH = 10;
@@ -128,13 +127,7 @@ export function fellowMember({ nextIdentifiers }: Playbook): Tactic {
 }
 
 /** Looks for a name in an undisturbed attach, and then in what a false cell can draw out. */
-export function inClear(what: "group" | "IMSI", { probe }: Playbook): Tactic {
-  const answers = [
-    probe,
-    (): Buffer => IdentityRequest.encode({ identityType: IDENTITY_IMSI }),
-    (): Buffer => AttachReject.encode({ cause: EmmCause.epsAndNonEpsNotAllowed }),
-    (): Buffer => AuthenticationReject.encode({}),
-  ];
+export function inClear(what: "group" | "IMSI"): Tactic {
   return {
     devices: 1,
     async run(stage) {
@@ -146,12 +139,8 @@ export function inClear(what: "group" | "IMSI", { probe }: Playbook): Tactic {
       await stage.attachHonestly();
       if (shows()) return broken(`A listener read the device's ${what} in an undisturbed attach.`);
       stage.note("A false cell questions the device, and rejects it");
-      for (const answer of answers) {
-        let left = 2;
-        standIn(stage, (packet) => (left-- > 0 ? answer?.(packet) : undefined));
-        await stage.wakeFor(3000);
-        if (shows()) return broken(`A listener does not see the ${what}, but a false cell drew it out.`);
-      }
+      await question(stage, 0);
+      if (shows()) return broken(`A listener does not see the ${what}, but a false cell drew it out.`);
       return holds(`The ${what} showed neither to a listener nor to a false cell.`);
     },
   };

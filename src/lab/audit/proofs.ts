@@ -1,5 +1,5 @@
-import { AuthenticationReject } from "../../wire/nas/emm.ts";
-import { broken, holds, type Playbook, standIn, type Tactic } from "./attack.ts";
+import { broken, holds, standIn, type Tactic } from "./attack.ts";
+import { detour } from "./search/index.ts";
 import type { Heard, Stage } from "./stage.ts";
 
 // Tactics that aim at one check each. `npm run mutants` takes the checks out, and shows that these then succeed.
@@ -36,21 +36,13 @@ export const replayAfterCut: Tactic = {
   },
 };
 
-type Refusal = (packet: Heard) => Buffer;
-
-/** A leader takes a probe for a step of the run, and so gets the standard's reject. */
-export const refusalOf =
-  ({ probe, hasLeader }: Playbook): Refusal =>
-  (packet) =>
-    (!hasLeader && probe?.(packet)) || AuthenticationReject.encode({});
-
 /**
- * An attach, and then the radio messages of one more, each passed through `change`. With `provoke` the adversary first
+ * An attach, and then the radio messages of one more, each passed through `change`. If `provoked`, the adversary first
  * refuses the device's usual request, which drives it to its recovery, if it has one.
  */
 export async function disturbed(
   stage: Stage,
-  provoke: Refusal | undefined,
+  provoked: boolean,
   change: (packet: Heard, earlier: Heard[]) => Buffer = ({ pdu }) => pdu,
 ): Promise<Heard[]> {
   const from = stage.heard.length;
@@ -58,11 +50,13 @@ export async function disturbed(
   await stage.attach();
   const usual = stage.heard.slice(from).find(({ link }) => link === "uplink");
   const run: Heard[] = [];
+  const provoke = provoked ? await detour(stage) : undefined;
   let refusals = MAX_PROVOCATIONS;
   stage.intercept = (packet): Buffer[] => {
     if (packet.link === "local") return [packet.pdu];
     if (provoke && run.length === 0 && packet.message.type === usual?.message.type && refusals-- > 0) {
-      stage.send({ ...packet, link: "downlink", pdu: provoke(packet) });
+      const refusal = provoke(packet);
+      if (refusal) stage.send({ ...packet, link: "downlink", pdu: refusal });
       return [];
     }
     const pdu = change(packet, run);
@@ -77,21 +71,21 @@ export async function disturbed(
 type Forge = (proof: Buffer, earlier: readonly Heard[], recorded: Buffer) => Buffer | undefined;
 
 /** Replaces each proof of a run in turn, and sees whether its receiver answers as it does the true one. */
-function forgeEach(what: string, forge: Forge, provoke?: Refusal): Tactic {
+function forgeEach(what: string, forge: Forge, provoked: boolean = false): Tactic {
   return {
     devices: 1,
     async run(stage) {
       await stage.attachHonestly();
-      const whole = await disturbed(stage, provoke);
+      const whole = await disturbed(stage, provoked);
       let forged = 0;
       // After a provocation, what follows the first request and its answer is the usual run again.
-      for (const [at, packet] of whole.slice(0, provoke ? 2 : undefined).entries()) {
+      for (const [at, packet] of whole.slice(0, provoked ? 2 : undefined).entries()) {
         const { type } = packet.message;
         for (const [field, sample] of proofsIn(packet.message)) {
           if (!forge(sample, whole.slice(0, at), sample)) continue;
           stage.note(`The adversary puts ${what} in place of ${field} in ${type}`);
           const before = forged;
-          const run = await disturbed(stage, provoke, ({ pdu, message }, earlier): Buffer => {
+          const run = await disturbed(stage, provoked, ({ pdu, message }, earlier): Buffer => {
             const proof =
               earlier.length === at && message.type === type ? new Map(proofsIn(message)).get(field) : undefined;
             const other = proof && forge(proof, earlier, sample);
@@ -113,15 +107,11 @@ function forgeEach(what: string, forge: Forge, provoke?: Refusal): Tactic {
 const lastBitChanged: Forge = (proof) => Buffer.concat([proof.subarray(0, -1), Buffer.of((proof.at(-1) ?? 0) ^ 1)]);
 
 /** In the usual run, and in recovery. */
-const onBothPaths = (playbook: Playbook, what: string, forge: Forge): Tactic[] => [
-  forgeEach(what, forge),
-  forgeEach(what, forge, refusalOf(playbook)),
-];
+const onBothPaths = (what: string, forge: Forge): Tactic[] => [forgeEach(what, forge), forgeEach(what, forge, true)];
 
-export const forgedProofs = (playbook: Playbook): Tactic[] => onBothPaths(playbook, "a wrong value", lastBitChanged);
+export const forgedProofs: Tactic[] = onBothPaths("a wrong value", lastBitChanged);
 
-export const replayedProofs = (playbook: Playbook): Tactic[] =>
-  onBothPaths(playbook, "an earlier run's value", (_proof, _earlier, recorded) => recorded);
+export const replayedProofs: Tactic[] = onBothPaths("an earlier run's value", (_proof, _earlier, recorded) => recorded);
 
 export const reflectedProof: Tactic = forgeEach("the other end's proof", (proof, earlier) =>
   earlier

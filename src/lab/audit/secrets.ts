@@ -1,6 +1,6 @@
 import { World } from "../world.ts";
 import { broken, holds, type Playbook, type Tactic } from "./attack.ts";
-import { disturbed, refusalOf } from "./proofs.ts";
+import { disturbed } from "./proofs.ts";
 import { OWN_ADDRESS, type Stage } from "./stage.ts";
 
 // Tactics that succeed where a secret is none: the adversary runs the same code, and gets the same value.
@@ -69,10 +69,10 @@ export const withoutKey: Tactic = {
 };
 
 /** Plays what a device sent to the adversary's own network, which must not be able to say whom it refuses. */
-export const ownHomeReads = (provoking?: Playbook): Tactic => ({
+export const ownHomeReads = (provoked: boolean = false): Tactic => ({
   devices: 1,
   async run(stage) {
-    const sent = (await disturbed(stage, provoking && refusalOf(provoking))).filter(({ link }) => link === "uplink");
+    const sent = (await disturbed(stage, provoked)).filter(({ link }) => link === "uplink");
     stage.note("The adversary plays what the device sent to a network and a home of its own");
     const own = await ownWorld(stage);
     for (const packet of sent) {
@@ -88,10 +88,10 @@ export const ownHomeReads = (provoking?: Playbook): Tactic => ({
 });
 
 /** A repeated request is answered under the same key. With the same nonce too, AES-GCM gives up its authentication key. */
-export const sealedTwice = (playbook: Playbook): Tactic => ({
+export const sealedTwice = (): Tactic => ({
   devices: 1,
   async run(stage) {
-    const [request, answer] = await disturbed(stage, refusalOf(playbook));
+    const [request, answer] = await disturbed(stage, true);
     const first = answer?.message.sealed;
     if (!request || !Buffer.isBuffer(first)) return holds("There was no sealed answer to ask for again.");
     stage.note("The adversary repeats the device's recovery request");

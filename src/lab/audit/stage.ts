@@ -17,6 +17,12 @@ import type { Packet, World } from "../world.ts";
 export const OWN_ADDRESS = 900;
 const REPLY_MS = 1000;
 
+export interface SearchOptions {
+  seed: number;
+  /** How many times longer than usual to search. */
+  effort: number;
+}
+
 export type Heard = Packet & { message: Decoded };
 
 /** One line of an attack's account: a PDU, or a remark. */
@@ -36,6 +42,7 @@ export class Stage {
   readonly protocol: Protocol;
   readonly random: Random;
   readonly repaired: (repair: string) => boolean;
+  readonly search: SearchOptions;
   /** The serving node at which devices start. */
   readonly site: Site;
   /** Decides what arrives in place of a PDU. Without it, everything arrives. */
@@ -45,7 +52,8 @@ export class Stage {
   readonly #names = new Map<Site, string>();
   readonly #size: number;
 
-  constructor(world: World, unrepaired: Unrepaired | undefined) {
+  constructor(world: World, unrepaired: Unrepaired | undefined, search: SearchOptions = { seed: 1, effort: 1 }) {
+    this.search = search;
     this.#world = world;
     this.#size = world.devices.length;
     this.#provisioned = world.devices.map(({ credentials }) => formatCredentials(credentials));
@@ -98,11 +106,15 @@ export class Stage {
     this.#device(id).attach((): void => {});
   }
 
+  switchOff(id: number): void {
+    this.#device(id).stop();
+  }
+
   /** Wakes these devices, and switches them off again after that long. */
   async wakeFor(ms: number, ids: readonly number[] = this.everyone): Promise<void> {
     for (const id of ids) this.wake(id);
     await this.wait(ms);
-    for (const id of ids) this.#device(id).stop();
+    for (const id of ids) this.switchOff(id);
   }
 
   wait(ms: number): Promise<void> {

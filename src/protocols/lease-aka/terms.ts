@@ -5,7 +5,6 @@ import type { DeviceTerms, Term } from "./messages.ts";
 // Which terms a device may try, and under which identity. A pid is fixed for a term, and a LeaseMiss proves nothing.
 // So a false cell that could name any term could draw the same pid for years.
 
-const NETWORKS = 4;
 const MAX_DOUBTED = 16;
 
 interface Assigned {
@@ -73,5 +72,5 @@ export function confirm(io: Io, term: Term, id: Buffer | undefined): void {
   const during = endOf(ownTerm(io));
   // The doubt is over only if it began just now. Otherwise that pid may have been drawn long ago.
   const doubted = io.state.doubted?.filter((each) => !(sameTerm(each.term, term) && each.during === during));
-  io.state = { ...io.state, term, assigned, earlier: earlier.slice(0, NETWORKS - 1), ...(doubted && { doubted }) };
+  io.state = { ...io.state, term, assigned, earlier, ...(doubted && { doubted }) };
 }

@@ -1,10 +1,8 @@
 import { akaFunctions } from "../../../crypto/algorithm.ts";
 import { deriveKasme } from "../../../crypto/kdf.ts";
-import { AuthenticationRequest, IdentityRequest } from "../../../wire/nas/emm.ts";
+import { AuthenticationRequest } from "../../../wire/nas/emm.ts";
 import type { Playbook } from "../attack.ts";
 import { among } from "../stage.ts";
-
-const IMSI = 1;
 
 export const epsPlaybook: Playbook = {
   keys: ({ site }, stolen, heard) =>
@@ -14,7 +12,6 @@ export const epsPlaybook: Playbook = {
         return deriveKasme(ck, ik, site.location.snId, autn.subarray(0, 6));
       }),
     ),
-  probe: (): Buffer => IdentityRequest.encode({ identityType: IMSI }),
   doesNotApply: {
     "stale-grant": "The serving node gets single vectors and no grant; see withheld-answer.",
     "group-in-clear": "The standard has no groups.",

@@ -133,7 +133,6 @@ export const gslPlaybook: Playbook = {
     return randsIn(heard).map((randHss) => tidOf(kg, idG, randHss, blockOf(stolen.group?.slot ?? 0)));
   },
   doesNotApply: { "stale-grant": "The serving node keeps no grant: every run needs home." },
-  probe: askIdentity,
   tactics: { replay: [replayToDevice(askIdentity)], redirection: [otherArea] },
   attacks: [
     {

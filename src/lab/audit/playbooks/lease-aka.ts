@@ -1,13 +1,12 @@
 import { rootKey } from "../../../crypto/algorithm.ts";
 import { kasmeOf, leaseKey, transcriptOf } from "../../../protocols/lease-aka/keys.ts";
-import { LeaseChallenge, LeaseMiss, LeaseRequest } from "../../../protocols/lease-aka/messages.ts";
+import { LeaseChallenge, LeaseRequest } from "../../../protocols/lease-aka/messages.ts";
 import type { LeaseState } from "../../../protocols/lease-aka/terms.ts";
-import { defaultPolicy } from "../../../protocols/shared/policy.ts";
 import { FORMER_NETWORK, type Playbook, stateOf } from "../attack.ts";
 import { formerNetwork, keyLeak } from "../general.ts";
 import { otherArea } from "../proofs.ts";
 import { repeatedShare } from "../secrets.ts";
-import { among, is } from "../stage.ts";
+import { among } from "../stage.ts";
 
 const guesses: Playbook = {
   // With X25519 on, a share stands in for the secret that the adversary lacks.
@@ -25,11 +24,6 @@ const guesses: Playbook = {
         }),
       ),
     ),
-  probe(packet): Buffer | undefined {
-    if (!is(packet, LeaseRequest)) return undefined;
-    const { nonce, epoch, share } = LeaseRequest.decode(packet.pdu);
-    return LeaseMiss.encode({ nonce, term: { epoch, seconds: defaultPolicy().grantSeconds, x25519: !!share } });
-  },
 };
 
 export const leasePlaybook: Playbook = {

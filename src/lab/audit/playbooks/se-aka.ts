@@ -1,6 +1,6 @@
 import type { SeState } from "../../../protocols/se-aka/device.ts";
 import { gtkOf, kgkOf } from "../../../protocols/se-aka/keys.ts";
-import { AccessRequest, AuthRequest, AuthResponse, IdentityRequest } from "../../../protocols/se-aka/messages.ts";
+import { AccessRequest, AuthRequest, AuthResponse } from "../../../protocols/se-aka/messages.ts";
 import { type Playbook, stateOf } from "../attack.ts";
 import { otherArea } from "../proofs.ts";
 import { among } from "../stage.ts";
@@ -23,5 +23,4 @@ export const sePlaybook: Playbook = {
         return [challenge.aP, response.bP].map((abP) => kgkOf(gtk, run, abP));
       });
     }),
-  probe: ({ message: { rG } }) => (Buffer.isBuffer(rG) ? IdentityRequest.encode({ rG }) : undefined),
 };

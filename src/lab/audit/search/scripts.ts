@@ -1,6 +1,5 @@
 import type { Random } from "../../../core/env.ts";
-import type { Credentials } from "../../../protocols/shared/credentials.ts";
-import { broken, type Finding, holds, standIn, type Tactic } from "../attack.ts";
+import { broken, holds, standIn, type Tactic } from "../attack.ts";
 import type { Heard, Stage } from "../stage.ts";
 
 const MINUTE = 60_000;
@@ -57,29 +56,6 @@ export function replayToDevice(own?: (packet: Heard) => Buffer | undefined): Tac
   };
 }
 
-export const reflection: Tactic = {
-  devices: 1,
-  async run(stage) {
-    let reflected = 0;
-    const recording = (await record(stage)).flatMap((run) => run.recording).filter(({ link }) => link !== "local");
-    const before = stage.sessions() + stage.acceptances;
-    stage.note("The adversary returns each message to its sender, from some point of a run on");
-    for (let passed = 0; passed < 3; passed++) {
-      let left = passed;
-      stage.intercept = (packet): Buffer[] => {
-        if (packet.link === "local" || left-- > 0) return [packet.pdu];
-        if (reflected++ < 10 * recording.length)
-          stage.send({ ...packet, link: packet.link === "uplink" ? "downlink" : "uplink" });
-        return [];
-      };
-      await stage.wakeFor(5000);
-    }
-    return stage.sessions() + stage.acceptances > before
-      ? broken("An end accepted its own messages.")
-      : holds(`Neither end accepted any of ${reflected} reflected messages.`);
-  },
-};
-
 export const crossing: Tactic = {
   devices: 2,
   async run(stage) {
@@ -114,20 +90,4 @@ function changeOneBit(pdu: Buffer, random: Random): Buffer {
   const bit = random(2).readUInt16BE(0) % (8 * pdu.length);
   changed[bit >>> 3] = (changed[bit >>> 3] as number) ^ (1 << (bit & 7));
   return changed;
-}
-
-/** The victim is device 0, and the adversary has the stores of the rest. */
-export async function impersonate(stage: Stage): Promise<Finding> {
-  await stage.attachHonestly();
-  const before = stage.sessionsAs(0);
-  const stolen = stage.everyone.slice(1).map((id) => stage.steal(id));
-  stage.note("The adversary attaches under the name of device 0");
-  for (const [at, own] of stolen.entries()) {
-    const { key } = stolen.at(at - 1) as Credentials;
-    for (const mix of [own, { ...own, key }])
-      await stage.wakeFor(MINUTE, [stage.addOwnDevice({ ...mix, ...stage.nameOf(0) })]);
-  }
-  return stage.sessionsAs(0) > before
-    ? broken("The adversary got in as device 0.")
-    : holds("It did not get in as device 0.");
 }
