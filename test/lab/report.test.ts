@@ -44,7 +44,7 @@ test("advice offers no protocol for a need on which a row is broken", () => {
   assert.equal(offered(advise(results, rows, false)), "gsl-aka");
   const advice = advise(results, rows.with(1, { ...rows[1], repaired: "broken" }), false);
   assert.equal(offered(advice), "lease-aka");
-  assert.match(advice.reasons.at(-1), /Do not choose it against .*: member-tracking/);
+  assert.match(advice.reasons.at(-1), /no defence against .*: member-tracking/);
 });
 
 test("each claim of a paper names rows that exist, or says why it is not tested", () => {

@@ -17,7 +17,7 @@ const NEEDS: [need: string, weaknesses: string[]][] = [
   ["No tracking from one attach to the next, even by a false cell", FALSE_CELL],
   ["No tracking by a former network or a fellow member", [...LISTENER, "former-network-tracking", "member-tracking"]],
   [
-    "Safety from former networks, with no clock",
+    "No false network accepted, and no clock needed",
     ["stale-grant", "lost-clock", "withheld-answer", "former-network", "other-network"],
   ],
 ];
@@ -92,7 +92,7 @@ export function advise(results: readonly Result[], rows: readonly AuditRow[], as
     `It completed ${count(best.authenticated)} of ${count(best.authenticated + best.failed)} attaches, with ${size(best.homeBytes)} on the home link, and 99% within ${duration(best.latencyMs.p99)}.`,
   );
   const open = brokenOn(best);
-  if (open.length > 0) reasons.push(`Do not choose it against what breaks it in the audit: ${open.join(", ")}.`);
+  if (open.length > 0) reasons.push(`It is no defence against these rows of the audit: ${open.join(", ")}.`);
 
   const homeBytes = (result: Result): number => result.homeBytes;
   const stock = complete.filter(({ protocol }) => contenderNamed(protocol).protocol === standardProtocol);
