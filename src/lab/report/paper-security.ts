@@ -98,7 +98,7 @@ export const paperSecurity: readonly PaperSecurity[] = [
       {
         property: "Privacy",
         says: ["Enhanced", "General"],
-        rows: ["imsi-in-clear", "tracking", "former-network-tracking"],
+        rows: ["imsi-in-clear", "tracking", "lasting-identifier", "former-network-tracking"],
         note: "The paper means that the IMSI is never in clear.",
       },
       { property: "Authenticates groups", says: ["Yes", "No"], notTested: DESIGN },
@@ -138,7 +138,14 @@ export const paperSecurity: readonly PaperSecurity[] = [
       {
         property: "Privacy",
         says: ["Yes", "Yes", "No"],
-        rows: ["imsi-in-clear", "tracking", "active-tracking", "member-tracking", "group-in-clear"],
+        rows: [
+          "imsi-in-clear",
+          "tracking",
+          "active-tracking",
+          "lasting-identifier",
+          "member-tracking",
+          "group-in-clear",
+        ],
         note: "The group's id shows in the roll call and the refresh, which are Muster's.",
       },
       {
