@@ -1,5 +1,8 @@
 import { readdirSync } from "node:fs";
+import { holds, type Tactic } from "../src/lab/audit/attack.ts";
 import { attacksOn, runAttack } from "../src/lab/audit/audit.ts";
+import { explore } from "../src/lab/audit/search/explore.ts";
+import { detour } from "../src/lab/audit/search/index.ts";
 import { SimulatedClock } from "../src/lab/clock.ts";
 import type { Protocol } from "../src/protocols/protocol.ts";
 import { protocols } from "../src/protocols/registry.ts";
@@ -21,6 +24,8 @@ interface Judge {
   steps: number;
   notices: Set<Mutant>;
 }
+
+const firstSearch: Tactic = { devices: 1, run: (stage) => detour(stage).then(() => holds("")) };
 
 const { setTimer } = SimulatedClock.prototype;
 SimulatedClock.prototype.setTimer = function (ms, action) {
@@ -85,7 +90,10 @@ export class Judges {
   async #audit(protocol: Protocol): Promise<Judge[]> {
     const known = this.#panels.get(protocol.name);
     if (known) return known;
+    // The audit searches once for each protocol, and remembers. Tactics that build on the search use this one's plans.
+    await runAttack(protocol, { weakness: "", title: "", adversary: "", tactics: [firstSearch] }, new Set(), SEED);
     const judges = [];
+    const holding = new Set<string>();
     for (const attack of attacksOn(protocol)) {
       const row = [];
       for (const tactic of attack.tactics) {
@@ -94,8 +102,16 @@ export class Judges {
         row.push(await this.#rehearse(`${protocol.name}/${attack.weakness}`, objects, false));
         if (row.includes(undefined)) break;
       }
-      if (!row.includes(undefined)) judges.push(...(row as Judge[]));
+      if (row.includes(undefined)) continue;
+      judges.push(...(row as Judge[]));
+      holding.add(attack.weakness);
     }
+    // The search itself must run again for each break. Each kind of harm that it finds is the name of a row.
+    const finds = async (): Promise<boolean> => {
+      const { found } = await explore({ protocol, unrepaired: new Set(), seed: SEED, effort: 1 });
+      return [...found.keys()].some((harm) => holding.has(harm));
+    };
+    judges.push((await this.#rehearse(`${protocol.name}, the search`, finds, false)) as Judge);
     this.#panels.set(protocol.name, judges);
     return judges;
   }

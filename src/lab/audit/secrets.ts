@@ -1,3 +1,4 @@
+import { pack, u32 } from "../../wire/fields.ts";
 import { World } from "../world.ts";
 import { broken, holds, type Playbook, type Tactic } from "./attack.ts";
 import { disturbed } from "./proofs.ts";
@@ -8,7 +9,7 @@ import { OWN_ADDRESS, type Stage } from "./stage.ts";
 const GCM_NONCE_BYTES = 12;
 const SHARE = /^(share|[ab]P|g[XY])$/;
 
-/** A home and a network of the adversary's, with the same group and names, and keys of its own. */
+/** A home and a network of the adversary's, with the same names and slots, and keys of its own. */
 function ownWorld({ protocol, repaired, random }: Stage): Promise<World> {
   const off = Object.keys(protocol.repairs).filter((repair) => !repaired(repair));
   const unrepaired = new Set(off.map((repair) => `${protocol.name}/${repair}`));
@@ -19,7 +20,7 @@ export const counterfeit = (playbook: Playbook): Tactic => ({
   devices: 1,
   async run(stage) {
     const own = await ownWorld(stage);
-    const made = own.devices.map(({ credentials }) => credentials);
+    const made = own.devices.map(({ credentials }) => ({ ...credentials, ...stage.nameOf(0) }));
     await own.close();
     for (let run = 0; run < 2; run++) await stage.attachHonestly();
     stage.note("The adversary makes credentials for device 0 at a home of its own");
@@ -68,6 +69,12 @@ export const withoutKey: Tactic = {
   },
 };
 
+function withGid(pdu: Buffer, from: number, to: number): Buffer {
+  const [changed, at] = [Buffer.from(pdu), pdu.indexOf(pack(u32, from))];
+  if (at >= 0) changed.writeUInt32BE(to, at);
+  return changed;
+}
+
 /** Plays what a device sent to the adversary's own network, which must not be able to say whom it refuses. */
 export const ownHomeReads = (provoked: boolean = false): Tactic => ({
   devices: 1,
@@ -75,8 +82,9 @@ export const ownHomeReads = (provoked: boolean = false): Tactic => ({
     const sent = (await disturbed(stage, provoked)).filter(({ link }) => link === "uplink");
     stage.note("The adversary plays what the device sent to a network and a home of its own");
     const own = await ownWorld(stage);
+    const { gid } = await own.group();
     for (const packet of sent) {
-      own.inject({ ...packet, site: own.site });
+      own.inject({ ...packet, site: own.site, pdu: withGid(packet.pdu, stage.nameOf(0).group.gid, gid) });
       await own.env.advance(500);
     }
     await own.env.advance(30_000);
