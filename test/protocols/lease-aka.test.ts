@@ -2,9 +2,10 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { rootKey } from "../../src/crypto/algorithm.ts";
-import { deviceMac, endOf, isCurrent, leaseKey, pidOf, transcriptOf } from "../../src/protocols/lease-aka/keys.ts";
-import { LeaseMiss, LeaseProof, LeaseRequest, PAGE_SLOTS } from "../../src/protocols/lease-aka/messages.ts";
-import { bySlot, runsOf } from "../../src/protocols/lease-aka/page.ts";
+import { deviceMac, leaseKey, pidOf, transcriptOf } from "../../src/protocols/lease-aka/keys.ts";
+import { LeaseMiss, LeaseProof, LeaseRequest } from "../../src/protocols/lease-aka/messages.ts";
+import { endOf, isCurrent } from "../../src/protocols/shared/leases/epoch.ts";
+import { bySlot, PAGE_SLOTS, runsOf } from "../../src/protocols/shared/leases/page.ts";
 import { assertSound } from "../conformance/harness.ts";
 import { assertAllIn, decode, find, homeRequests, openWorld, typesOf } from "../support/world.ts";
 

@@ -7,12 +7,12 @@ import { X25519 } from "../../crypto/x25519.ts";
 import { unpack } from "../../wire/fields.ts";
 import type { Assignment, DeviceOutcome } from "../protocol.ts";
 import { type Claim, concealSlot, coveredOf } from "../shared/handle.ts";
+import { isCurrent } from "../shared/leases/epoch.ts";
 import {
   ASKING_BYTES,
   askingNonce,
   decoyLease,
   deviceMac,
-  isCurrent,
   kasmeOf,
   leaseKey,
   pidOf,

@@ -8,20 +8,12 @@ import { pack } from "../../wire/fields.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
 import type { Member } from "../shared/group.ts";
 import { coveredOf, fixedHandles, publicKeyOf, slotOf } from "../shared/handle.ts";
-import { leadMs } from "../shared/renewal.ts";
+import { epochAt } from "../shared/leases/epoch.ts";
+import { grantPages, pagesOf } from "../shared/leases/grants.ts";
+import { PAGE_SLOTS } from "../shared/leases/page.ts";
 import { makeTid, TID_SALT_BYTES } from "../shared/temporary-id.ts";
-import { ASKING_BYTES, askingNonce, epochAt, isCurrent, leaseKey, pidOf, recoveryKey, recoveryMac } from "./keys.ts";
-import {
-  Changes,
-  type DeviceTerms,
-  deviceTerms,
-  fullTerms,
-  Lease,
-  PAGE_SLOTS,
-  Recovery,
-  type Term,
-} from "./messages.ts";
-import { runsOf } from "./page.ts";
+import { ASKING_BYTES, askingNonce, leaseKey, pidOf, recoveryKey, recoveryMac } from "./keys.ts";
+import { Changes, type DeviceTerms, deviceTerms, fullTerms, Recovery, scheme, type Term } from "./messages.ts";
 
 export const settings = z.object({
   x25519: z.boolean().default(false).describe("forward secrecy, for two X25519 operations at each end"),
@@ -43,21 +35,12 @@ type Io = GroupIo<LeaseSettings>;
 
 const HANDLE = "lease handle";
 
-const pagesOf = (io: Io): number => Math.max(1, Math.ceil(io.group.slots / PAGE_SLOTS));
 const idKeyOf = (io: Io, snId: Buffer, { epoch, seconds }: Term): Buffer =>
   prf128(io.group.secret, "lease identities", snId, epoch, seconds);
 
 function presentTerm(io: Io): Term {
   const seconds = io.group.policy.grantSeconds;
   return { epoch: epochAt(io.now(), seconds), seconds, x25519: io.settings.x25519 };
-}
-
-/** The next epoch is granted shortly before it begins, and no later one. */
-function grantedTerm(io: Io, epoch: number): Term {
-  const present = presentTerm(io);
-  const asked = { ...present, epoch };
-  const soon = io.now() + leadMs(present.seconds * 1000);
-  return isCurrent(asked, io.now()) || isCurrent(asked, soon) ? asked : present;
 }
 
 export async function provision(io: Io, members: readonly Member[]): Promise<Required<DeviceTerms>[]> {
@@ -68,20 +51,7 @@ export async function provision(io: Io, members: readonly Member[]): Promise<Req
 }
 
 export const handlers: Handler<LeaseSettings>[] = [
-  handle(Lease, async (home: Home, { gid, epoch, page }) => {
-    const io = await home.group(gid);
-    const { snId } = home;
-    const term = grantedTerm(io, epoch);
-    const members = page < pagesOf(io) ? await io.members(page * PAGE_SLOTS, (page + 1) * PAGE_SLOTS) : [];
-    return {
-      term,
-      version: io.group.version,
-      pages: pagesOf(io),
-      idKey: idKeyOf(io, snId, term),
-      runs: runsOf(members),
-      keys: Buffer.concat(members.map(({ key }) => leaseKey(rootKey(key), gid, snId, term))),
-    };
-  }),
+  grantPages(scheme.Lease, { presentTerm, leaseKey, idKeyOf }),
 
   handle(Changes, async (home: Home, { gid, version }) => {
     const io = await home.group(gid);

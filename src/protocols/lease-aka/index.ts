@@ -1,14 +1,14 @@
 import type { Protocol } from "../protocol.ts";
+import { upkeepOf } from "../shared/leases/leases.ts";
 import { attach } from "./device.ts";
 import { handlers, type LeaseSettings, provision, settings, tightens } from "./home.ts";
-import { maintain, restock } from "./leases.ts";
-import { LeaseRequest, RecoveryRequest, vocabulary } from "./messages.ts";
+import { LeaseRequest, RecoveryRequest, scheme, vocabulary } from "./messages.ts";
 import { authenticate } from "./serving.ts";
 import type { LeaseState } from "./terms.ts";
 
 export const leaseAka: Protocol<LeaseState, LeaseSettings> = {
   name: "lease-aka",
-  summary: "Recommended: one exchange leases a key for each member, bound to a network and an epoch",
+  summary: "One exchange leases a key for each member, bound to a network and an epoch",
   vocabulary,
   repairs: {
     "doubt-terms": "A device shows its pid for a term that only a network vouches for during one epoch at most",
@@ -19,6 +19,6 @@ export const leaseAka: Protocol<LeaseState, LeaseSettings> = {
   settings,
   tightens,
   device: { attach },
-  serving: { opens: [LeaseRequest, RecoveryRequest], authenticate, maintain, restock },
+  serving: { opens: [LeaseRequest, RecoveryRequest], authenticate, ...upkeepOf(scheme) },
   home: { handlers, provision },
 };

@@ -1,22 +1,13 @@
 import { join } from "../../crypto/bytes.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
+import { sameEpoch } from "../shared/leases/epoch.ts";
 import { LeaseRequest, type Request, type Term } from "./messages.ts";
 
 export const PID_BYTES = 8;
 export const ASKING_BYTES = 10;
 const NONE = Buffer.alloc(0);
 
-export const epochAt = (ms: number, seconds: number): number => Math.floor(ms / 1000 / seconds);
-export const startOf = ({ epoch, seconds }: Term): number => epoch * seconds * 1000;
-export const endOf = ({ epoch, seconds }: Term): number => (epoch + 1) * seconds * 1000;
-/** How far two clocks may differ at the edge of an epoch. */
-export const skewMs = (seconds: number): number => Math.min(300, seconds / 4) * 1000;
-export const sameTerm = (a: Term, b: Term): boolean =>
-  a.epoch === b.epoch && a.seconds === b.seconds && a.x25519 === b.x25519;
-
-export function isCurrent(term: Term, now: number): boolean {
-  return now >= startOf(term) - skewMs(term.seconds) && now < endOf(term) + skewMs(term.seconds);
-}
+export const sameTerm = (a: Term, b: Term): boolean => sameEpoch(a, b) && a.x25519 === b.x25519;
 
 /** L. */
 export function leaseKey(root: Buffer, gid: number, snId: Buffer, { epoch, seconds, x25519 }: Term): Buffer {

@@ -1,11 +1,9 @@
-import { bytes, flag, imsi, list, octets, optional, struct, u8, u16, u32, type ValueOf } from "../../wire/fields.ts";
+import { bytes, flag, list, octets, optional, struct, u8, u16, u32, type ValueOf } from "../../wire/fields.ts";
 import { Vocabulary } from "../../wire/vocabulary.ts";
 import { HANDLE_BYTES } from "../shared/handle.ts";
+import { leaseExchange, type Scheme } from "../shared/leases/scheme.ts";
 
 export const vocabulary: Vocabulary = new Vocabulary(6, "lease-aka");
-
-/** 16 bytes a member. */
-export const PAGE_SLOTS = 4096;
 
 /** An epoch, and what the policy says of it. A lease key depends on all three. */
 const term = struct({ epoch: u32, seconds: u32, x25519: flag });
@@ -41,18 +39,11 @@ export const deviceTerms = struct(terms);
 export const fullTerms = struct({ ...terms, homeKey: octets(32), id: octets(16) });
 export type DeviceTerms = ValueOf<typeof deviceTerms> & { homeKey?: Buffer };
 
-/** Members with consecutive slots and consecutive IMSIs. `offset` is the first one's slot within the page. */
-const run = struct({ offset: u16, count: u16, imsi });
-export type Run = ValueOf<typeof run>;
-
-/** Home answers for the present epoch if it does not grant the one that was asked for. */
-export const Lease = vocabulary.exchange(
-  1,
-  "Lease",
-  "grant",
-  { gid: u32, epoch: u32, page: u16 },
-  { term, version: u32, pages: u16, idKey: octets(16), runs: list(run), keys: bytes },
-);
+export const scheme: Scheme<Term> = {
+  Lease: leaseExchange(vocabulary, term),
+  termAt: ({ seconds, x25519 }, epoch): Term => ({ epoch, seconds, x25519 }),
+  variantOf: ({ x25519 }): number => Number(x25519),
+};
 
 /** Which pages have gained members since that version of the group. */
 export const Changes = vocabulary.exchange(

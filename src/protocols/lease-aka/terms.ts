@@ -1,5 +1,6 @@
 import type { DeviceIo } from "../protocol.ts";
-import { endOf, epochAt, isCurrent, sameTerm, skewMs, startOf } from "./keys.ts";
+import { endOf, epochAt, isCurrent, sameEpoch, skewMs, startOf } from "../shared/leases/epoch.ts";
+import { sameTerm } from "./keys.ts";
 import type { DeviceTerms, Term } from "./messages.ts";
 
 // Which terms a device may try, and under which identity. A pid is fixed for a term, and a LeaseMiss proves nothing.
@@ -58,8 +59,7 @@ export function mayShowPid(io: Io, term: Term): boolean {
 
 function identitiesFor(io: Io, term: Term): Assigned[] {
   const { term: last, assigned, earlier = [] } = io.state;
-  const same = term.epoch === last.epoch && term.seconds === last.seconds;
-  return same && assigned ? [assigned, ...(io.repaired("keep-identities") ? earlier : [])] : [];
+  return sameEpoch(term, last) && assigned ? [assigned, ...(io.repaired("keep-identities") ? earlier : [])] : [];
 }
 
 export const assignedId = (io: Io, term: Term): Buffer | undefined =>

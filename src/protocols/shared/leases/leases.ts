@@ -1,11 +1,10 @@
-import { background } from "../../core/shared-calls.ts";
-import { all, type Role } from "../../core/task.ts";
-import type { Revised, ServingContext } from "../protocol.ts";
-import { leadMs, renewDue, scheduleRenewal } from "../shared/renewal.ts";
-import { slotOfTid } from "../shared/temporary-id.ts";
-import { endOf, epochAt, isCurrent, PID_BYTES, skewMs } from "./keys.ts";
-import { Changes, Lease, PAGE_SLOTS, type Term } from "./messages.ts";
-import { byPid, bySlot, type Leased, type Page } from "./page.ts";
+import { background } from "../../../core/shared-calls.ts";
+import { all, type Role } from "../../../core/task.ts";
+import type { Protocol, Revised, ServingContext } from "../../protocol.ts";
+import { leadMs, renewDue, scheduleRenewal } from "../renewal.ts";
+import { type Epoch, endOf, epochAt, isCurrent, skewMs } from "./epoch.ts";
+import { bySlot, type Leased, PAGE_SLOTS, type Page } from "./page.ts";
+import type { Granted, Scheme } from "./scheme.ts";
 
 /** Pages asked for at once. More would only queue on a narrow link, and a forged hint costs no more than this. */
 const PIPELINE = 8;
@@ -15,31 +14,40 @@ const CHANGES_EVERY_MS = 1000;
 const IDLE_EPOCHS = 32;
 
 /** What home last said of a group. */
-interface Known {
+type Known<Term> = Omit<Term, "epoch"> & {
   seconds: number;
-  x25519: boolean;
   pages: number;
   lastUsed: number;
   checkedAt: number;
   revision?: number;
-}
+};
+
+/** Finds a member among these pages of one term. */
+export type LookUp = (pages: readonly Page[]) => Leased | undefined;
+
+/** Asks home which pages have gained members since that version of the group. */
+type AskChanges<Term> = (
+  version: number,
+) => Role<Omit<Granted<Term>, "idKey" | "runs" | "keys"> & Revised & { changed: number[] }>;
 
 const numbers = (count: number): number[] => Array.from({ length: count }, (_, number) => number);
 
 /** The leases that a serving node holds for one group. */
-export class Leases {
+export class Leases<Term extends Epoch> {
+  readonly #scheme: Scheme<Term>;
   readonly #context: ServingContext;
   readonly #gid: number;
   readonly #key: string;
 
-  constructor(context: ServingContext, gid: number) {
+  constructor(scheme: Scheme<Term>, context: ServingContext, gid: number) {
+    this.#scheme = scheme;
     this.#context = context;
     this.#gid = gid;
     this.#key = `group/${gid}`;
   }
 
-  get #known(): Known | undefined {
-    return this.#context.state.get<Known>(this.#key);
+  get #known(): Known<Term> | undefined {
+    return this.#context.state.get<Known<Term>>(this.#key);
   }
 
   /** The term of that epoch if it is current, and otherwise the present one. Home is asked at first sight. */
@@ -52,34 +60,60 @@ export class Leases {
         for (const number of numbers(Math.min(pagesHint, PIPELINE)).slice(1)) background(this.#fetch(epoch, number));
         return this.#fetch(epoch, 0);
       });
-      known = this.#known as Known;
+      known = this.#known as Known<Term>;
     }
-    const { seconds, x25519 } = known;
-    const asked = { epoch, seconds, x25519 };
-    return isCurrent(asked, context.now()) ? asked : { ...asked, epoch: epochAt(context.now(), seconds) };
+    const { seconds } = known;
+    return this.#scheme.termAt(
+      known,
+      isCurrent({ epoch, seconds }, context.now()) ? epoch : epochAt(context.now(), seconds),
+    );
   }
 
-  /** Looks among the pages that are here, then among those that are missing, then among those that have changed. */
-  *find(term: Term, id: Buffer): Role<Leased | undefined> {
-    let found = this.#held(term, id);
+  /** The pages that are here and not void. */
+  pages(term: Term): Page[] {
+    const pages: Page[] = [];
+    for (let number = 0, count = this.#known?.pages ?? 0; number < count; number++) {
+      const page = this.#page(term, number);
+      if (page) pages.push(page);
+    }
+    return pages;
+  }
+
+  /** Looks among the pages that are here. */
+  held(term: Term, lookUp: LookUp): Leased | undefined {
+    return this.#unlessVoid(lookUp(this.pages(term)));
+  }
+
+  /** Looks among the pages that are here, and then among those that are missing. */
+  *find(term: Term, lookUp: LookUp): Role<Leased | undefined> {
+    let found = this.held(term, lookUp);
     if (found) return found;
     const missing = this.#missing(term);
     for (const [at, number] of missing.entries()) {
       for (const later of missing.slice(at + 1, at + PIPELINE)) background(this.#ensure(term, later));
       yield* this.#ensure(term, number);
-      found = this.#held(term, id);
+      const page = this.#page(term, number);
+      found = page && this.#unlessVoid(lookUp([page]));
       if (found) return found;
     }
-    yield* this.#context.shared(`changes/${this.#gid}`, (): Role<void> => this.#update(term));
-    return this.#held(term, id);
+    return undefined;
+  }
+
+  /** Fetches the pages that have gained members. */
+  update(term: Term, ask: AskChanges<Term>): Role<void> {
+    return this.#context.shared(`changes/${this.#gid}`, (): Role<void> => this.#update(term, ask));
   }
 
   /** Makes sure that the lease here is the one that home has for that member. */
-  *repair(term: Term, slot: number, pid: Buffer): Role<void> {
+  *repair(term: Term, slot: number, isRight: (lease: Buffer) => boolean): Role<void> {
     const number = Math.floor(slot / PAGE_SLOTS);
-    const isRight = (): boolean => this.#held(term, pid)?.slot === slot;
     // A request that is already on its way may be from before the change.
-    for (let tries = 0; tries < 2 && !isRight(); tries++) yield* this.#fetch(term.epoch, number);
+    for (let tries = 0; tries < 2; tries++) {
+      const page = this.#page(term, number);
+      const member = page && this.#unlessVoid(bySlot(page, slot));
+      if (member && isRight(member.lease)) return;
+      yield* this.#fetch(term.epoch, number);
+    }
   }
 
   /** Notes an attach, after which the rest of the group, and the next epoch, are fetched in the background. */
@@ -98,7 +132,7 @@ export class Leases {
     if (!warm && (!known || this.#isIdle(known))) return;
     // Home answers for the present epoch when it is asked for one long past.
     if (!known || this.#isVoid(known)) yield* this.#fetch(0, 0);
-    const fresh = this.#known as Known;
+    const fresh = this.#known as Known<Term>;
     const pages = Math.max(fresh.pages, Math.ceil(context.roster.slots(this.#gid) / PAGE_SLOTS));
     const lastUsed = warm && fresh.lastUsed < context.now() ? context.now() + fresh.seconds * 1000 : fresh.lastUsed;
     if (pages !== fresh.pages || lastUsed !== fresh.lastUsed) this.#remember({ ...fresh, pages, lastUsed });
@@ -109,9 +143,9 @@ export class Leases {
     const context = this.#context;
     const known = this.#known;
     if (!known || this.#isIdle(known)) return;
-    const { seconds, x25519 } = known;
+    const { seconds } = known;
     const lead = leadMs(seconds * 1000);
-    const ahead = { epoch: epochAt(context.now() + lead, seconds), seconds, x25519 };
+    const ahead = this.#scheme.termAt(known, epochAt(context.now() + lead, seconds));
     for (const term of [{ ...ahead, epoch: epochAt(context.now(), seconds) }, ahead]) {
       for (const number of this.#missing(term)) {
         yield* this.#ensure(term, number);
@@ -122,16 +156,16 @@ export class Leases {
     scheduleRenewal(context, `${this.#gid}`, endOf(ahead) - lead);
   }
 
-  #isIdle({ lastUsed, seconds }: Known): boolean {
+  #isIdle({ lastUsed, seconds }: Known<Term>): boolean {
     return this.#context.now() > lastUsed + IDLE_EPOCHS * seconds * 1000;
   }
 
-  #isVoid({ revision = 0 }: Known | Page, slot?: number): boolean {
+  #isVoid({ revision = 0 }: { revision?: number }, slot?: number): boolean {
     return this.#context.roster.voids(this.#gid, revision, slot);
   }
 
-  #pageKey({ epoch, seconds, x25519 }: Term, number: number): string {
-    return `page/${this.#gid}/${seconds}/${epoch}/${Number(x25519)}/${number}`;
+  #pageKey(term: Term, number: number): string {
+    return `page/${this.#gid}/${term.seconds}/${term.epoch}/${this.#scheme.variantOf(term)}/${number}`;
   }
 
   #page(term: Term, number: number): Page | undefined {
@@ -150,38 +184,22 @@ export class Leases {
     return numbers(this.#known?.pages ?? 0).filter((number) => this.#lacks(term, number));
   }
 
-  #held(term: Term, id: Buffer): Leased | undefined {
-    const found = this.#lookUp(term, id);
-    return found && !this.#isVoid(found.page, found.slot) ? found : undefined;
+  #unlessVoid(member: Leased | undefined): Leased | undefined {
+    return member && !this.#isVoid(member.page, member.slot) ? member : undefined;
   }
 
-  #lookUp(term: Term, id: Buffer): Leased | undefined {
-    for (let number = 0, pages = this.#known?.pages ?? 0; number < pages; number++) {
-      const page = this.#page(term, number);
-      if (!page) continue;
-      if (id.length === PID_BYTES) {
-        const found = byPid(page, id);
-        if (found) return found;
-        continue;
-      }
-      const slot = slotOfTid(page.idKey, id);
-      const own = slot === undefined ? undefined : this.#page(term, Math.floor(slot / PAGE_SLOTS));
-      return own && bySlot(own, slot as number);
-    }
-    return undefined;
-  }
-
-  #remember(known: Known): void {
+  #remember(known: Known<Term>): void {
     const until = Math.max(known.lastUsed, this.#context.now()) + (IDLE_EPOCHS + 2) * known.seconds * 1000;
     this.#context.state.set(this.#key, known, until);
   }
 
-  #learn({ term: { seconds, x25519 }, pages, revision }: { term: Term; pages: number } & Revised): void {
+  #learn({ term, pages, revision }: { term: Term; pages: number } & Revised): void {
     const known = this.#known;
     // Answers may overtake each other.
     if (revision < (known?.revision ?? 0)) return;
-    const same = known?.seconds === seconds && known.x25519 === x25519 && known.pages === pages;
-    this.#remember({ checkedAt: 0, lastUsed: 0, ...known, seconds, x25519, pages, revision });
+    const { variantOf } = this.#scheme;
+    const same = known?.seconds === term.seconds && variantOf(known) === variantOf(term) && known.pages === pages;
+    this.#remember({ checkedAt: 0, lastUsed: 0, ...known, ...term, pages, revision });
     if (!same && known?.lastUsed) scheduleRenewal(this.#context, `${this.#gid}`, this.#context.now());
   }
 
@@ -194,7 +212,8 @@ export class Leases {
   #fetch(epoch: number, number: number): Role<void> {
     const context = this.#context;
     const gid = this.#gid;
-    const keep = (answer: ReturnType<typeof Lease.answer.decode> & Revised): void => {
+    const { Lease } = this.#scheme;
+    const keep = (answer: Granted<Term> & Revised): void => {
       const { term, version, revision, runs } = answer;
       this.#learn(answer);
       if (number >= answer.pages) return;
@@ -214,27 +233,23 @@ export class Leases {
     });
   }
 
-  *#update(term: Term): Role<void> {
+  *#update(term: Term, ask: AskChanges<Term>): Role<void> {
     const context = this.#context;
-    const gid = this.#gid;
-    const known = this.#known as Known;
+    const known = this.#known as Known<Term>;
     if (Math.abs(context.now() - known.checkedAt) < CHANGES_EVERY_MS) return;
     known.checkedAt = context.now();
-    const pages = numbers(known.pages).flatMap((number) => this.#page(term, number) ?? []);
-    const answer = yield* context.askHome(Changes, {
-      gid,
-      version: Math.min(...pages.map(({ version }) => version), 2 ** 32 - 1),
-    });
+    const pages = this.pages(term);
+    const answer = yield* ask(Math.min(...pages.map(({ version }) => version), 2 ** 32 - 1));
     this.#learn(answer);
     for (const page of pages) if (!answer.changed.includes(page.number)) page.version = answer.version;
     yield* all(answer.changed.map((number) => this.#fetch(term.epoch, number)));
   }
 }
 
-export function maintain(context: ServingContext): Role<void> {
-  return renewDue(context, (gid): Role<void> => new Leases(context, Number(gid)).renew());
-}
-
-export function restock(context: ServingContext, gid: number, warm: boolean): Role<void> {
-  return new Leases(context, gid).restock(warm);
+/** The serving role's background work. */
+export function upkeepOf<Term extends Epoch>(scheme: Scheme<Term>): Pick<Protocol["serving"], "maintain" | "restock"> {
+  return {
+    maintain: (context): Role<void> => renewDue(context, (gid) => new Leases(scheme, context, Number(gid)).renew()),
+    restock: (context, gid, warm): Role<void> => new Leases(scheme, context, gid).restock(warm),
+  };
 }

@@ -1,10 +1,16 @@
-import { NumberTable } from "../../core/number-table.ts";
-import { imsiNumber, imsiOfNumber } from "../../wire/identity.ts";
-import type { Seat } from "../shared/group.ts";
-import { pidOf } from "./keys.ts";
-import { PAGE_SLOTS, type Run } from "./messages.ts";
+import { imsiNumber, imsiOfNumber } from "../../../wire/identity.ts";
+import type { Seat } from "../group.ts";
 
-const KEY_BYTES = 16;
+/** 16 bytes a member. */
+export const PAGE_SLOTS = 4096;
+export const KEY_BYTES = 16;
+
+/** Members with consecutive slots and consecutive IMSIs. `offset` is the first one's slot within the page. */
+export interface Run {
+  offset: number;
+  count: number;
+  imsi: string;
+}
 
 /** The leases of up to `PAGE_SLOTS` members, for one epoch. */
 export interface Page {
@@ -39,7 +45,6 @@ interface Index {
   /** From a slot's offset to its run and to its place among the keys, each from 1. */
   runs: Uint16Array;
   places: Uint16Array;
-  offsets?: NumberTable;
 }
 
 /** Never stored: it is rebuilt when a page is first used. */
@@ -58,31 +63,34 @@ function indexOf(page: Page): Index {
   return index;
 }
 
-function leaseAt(page: Page, index: Index, offset: number): Buffer | undefined {
-  const end = (index.places[offset] as number) * KEY_BYTES;
+export function leaseAt(page: Page, offset: number): Buffer | undefined {
+  const end = (indexOf(page).places[offset] as number) * KEY_BYTES;
   return end > 0 && end <= page.keys.length ? page.keys.subarray(end - KEY_BYTES, end) : undefined;
 }
 
 export function bySlot(page: Page, slot: number): Leased | undefined {
   const index = indexOf(page);
   const offset = slot % PAGE_SLOTS;
-  const lease = leaseAt(page, index, offset);
+  const lease = leaseAt(page, offset);
   const run = page.runs[(index.runs[offset] as number) - 1];
   return lease && run && { slot, imsi: imsiOfNumber(imsiNumber(run.imsi) + offset - run.offset), lease, page };
 }
 
-/** 52 bits of a pid, which is all that a number holds. A false match fails at the MAC. */
-const numberOf = (pid: Buffer): number => pid.readUIntBE(0, 6) * 16 + ((pid[6] as number) >> 4) + 1;
+export const byOffset = (page: Page, offset: number): Leased | undefined =>
+  bySlot(page, page.number * PAGE_SLOTS + offset);
 
-export function byPid(page: Page, pid: Buffer): Leased | undefined {
-  const index = indexOf(page);
-  if (!index.offsets) {
-    index.offsets = new NumberTable(1);
-    for (let offset = 0; offset < PAGE_SLOTS; offset++) {
-      const lease = leaseAt(page, index, offset);
-      if (lease) index.offsets.set(numberOf(pidOf(lease)), 0, offset);
+/** The member in that slot, if its page is among these. */
+export function seatedIn(pages: readonly Page[], slot: number | undefined): Leased | undefined {
+  if (slot === undefined) return undefined;
+  const page = pages.find(({ number }) => number === Math.floor(slot / PAGE_SLOTS));
+  return page && bySlot(page, slot);
+}
+
+export function forEachLease(page: Page, visit: (lease: Buffer, offset: number) => void): void {
+  for (const { offset, count } of page.runs) {
+    for (let at = offset; at < Math.min(offset + count, PAGE_SLOTS); at++) {
+      const lease = leaseAt(page, at);
+      if (lease) visit(lease, at);
     }
   }
-  const offset = index.offsets.get(numberOf(pid), 0);
-  return offset === undefined ? undefined : bySlot(page, page.number * PAGE_SLOTS + offset);
 }
