@@ -2,7 +2,7 @@ import { randomFraction } from "../core/env.ts";
 import { hasCode, MusterError } from "../core/errors.ts";
 import { type Role, sleep, Task, toPromise } from "../core/task.ts";
 import type { Credentials } from "../protocols/shared/credentials.ts";
-import { openAs, protectData } from "../wire/nas/channel.ts";
+import { keysOnly, openAs, protectData } from "../wire/nas/channel.ts";
 import { Conversation, T3410, T3411, T3460 } from "../wire/nas/conversation.ts";
 import { AttachComplete, DetachAccept, DetachRequest, NetworkDetachRequest } from "../wire/nas/emm.ts";
 import { ESM_DUMMY, EsmDataTransport } from "../wire/nas/esm.ts";
@@ -224,11 +224,14 @@ export class DeviceNode implements Host {
       if (leader !== this.id) this.#relayed = { leader, ticket };
       io.send(ConfirmRequest, { ticket });
     }
-    const { security, assignment } = yield* io.confirm(kasme);
+    const { security, assignment } = outcome.accepted
+      ? { security: keysOnly(kasme, "device"), assignment: {} }
+      : yield* io.confirm(kasme);
     outcome.confirmed?.(assignment);
     io.save();
     this.#security = security;
     this.setting.observeKey?.(this, kasme);
-    conversation.send(security.protect(AttachComplete.encode({ esm: ESM_DUMMY }), SecurityHeader.ciphered));
+    if (!outcome.accepted)
+      conversation.send(security.protect(AttachComplete.encode({ esm: ESM_DUMMY }), SecurityHeader.ciphered));
   }
 }

@@ -83,6 +83,8 @@ export interface DeviceOutcome {
   kasme: Buffer;
   /** Where a leader's exchange admitted the device: that leader's local address, which may be its own. */
   leader?: number;
+  /** The protocol's own messages have confirmed the key and accepted the device, so the attach is over. */
+  accepted?: true;
   /** Runs once the network has proved the key. It is the place to change state; `save` follows. */
   confirmed?(assignment: Assignment): void;
 }
@@ -151,6 +153,11 @@ export interface ServingOutcome {
   proof?: Proof;
   /** Runs once the device has proved the key. It is the place to change state. */
   confirmed?(): Assignment | undefined;
+  /**
+   * In place of that, where `verified` is a proof under the new key: gives the protocol's own last message, which must
+   * prove the key in turn. No Security Mode Command or Attach Accept follows.
+   */
+  accept?(): Buffer;
 }
 
 /** Sealed at rest, and shared by every home process. Values must be `Stored`. */
@@ -210,6 +217,8 @@ export interface Protocol<State = unknown, Settings = unknown> {
   readonly settings: ZodObject & ZodType<Settings>;
   /** Whether grants that were made under the old settings must not outlive the new ones. */
   tightens?(before: Settings, after: Settings): boolean;
+  /** Whether `groups rekey` voids its grants, and ends the sessions under them. */
+  readonly rekeyWithdraws?: true;
   readonly device: {
     attach(io: DeviceIo<State>): Role<DeviceOutcome>;
     /** Protected messages between two members over the local link, where the protocol has keys for them. */

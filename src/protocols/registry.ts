@@ -5,6 +5,7 @@ import { crtAka } from "./crt-aka/index.ts";
 import { epsAka } from "./eps-aka/index.ts";
 import { gslAka } from "./gsl-aka/index.ts";
 import { leaseAka } from "./lease-aka/index.ts";
+import { lease2Aka } from "./lease2-aka/index.ts";
 import type { Protocol } from "./protocol.ts";
 import { rbAka } from "./rb-aka/index.ts";
 import { seAka } from "./se-aka/index.ts";
@@ -18,6 +19,7 @@ export const protocols: readonly Protocol[] = [
   gslAka,
   rbAka,
   leaseAka,
+  lease2Aka,
 ];
 
 /** What a stock MME's AIR counts as in a group's policy. */

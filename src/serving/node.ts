@@ -12,6 +12,7 @@ import { StateTable } from "../visited/state-table.ts";
 import { WarmGroups } from "../visited/warm-groups.ts";
 import { DEFAULT_ENTERPRISE } from "../wire/diameter/exchange.ts";
 import type { LinkAddress } from "../wire/link.ts";
+import { keysOnly } from "../wire/nas/channel.ts";
 import { Conversation, type Patience, T3410, T3460 } from "../wire/nas/conversation.ts";
 import { taiList } from "../wire/nas/emm.ts";
 import { messageKey, type NasMessage } from "../wire/nas/message.ts";
@@ -195,7 +196,10 @@ export class ServingNode implements SessionOwner {
     }
     if (key === ConfirmRequest.key) return this.#confirm(address, pdu);
     const opening = this.#openers.get(key);
-    if (!opening) return procedure?.conversation.deliver(pdu) || (this.sessions.at(address)?.receive(pdu) ?? false);
+    if (!opening) {
+      const session = this.sessions.at(address);
+      return session?.acceptAgain(pdu) || procedure?.conversation.deliver(pdu) || (session?.receive(pdu) ?? false);
+    }
     if (!this.#accepting) return false;
     const [context, message] = opening;
     const first = message.decode(pdu);
@@ -259,7 +263,7 @@ export class ServingNode implements SessionOwner {
     procedure.claims(outcome.identity);
     const { protocol } = procedure.context;
     this.#revocations.check(protocol, outcome);
-    const security = yield* procedure.confirm(outcome);
+    const security = outcome.accept ? keysOnly(outcome.kasme, "serving") : yield* procedure.confirm(outcome);
     // Its removal may have come in the meantime.
     this.#revocations.check(protocol, outcome);
     if (ticket && !this.#admissions.use(ticket)) throw new MusterError("rejected", "the admission has been used");
@@ -272,6 +276,7 @@ export class ServingNode implements SessionOwner {
     this.counters.attached++;
     this.#options.observeKey?.(session, outcome.kasme);
     this.#jobs.guarded((): void => this.#options.onAttach?.(session));
+    if (outcome.accept) return session.rememberAccept(procedure.conversation);
     // Attach Accept is repeated until anything genuine comes back.
     yield* procedure.conversation.await((pdu) => session.receive(pdu) || undefined);
   }

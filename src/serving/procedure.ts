@@ -153,9 +153,13 @@ export class Procedure implements ServingIo {
   /** Muster has no user plane, so this is an attach without PDN connectivity. */
   accept(security: NasSecurity, outcome: ServingOutcome, taiList: Buffer): void {
     this.settle(true);
+    this.opener = undefined;
+    if (outcome.accept) {
+      this.conversation.send(outcome.accept());
+      return;
+    }
     const assignment = outcome.confirmed?.();
     const accept = { attachResult: EPS_ONLY, t3412: T3412_OFF, taiList, esm: ESM_DUMMY, ...assignment };
-    this.opener = undefined;
     this.conversation.send(security.protect(AttachAccept.encode(accept), SecurityHeader.ciphered));
   }
 }

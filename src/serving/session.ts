@@ -4,6 +4,7 @@ import type { Identity, ServingOutcome } from "../protocols/protocol.ts";
 import type { Proof } from "../protocols/shared/reports.ts";
 import type { LinkAddress } from "../wire/link.ts";
 import { openAs, protectData } from "../wire/nas/channel.ts";
+import type { Conversation } from "../wire/nas/conversation.ts";
 import { DetachAccept, DetachRequest, NetworkDetachRequest } from "../wire/nas/emm.ts";
 import { EsmDataTransport } from "../wire/nas/esm.ts";
 import { messageKey } from "../wire/nas/message.ts";
@@ -44,6 +45,9 @@ export class DeviceSession implements Session {
   open = true;
   /** Set for a member that came through its leader. */
   ticket: string | undefined;
+  /** The device's proof and then the accept that it got, until it has been heard again. In Latin-1, to save room. */
+  #lastWords: string | undefined;
+  #proofBytes = 0;
   readonly #security: NasSecurity;
   readonly #context: ProtocolContext;
   readonly #owner: SessionOwner;
@@ -97,10 +101,24 @@ export class DeviceSession implements Session {
     this.#owner.ended(this);
   }
 
+  /** For a protocol whose accept is its last message: if that is lost, the device repeats its proof. */
+  rememberAccept({ lastExchange }: Conversation): void {
+    if (!lastExchange) return;
+    this.#lastWords = Buffer.concat([lastExchange.heard, lastExchange.reply]).toString("latin1");
+    this.#proofBytes = lastExchange.heard.length;
+  }
+
+  acceptAgain(pdu: Buffer): boolean {
+    if (pdu.length !== this.#proofBytes || !this.#lastWords?.startsWith(pdu.toString("latin1"))) return false;
+    this.#owner.transmit(this.address, Buffer.from(this.#lastWords.slice(pdu.length), "latin1"));
+    return true;
+  }
+
   /** Whether the PDU was the device's own. If so, `genuine` runs before anything is done about it. */
   receive(pdu: Buffer, genuine?: () => void): boolean {
     const plain = this.open && openAs(this.#security, SecurityHeader.ciphered, pdu);
     if (!plain) return false;
+    this.#lastWords = undefined;
     genuine?.();
     const key = messageKey(plain);
     if (key === EsmDataTransport.key) this.#owner.received(this, EsmDataTransport.decode(plain).data);

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Policy } from "../protocols/shared/group.ts";
-import { tightenedProtocols } from "../protocols/shared/policy.ts";
+import { tightenedProtocols, withdrawnByRekey } from "../protocols/shared/policy.ts";
 import { checkProfile } from "../subscription/profile.ts";
 import type { Change } from "./change.ts";
 import { readPolicy, recordChange } from "./groups.ts";
@@ -33,7 +33,7 @@ export async function setPolicy(tx: Change, gid: number, policy: Policy): Promis
 
 export async function rekeyGroup(tx: Change, gid: number): Promise<void> {
   await recordChange(tx, gid, "rekey", []);
-  await revise(tx, gid);
+  await revise(tx, gid, { protocols: withdrawnByRekey() });
 }
 
 export async function deleteGroup(tx: Change, gid: number): Promise<void> {

@@ -58,5 +58,5 @@ export async function forEachMessage(protocol, trial) {
       trials++;
     }
   }
-  assert.ok(trials > 20, `only ${trials} messages were tried`);
+  assert.ok(trials > 16, `only ${trials} messages were tried`);
 }

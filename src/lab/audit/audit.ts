@@ -9,6 +9,7 @@ import { crtPlaybook } from "./playbooks/crt-aka.ts";
 import { epsPlaybook } from "./playbooks/eps-aka.ts";
 import { gslPlaybook } from "./playbooks/gsl-aka.ts";
 import { leasePlaybook } from "./playbooks/lease-aka.ts";
+import { lease2Playbook } from "./playbooks/lease2-aka.ts";
 import { rbPlaybook } from "./playbooks/rb-aka.ts";
 import { sePlaybook } from "./playbooks/se-aka.ts";
 import { treePlaybook } from "./playbooks/tree-aka.ts";
@@ -22,6 +23,7 @@ const PLAYBOOKS: Record<string, Playbook> = {
   "gsl-aka": gslPlaybook,
   "rb-aka": rbPlaybook,
   "lease-aka": leasePlaybook,
+  "lease2-aka": lease2Playbook,
 };
 
 export type Verdict = "broken" | "holds" | "does-not-apply";

@@ -63,6 +63,8 @@ export function tightenedProtocols(before: Policy, after: Policy): string[] {
     .map(({ name }) => name);
 }
 
+export const withdrawnByRekey = (): string[] => protocols.filter((each) => each.rekeyWithdraws).map(({ name }) => name);
+
 function parseSetting(text: string): Setting {
   if (text === "true" || text === "false") return text === "true";
   return /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;

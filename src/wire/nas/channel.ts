@@ -1,6 +1,7 @@
 import { MusterError } from "../../core/errors.ts";
+import { AES_ALGORITHM } from "./capability.ts";
 import { EsmDataTransport } from "./esm.ts";
-import { headerType, type NasSecurity, SecurityHeader } from "./security.ts";
+import { headerType, NasSecurity, SecurityHeader } from "./security.ts";
 
 export const MAX_DATA_BYTES = 60_000;
 
@@ -8,6 +9,10 @@ export const MAX_DATA_BYTES = 60_000;
 export function openAs(security: NasSecurity, type: number, pdu: Buffer): Buffer | undefined {
   return headerType(pdu) === type ? security.unprotect(pdu) : undefined;
 }
+
+/** The context of a session whose protocol has confirmed the key itself. The algorithms are 128-EEA2 and 128-EIA2. */
+export const keysOnly = (kasme: Buffer, side: "device" | "serving"): NasSecurity =>
+  new NasSecurity(kasme, side, AES_ALGORITHM, false);
 
 export function protectData(security: NasSecurity, data: Uint8Array | string): Buffer {
   const bytes = Buffer.from(data as Uint8Array);

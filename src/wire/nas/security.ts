@@ -59,11 +59,13 @@ export class NasSecurity {
   /** Dropped after the attach, so that a session holds no native memory. */
   #attach: { macsLeft: number; eia2: Eia2; streams: Buffer | undefined } | undefined;
 
-  constructor(kasme: Buffer, side: "device" | "serving", eea: number = 2) {
+  /** `attaching` prepares for the messages from the Security Mode Command to Attach Complete. */
+  constructor(kasme: Buffer, side: "device" | "serving", eea: number = 2, attaching: boolean = true) {
     if (eea !== 0 && eea !== 2) throw new MusterError("invalid-argument", `EEA${eea} is not supported; use EEA2`);
     const { kNasEnc, kNasInt } = deriveNasKeys(kasme, eea);
     this.#keys = (eea === 0 ? kNasInt : join(kNasInt, kNasEnc)).toString("latin1");
     this.#direction = side === "device" ? 0 : 1;
+    if (!attaching) return;
     const streams = eea === 0 ? undefined : eea2Streams(kNasEnc, BEARER, ATTACH_CIPHERED, STREAM_BYTES);
     this.#attach = { macsLeft: ATTACH_MACS, eia2: new Eia2(kNasInt), streams };
   }

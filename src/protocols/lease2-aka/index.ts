@@ -1,0 +1,19 @@
+import type { Protocol } from "../protocol.ts";
+import { upkeepOf } from "../shared/leases/leases.ts";
+import { attach } from "./device.ts";
+import { handlers, type Lease2Settings, provision, settings } from "./home.ts";
+import { RecoveryRequest, Request, scheme, vocabulary } from "./messages.ts";
+import { authenticate } from "./serving.ts";
+import type { Lease2State } from "./state.ts";
+
+export const lease2Aka: Protocol<Lease2State, Lease2Settings> = {
+  name: "lease2-aka",
+  summary: "Recommended: a leased key for each member, with forward secrecy and no identity that repeats",
+  vocabulary,
+  repairs: {},
+  settings,
+  rekeyWithdraws: true,
+  device: { attach },
+  serving: { opens: [Request, RecoveryRequest], authenticate, ...upkeepOf(scheme) },
+  home: { handlers, provision },
+};
