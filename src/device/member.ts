@@ -1,7 +1,7 @@
 import type { Env, Random } from "../core/env.ts";
 import { type Role, sleep } from "../core/task.ts";
 import type { SubscriberKey } from "../crypto/algorithm.ts";
-import type { MemberIo, Membership, Protocol } from "../protocols/protocol.ts";
+import type { MemberIo, Membership, Protocol, Uplink } from "../protocols/protocol.ts";
 import type { Credentials } from "../protocols/shared/credentials.ts";
 import type { Location } from "../wire/nas/location.ts";
 import { LocalPort } from "./local.ts";
@@ -16,6 +16,11 @@ export interface DeviceSetting {
   onChange?(credentials: Credentials): void;
 }
 
+export interface HostSession {
+  readonly secret: Buffer;
+  sendProtected(plain: Buffer): void;
+}
+
 /** The device that a role runs on. */
 export interface Host {
   readonly id: number;
@@ -23,6 +28,7 @@ export interface Host {
   readonly credentials: Credentials;
   sendLocal(to: number | undefined, pdu: Buffer): void;
   startRelaying(): void;
+  readonly session: HostSession | undefined;
 }
 
 /** A role's view of its device and of the local link. */
@@ -33,6 +39,8 @@ export class MemberContext implements MemberIo<unknown> {
   readonly repaired: (repair: string) => boolean;
   /** Made on first use, since most protocols have no local link. */
   port: LocalPort | undefined;
+  /** Likewise, for what the node sends in the session. */
+  inbox: LocalPort | undefined;
   protected readonly device: Host;
 
   constructor(device: Host) {
@@ -51,6 +59,17 @@ export class MemberContext implements MemberIo<unknown> {
     const { device } = this;
     this.port ??= new LocalPort(device.setting.env, device.id, (to, pdu): void => device.sendLocal(to, pdu));
     return this.port;
+  }
+
+  get uplink(): Uplink | undefined {
+    const { session, setting } = this.device;
+    if (!session) return undefined;
+    this.inbox ??= new LocalPort(setting.env, 0, (): void => {});
+    return {
+      secret: session.secret,
+      send: (message, fields): void => session.sendProtected(message.encode(fields)),
+      receive: this.inbox.receive.bind(this.inbox),
+    };
   }
 
   get state(): unknown {

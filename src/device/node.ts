@@ -2,7 +2,7 @@ import { randomFraction } from "../core/env.ts";
 import { hasCode, MusterError } from "../core/errors.ts";
 import { type Role, sleep, Task, toPromise } from "../core/task.ts";
 import type { Credentials } from "../protocols/shared/credentials.ts";
-import { keysOnly, openAs, protectData } from "../wire/nas/channel.ts";
+import { keysOnly, openAs, protectData, secretOf } from "../wire/nas/channel.ts";
 import { Conversation, T3410, T3411, T3460 } from "../wire/nas/conversation.ts";
 import { AttachComplete, DetachAccept, DetachRequest, NetworkDetachRequest } from "../wire/nas/emm.ts";
 import { ESM_DUMMY, EsmDataTransport } from "../wire/nas/esm.ts";
@@ -11,7 +11,7 @@ import { ConfirmRequest, Direct, Relayed, ticketOf } from "../wire/nas/relay.ts"
 import { type NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
 import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
 import { Attempt } from "./attempt.ts";
-import { type DeviceSetting, type Host, MemberContext } from "./member.ts";
+import { type DeviceSetting, type Host, type HostSession, MemberContext } from "./member.ts";
 import { LeaderRelay } from "./relay.ts";
 
 /** The attach attempt counter of TS 24.301 clause 5.5.1.1. */
@@ -50,6 +50,7 @@ export class DeviceNode implements Host {
   #errands: Set<MemberContext> | undefined;
   #conversation: Conversation | undefined;
   #security: NasSecurity | undefined;
+  #session: HostSession | undefined;
   #reassembler: Reassembler | undefined;
   #abort: (() => void) | undefined;
 
@@ -65,6 +66,16 @@ export class DeviceNode implements Host {
 
   get attached(): boolean {
     return this.#security !== undefined;
+  }
+
+  get session(): HostSession | undefined {
+    const security = this.#security;
+    if (!security) return undefined;
+    this.#session ??= {
+      secret: secretOf(security),
+      sendProtected: (plain): void => this.#transmit(security.protect(plain, SecurityHeader.ciphered)),
+    };
+    return this.#session;
   }
 
   /** The last PDU that the attach took, and the reply that a copy of it gets. */
@@ -124,7 +135,7 @@ export class DeviceNode implements Host {
   stop(): void {
     const abort = this.#abort;
     this.#abort = this.#conversation = this.#security = this.#reassembler = undefined;
-    this.#io = this.#relayed = this.#relay = undefined;
+    this.#io = this.#relayed = this.#relay = this.#session = undefined;
     abort?.();
   }
 
@@ -177,7 +188,7 @@ export class DeviceNode implements Host {
       this.#transmit(this.#security.protect(DetachAccept.encode({}), SecurityHeader.ciphered));
       this.stop();
       this.setting.onDetach?.(this);
-    }
+    } else for (const errand of this.#errands ?? []) errand.inbox?.deliver(0, plain);
     return true;
   }
 

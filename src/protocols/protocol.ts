@@ -59,13 +59,37 @@ export interface Local {
   receive<M extends readonly NasMessage[]>(ms: number, ...expected: M): Role<(OneOf<M> & { from: number }) | undefined>;
 }
 
-/** What a device has without the radio link. */
+/** A device's session with the serving node. What passes in it is protected, and is not retransmitted. */
+export interface Uplink extends Pick<Local, "receive"> {
+  /** Known to the device and the node, for as long as the session lasts. */
+  readonly secret: Buffer;
+  send<T>(message: NasMessage<string, T>, fields: T): void;
+}
+
+/** A session, as the serving node has it. */
+export interface Fellow {
+  readonly secret: Buffer;
+  /** From 1, and higher at each call. */
+  nextSerial(): number;
+}
+
+export interface SessionIo extends Fellow {
+  readonly random: Random;
+  readonly slot: number;
+  reply<T>(message: NasMessage<string, T>, fields: T): void;
+  /** Another member of the group, if it has a session at this node under this protocol. */
+  fellow(slot: number): Fellow | undefined;
+}
+
+/** What a device has outside an attach. */
 export interface MemberIo<State> extends Surroundings {
   readonly imsi: string;
   readonly key: SubscriberKey;
   /** Only a protocol with a home role may use it. */
   readonly group: Membership;
   readonly local: Local;
+  /** While the device is attached. */
+  readonly uplink: Uplink | undefined;
   sleep(ms: number): Role<void>;
   /** What home provisioned, as the role has changed it since. */
   state: State;
@@ -240,6 +264,8 @@ export interface Protocol<State = unknown, Settings = unknown> {
      * fetches all that a member could need.
      */
     restock?(context: ServingContext, gid: number, warm: boolean): Role<void>;
+    /** Sees the protected messages of a session that the node itself has no use for. */
+    inSession?(io: SessionIo, plain: Buffer): void;
     lookupImsi?(context: ServingContext, group: Membership): Role<string>;
   };
   /** Absent where the standard AIR is all that the protocol needs. */

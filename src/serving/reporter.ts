@@ -172,7 +172,7 @@ export class SessionReporter {
     const first = from - (from % 8);
     const bits = Buffer.alloc(Math.ceil((to - first) / 8));
     for (let at = 0; at < 8 * bits.length; at++) {
-      if (this.#parts.sessions.seated(gid, first + at)) (bits[at >> 3] as number) |= 1 << (at & 7);
+      if (this.#parts.sessions.ofSeat(gid, first + at)) (bits[at >> 3] as number) |= 1 << (at & 7);
     }
     return { gid, first, bits };
   }

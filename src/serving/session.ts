@@ -1,9 +1,9 @@
 import { MusterError } from "../core/errors.ts";
 import { toPromise } from "../core/task.ts";
-import type { Identity, ServingOutcome } from "../protocols/protocol.ts";
+import type { Fellow, Identity, Membership, ServingOutcome, SessionIo } from "../protocols/protocol.ts";
 import type { Proof } from "../protocols/shared/reports.ts";
 import type { LinkAddress } from "../wire/link.ts";
-import { openAs, protectData } from "../wire/nas/channel.ts";
+import { openAs, protectData, secretOf } from "../wire/nas/channel.ts";
 import type { Conversation } from "../wire/nas/conversation.ts";
 import { DetachAccept, DetachRequest, NetworkDetachRequest } from "../wire/nas/emm.ts";
 import { EsmDataTransport } from "../wire/nas/esm.ts";
@@ -27,6 +27,7 @@ export interface SessionOwner {
   transmit(address: LinkAddress, pdu: Buffer): void;
   received(session: Session, data: Buffer): void;
   ended(session: DeviceSession): void;
+  readonly sessions: { ofSeat(gid: number, slot: number): DeviceSession | undefined };
 }
 
 /** TS 24.301 clause 9.9.3.7. */
@@ -48,6 +49,7 @@ export class DeviceSession implements Session {
   /** The device's proof and then the accept that it got, until it has been heard again. In Latin-1, to save room. */
   #lastWords: string | undefined;
   #proofBytes = 0;
+  #serial = 0;
   readonly #security: NasSecurity;
   readonly #context: ProtocolContext;
   readonly #owner: SessionOwner;
@@ -125,8 +127,23 @@ export class DeviceSession implements Session {
     else if (key === DetachRequest.key) {
       if (!(DetachRequest.decode(plain).detachType & SWITCH_OFF)) this.#sendPlain(DetachAccept.encode({}));
       this.#owner.ended(this);
-    }
+    } else if (this.identity.group) this.#context.protocol.serving.inSession?.(this.#ioFor(this.identity.group), plain);
     return true;
+  }
+
+  #asFellow(): Fellow {
+    return { secret: secretOf(this.#security), nextSerial: (): number => ++this.#serial };
+  }
+
+  #ioFor({ gid, slot }: Membership): SessionIo {
+    return {
+      ...{ ...this.#asFellow(), slot, random: this.#context.random },
+      reply: (message, fields): void => this.#sendPlain(message.encode(fields)),
+      fellow: (other): Fellow | undefined => {
+        const session = this.#owner.sessions.ofSeat(gid, other);
+        return session && session.#context === this.#context ? session.#asFellow() : undefined;
+      },
+    };
   }
 
   #sendPlain(plain: Buffer): void {

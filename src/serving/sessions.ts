@@ -39,8 +39,8 @@ export class SessionTable {
     return this.#byImsi.get(imsi);
   }
 
-  seated(gid: number, slot: number): boolean {
-    return this.#bySeat.get(gid)?.[slot] !== undefined;
+  ofSeat(gid: number, slot: number): DeviceSession | undefined {
+    return this.#bySeat.get(gid)?.[slot];
   }
 
   ofGroup(gid: number): DeviceSession[] {

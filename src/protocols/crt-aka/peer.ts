@@ -1,22 +1,19 @@
 import { MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
 import type { SubscriberKey } from "../../crypto/algorithm.ts";
-import { equal, requireInteger } from "../../crypto/bytes.ts";
+import { equal } from "../../crypto/bytes.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import { seal, unseal } from "../../crypto/seal.ts";
-import { messageKey, type NasMessage, type Received } from "../../wire/nas/message.ts";
+import { messageKey } from "../../wire/nas/message.ts";
 import type { MemberIo } from "../protocol.ts";
+import { checkMessage, type Delivery, hear, TRIES } from "../shared/peer.ts";
 import { badgeOf } from "./keys.ts";
 import { type MemberKeys, PeerAck, PeerCall, PeerData, PeerOffer } from "./messages.ts";
 import { type CrtState, keysIn } from "./state.ts";
 import { pairwiseKey, secretOf } from "./tree.ts";
 
 type Io = MemberIo<CrtState>;
-type Delivery = { slot: number; data: Buffer };
 
-/** With its header it fits the MTU that the radio link keeps to. */
-const MAX_DATA = 1024;
-const TRIES = 5;
 const WAIT_MS = 400;
 /** An offer is good until this many more have been made. */
 const WINDOW = 65_536;
@@ -55,35 +52,18 @@ function keyWith(
 
 const ackOf = (key: Buffer): Buffer => prf128(key, "crt-aka peer ack");
 
-/** What `use` makes of the first such message that it has a use for. */
-function* hear<Name extends string, T, R>(
-  io: Io,
-  message: NasMessage<Name, T>,
-  use: (heard: Received<Name, T> & { from: number }) => R | undefined | false,
-): Role<R | undefined> {
-  for (const deadline = io.now() + WAIT_MS; ; ) {
-    const heard = yield* io.local.receive(deadline - io.now(), message as NasMessage);
-    if (!heard) return undefined;
-    const result = use(heard as Received<Name, T> & { from: number });
-    if (result) return result;
-  }
-}
-
 /** Ends once the other member has acknowledged the message. */
 export function* send(io: Io, slot: number, data: Buffer): Role<void> {
   const { gid, slot: own } = io.group;
-  requireInteger("A slot", slot, 2 ** 32 - 1);
-  if (slot === own) throw new MusterError("invalid-argument", "a member has no pairwise key with itself");
-  if (data.length > MAX_DATA) {
-    throw new MusterError("limit-exceeded", `a message to a member is at most ${MAX_DATA} bytes`);
-  }
+  checkMessage(io, slot, data);
+  const local = { link: io.local, ms: WAIT_MS };
   const keys = keysIn(io.state);
   if (!keys) throw new MusterError("stale-credentials", "the device has no group keys; attaching brings them");
   const nonce = io.random(16);
   let outOfStep = false;
   for (let tries = 0; tries < TRIES; tries++) {
     io.local.broadcast(PeerCall, { gid, slot, nonce });
-    const offer = yield* hear(io, PeerOffer, (heard) => {
+    const offer = yield* hear(io, local, PeerOffer, (heard) => {
       if (!heard.nonce.equals(nonce)) return undefined;
       outOfStep = heard.epoch !== keys.epoch;
       if (outOfStep && io.repaired("peer-group-key")) return undefined;
@@ -94,7 +74,7 @@ export function* send(io: Io, slot: number, data: Buffer): Role<void> {
     const { key, serial } = offer;
     const sealed = seal(key, io.random(12), data, "peer");
     io.local.send(offer.from, PeerData, { nonce, slot: own, leaf: keys.leaf, badge: keys.badge, serial, sealed });
-    if (yield* hear(io, PeerAck, ({ mac }) => equal(mac, ackOf(key)))) return;
+    if (yield* hear(io, local, PeerAck, ({ mac }) => equal(mac, ackOf(key)))) return;
   }
   throw outOfStep
     ? new MusterError(

@@ -3,6 +3,7 @@ import { upkeepOf } from "../shared/leases/leases.ts";
 import { attach } from "./device.ts";
 import { handlers, type Lease2Settings, provision, settings } from "./home.ts";
 import { RecoveryRequest, Request, scheme, vocabulary } from "./messages.ts";
+import { issue, receive, send } from "./peer.ts";
 import { authenticate } from "./serving.ts";
 import type { Lease2State } from "./state.ts";
 
@@ -13,7 +14,7 @@ export const lease2Aka: Protocol<Lease2State, Lease2Settings> = {
   repairs: {},
   settings,
   rekeyWithdraws: true,
-  device: { attach },
-  serving: { opens: [Request, RecoveryRequest], authenticate, ...upkeepOf(scheme) },
+  device: { attach, peer: { send, receive } },
+  serving: { opens: [Request, RecoveryRequest], authenticate, inSession: issue, ...upkeepOf(scheme) },
   home: { handlers, provision },
 };

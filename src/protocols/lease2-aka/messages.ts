@@ -1,4 +1,4 @@
-import { bytes, flag, octets, optional, struct, u32, type ValueOf } from "../../wire/fields.ts";
+import { bytes, flag, octets, optional, struct, u32, u48, type ValueOf } from "../../wire/fields.ts";
 import { Vocabulary } from "../../wire/vocabulary.ts";
 import { HANDLE_BYTES } from "../shared/handle.ts";
 import { leaseExchange, type Scheme } from "../shared/leases/scheme.ts";
@@ -31,6 +31,19 @@ export const Miss = vocabulary.message(5, "Lease2Miss", { echo: octets(ECHO_BYTE
 const recovery = { gid: u32, handle: octets(HANDLE_BYTES), nonce: octets(16), mac };
 export const RecoveryRequest = vocabulary.message(6, "Lease2RecoveryRequest", recovery);
 export const RecoveryAnswer = vocabulary.message(7, "Lease2RecoveryAnswer", { sealed: bytes });
+
+// In a session: a member asks for a key with another. Without `grant`, that one is not attached here.
+export const PeerAsk = vocabulary.message(8, "Lease2PeerAsk", { slot: u32, nonce: octets(8) });
+export const PeerGrant = vocabulary.message(9, "Lease2PeerGrant", {
+  nonce: octets(8),
+  grant: optional(struct({ key: octets(32), ticket: bytes })),
+});
+/** What a ticket seals for the recipient. `slot` is the sender's. */
+export const ticket = struct({ slot: u32, serial: u48, key: octets(32) });
+
+// On the local link.
+export const PeerData = vocabulary.message(10, "Lease2PeerData", { ticket: bytes, sealed: bytes });
+export const PeerAck = vocabulary.message(11, "Lease2PeerAck", { mac });
 
 /** What a recovery's answer seals. */
 export const recovered = struct({ term, clock: flag, maxJump: u32, id });

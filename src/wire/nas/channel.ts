@@ -14,6 +14,8 @@ export function openAs(security: NasSecurity, type: number, pdu: Buffer): Buffer
 export const keysOnly = (kasme: Buffer, side: "device" | "serving"): NasSecurity =>
   new NasSecurity(kasme, side, AES_ALGORITHM, false);
 
+export const secretOf = (security: NasSecurity): Buffer => security.derive("session secret");
+
 export function protectData(security: NasSecurity, data: Uint8Array | string): Buffer {
   const bytes = Buffer.from(data as Uint8Array);
   if (bytes.length > MAX_DATA_BYTES) {

@@ -1,5 +1,6 @@
 import { MusterError } from "../../core/errors.ts";
 import { equal, join, xor } from "../../crypto/bytes.ts";
+import { prf } from "../../crypto/hash.ts";
 import { deriveNasKeys } from "../../crypto/kdf.ts";
 import { Eia2, eea2, eea2Streams } from "../../crypto/nas-cipher.ts";
 import { EMM } from "./message.ts";
@@ -108,6 +109,11 @@ export class NasSecurity {
     const plain = this.#cipher(headerType(pdu), count, direction, pdu.subarray(MESSAGE_AT));
     this.#rest();
     return plain;
+  }
+
+  /** A key for another use, which lasts as long as this context. */
+  derive(label: string): Buffer {
+    return prf(Buffer.from(this.#keys, "latin1"), label);
   }
 
   #rest(): void {
