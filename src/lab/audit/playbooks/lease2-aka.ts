@@ -3,9 +3,12 @@ import { kasmeOf, leaseKey, transcriptOf } from "../../../protocols/lease2-aka/k
 import { Challenge, Request } from "../../../protocols/lease2-aka/messages.ts";
 import type { Lease2State } from "../../../protocols/lease2-aka/state.ts";
 import { type Playbook, stateOf } from "../attack.ts";
+import { otherArea } from "../proofs.ts";
+import { repeatedShare } from "../secrets.ts";
 import { among } from "../stage.ts";
 
 export const lease2Playbook: Playbook = {
+  tactics: { redirection: [otherArea], "key-leak": [repeatedShare([])] },
   // A share, or nothing, stands in for the secret that the adversary lacks.
   keys: (stage, stolen, heard) =>
     among(heard, Request).flatMap((request) =>
