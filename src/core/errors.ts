@@ -19,6 +19,9 @@ export type ErrorCode =
   | "busy"
   | "timeout"
   | "not-attached"
+  | "no-card"
+  | "card-locked"
+  | "unsupported-card"
   | "closed";
 
 /** Every failure that Muster expects. The message names the cause and never holds a secret. */
