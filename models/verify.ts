@@ -10,7 +10,7 @@ const GIVE_UP_MS = 300_000;
 type Verdict = "holds" | "broken" | "undecided";
 
 const read = (file: string): string => readFileSync(join(HERE, file), "utf8");
-/** A query in goals.pvl, with the comment that names it. */
+/** A query in goals.pvl or a model, with the comment that names it. */
 const QUERY = /^\(\* ([a-z-]+): .*\nquery .*$/gm;
 
 function proverif(library: string, model: string): string {
@@ -38,9 +38,11 @@ function verdictsIn(output: string): Verdict[] {
 
 function goalsOf(model: string, only: readonly string[] | undefined): Record<string, Verdict | undefined> {
   if (!model.includes("choice[")) {
-    const goals = read("goals.pvl").replace(QUERY, (query, name) => (!only || only.includes(name) ? query : ""));
-    const verdicts = verdictsIn(proverif(goals, model));
-    return Object.fromEntries([...goals.matchAll(QUERY)].map(([, name], at) => [name, verdicts[at]]));
+    const asked = `${read("goals.pvl")}\n${model}`.replace(QUERY, (query, name) =>
+      !only || only.includes(name) ? query : "",
+    );
+    const verdicts = verdictsIn(proverif("", asked));
+    return Object.fromEntries([...asked.matchAll(QUERY)].map(([, name], at) => [name, verdicts[at]]));
   }
   // ProVerif takes no query beside an equivalence, and shows an attack on one as a trace.
   const oneSide = model.replace("choice[alice, bob]", "alice").replace(/^process/m, "query event(Finished).\nprocess");
