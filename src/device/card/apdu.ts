@@ -44,6 +44,11 @@ const MAX_ROUNDS = 64;
 
 export const swText = (sw: number): string => sw.toString(16).toUpperCase().padStart(4, "0");
 
+export function requireTimeout(ms: number): void {
+  if (!(ms > 0 && ms < 2 ** 31))
+    throw new MusterError("invalid-argument", "timeoutMs must be a positive number of milliseconds");
+}
+
 /** A command as T=0 has it: with data to send, or with the length that is expected back. */
 export function command(ins: number, p1: number, p2: number, body: Buffer | number): Buffer {
   if (typeof body === "number") return Buffer.from([0, ins, p1, p2, body & 0xff]);

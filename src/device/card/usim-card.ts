@@ -1,7 +1,7 @@
 import { MusterError } from "../../core/errors.ts";
 import { requireLength, uintBytes } from "../../crypto/bytes.ts";
 import type { UsimAnswer } from "../../crypto/usim.ts";
-import { type Card, command, exchange, INS, type Reply, SW, swText } from "./apdu.ts";
+import { type Card, command, exchange, INS, type Reply, requireTimeout, SW, swText } from "./apdu.ts";
 import {
   AKA_CONTEXT,
   decodeAnswer,
@@ -68,9 +68,7 @@ class Session {
   #selected = false;
 
   constructor(card: Card, { pin, timeoutMs = 15_000 }: UsimOptions) {
-    if (!(timeoutMs > 0 && timeoutMs < 2 ** 31)) {
-      throw new MusterError("invalid-argument", "timeoutMs must be a positive number of milliseconds");
-    }
+    requireTimeout(timeoutMs);
     this.#pin = pin === undefined ? undefined : encodePin(pin);
     this.#send = (apdu: Buffer): Promise<Reply> => exchange(card, apdu, timeoutMs);
     this.#shared = shared.get(card) ?? { turn: Promise.resolve(), guard: new PinGuard() };
