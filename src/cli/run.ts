@@ -7,6 +7,7 @@ import { type Contender, contenderNamed, contenders } from "../lab/contenders.ts
 import { pcapTap } from "../lab/meter.ts";
 import { type Result, runProtocol, type Watchers } from "../lab/run.ts";
 import { inWords, type Scenario } from "../lab/scenario.ts";
+import { detailTables, type Table } from "../lab/tables.ts";
 import { Timeline } from "../lab/timeline.ts";
 import { count, duration, size } from "../lab/units.ts";
 import { describeSettings } from "../protocols/shared/policy.ts";
@@ -59,6 +60,12 @@ async function runShowingProgress(protocol: Contender, scenario: Scenario, watch
   }
 }
 
+function detail({ title, head, rows, note }: Table): string[] {
+  const aligns = head.map((_, at) => (at === 0 ? "left" : "right"));
+  const stacked = head.map((cell) => cell.replace(" ", "\n"));
+  return ["", title, table(stacked, rows, aligns), note];
+}
+
 function describe(name: string | undefined, scenario: Scenario, results: readonly Result[]): string {
   const head = ["Protocol", "Got in", "Home\nrequests", "Home\nbytes", "Radio\nbytes", "Median\nwait", "99%\nwithin"];
   const rows = results.map((result) => [
@@ -80,6 +87,7 @@ function describe(name: string | undefined, scenario: Scenario, results: readonl
     scenario.simulate
       ? "Wait: from waking to being accepted. It counts time on the links, and none for computing."
       : "Wait: from waking to being accepted. One process plays every part here, so it includes their computing.",
+    ...detailTables(results).flatMap(detail),
   ].join("\n");
 }
 
@@ -118,7 +126,8 @@ export function addRun(program: Command): void {
   examples(command, [
     "muster run --protocol all --devices 1000 --home-rtt 100",
     "muster run --scenario satellite --report satellite.html",
-    "muster run --protocol eps-aka,tree-aka --devices 30000 --arrival beta --home-rate 256000 --simulate",
+    "muster run --scenario handover --protocol lease2-aka --lost-clocks",
+    "muster run --protocol eps-aka,lease2-aka --devices 30000 --arrival beta --home-rate 256000 --simulate",
     "muster run --protocol tree-aka --set tree-aka.depth=3 --loss 0.1 --json",
   ]);
 }

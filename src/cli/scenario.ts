@@ -6,7 +6,7 @@ import { z } from "zod";
 import { MusterError } from "../core/errors.ts";
 import type { Arrival } from "../device/fleet.ts";
 import { contenders, DEFAULT_PREFETCH } from "../lab/contenders.ts";
-import { type Outage, type Scenario, SIMULATED_RADIO_RTT_MS } from "../lab/scenario.ts";
+import { DEFAULT_ATTEMPTS, type Outage, type Scenario, SIMULATED_RADIO_RTT_MS } from "../lab/scenario.ts";
 import { MAX_PREFETCH } from "../protocols/shared/stock.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
 import { withFile } from "./config.ts";
@@ -16,6 +16,7 @@ import { decimal, integer, list, plmn } from "./options.ts";
 const MAX_DEVICES = 2_000_000;
 const MAX_GROUP_SIZE = 50_000;
 const MAX_NETWORKS = 16;
+const MAX_TAC = 0xfffd;
 const MAX_SECONDS = 30 * 86_400;
 const SHIPPED = fileURLToPath(new URL("../../scenarios", import.meta.url));
 /** Flags about the command's input and output, which a scenario cannot set. */
@@ -37,6 +38,10 @@ export interface ScenarioOptions {
   window: number;
   networks?: string[];
   outages?: Outage[];
+  warm?: boolean;
+  age?: number;
+  lostClocks?: boolean;
+  attempts?: number;
   retransmit?: number;
   simulate?: boolean;
   seed: number;
@@ -47,8 +52,15 @@ export interface ScenarioOptions {
 
 const shippedNames = (): string[] => readdirSync(SHIPPED).map((file) => file.replace(/\.yaml$/, ""));
 
+function place(text: string): string {
+  const [network = "", tac = "1", ...rest] = text.trim().split("/");
+  if (rest.length > 0) throw new InvalidArgumentError("Write PLMN or PLMN/TAC, such as 00102/2.");
+  const area = integer(1, MAX_TAC)(tac);
+  return area === 1 ? plmn(network) : `${plmn(network)}/${area}`;
+}
+
 function networks(text: string): string[] {
-  const plmns = text.split(",").map((each) => plmn(each.trim()));
+  const plmns = text.split(",").map(place);
   if (plmns.length > MAX_NETWORKS) throw new InvalidArgumentError(`Give at most ${MAX_NETWORKS} networks.`);
   return plmns;
 }
@@ -64,7 +76,7 @@ function outages(text: string): Outage[] {
 
 export function withScenarioFlags(command: Command): Command {
   command
-    .option("--scenario <file|name>", "the flags below as YAML; or power-cut, roaming or satellite. Flags override it")
+    .option("--scenario <file|name>", "the flags below as YAML; or handover, power-cut, roaming or satellite. Flags override it")
     .option("--protocol <a,b|all>", `of ${contenders.map(({ name }) => name).join(", ")} (default: all)`, list)
     .option("--devices <n>", "the size of the fleet", integer(1, MAX_DEVICES), 1000)
     .option("--group-size <n>", "devices in each group", integer(1, MAX_GROUP_SIZE), 1000)
@@ -81,11 +93,15 @@ export function withScenarioFlags(command: Command): Command {
     )
     .option("--simulate", "run in simulated time, without sockets")
     .option(
-      "--networks <plmn,plmn>",
-      "when simulated, the serving networks that the fleet visits, one a round",
+      "--networks <plmn,plmn/tac>",
+      "when simulated, the serving nodes that the fleet visits, one a round",
       networks,
     )
     .option("--outages <from-to,from-to>", "when simulated, the seconds in which the link to home is down", outages)
+    .option("--warm", "when simulated, the nodes fetch every group's grants before the first round")
+    .option("--age <seconds>", "when simulated, the time from provisioning to the first round", decimal(0, MAX_SECONDS))
+    .option("--lost-clocks", "the devices' clocks restart at 1970 before each round")
+    .option("--attempts <n>", `a device's tries in one round (default: ${DEFAULT_ATTEMPTS})`, integer(1, 1000))
     .option("--seed <n>", "the same seed repeats a simulated run", integer(0), 1)
     .option("--as-published", "turn Muster's repairs to the papers' protocols off")
     .option(
@@ -110,11 +126,13 @@ export async function withScenario<T extends ScenarioOptions>(command: Command):
 
 export function scenarioOf(options: ScenarioOptions): Scenario {
   const { devices, rounds, homeRate, loss, arrival, seed, prefetch, simulate = false, asPublished = false } = options;
-  if (!simulate && (options.networks || options.outages)) {
-    throw new MusterError("invalid-argument", "--networks and --outages need --simulate");
+  const { warm, age, lostClocks, attempts } = options;
+  if (!simulate && (options.networks || options.outages || warm || age)) {
+    throw new MusterError("invalid-argument", "--networks, --outages, --warm and --age need --simulate");
   }
   return {
     ...{ devices, rounds, homeRate, loss, arrival, seed, prefetch, simulate, asPublished },
+    ...{ warm, ageMs: age && age * 1000, lostClocks, attempts },
     groupSize: Math.min(options.groupSize, devices),
     intervalMs: options.interval * 1000,
     homeRttMs: options.homeRtt,

@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { requireInteger } from "./bytes.ts";
+import { counted } from "./operations.ts";
 
 const BLOCK = 64;
 const DIGEST = 32;
@@ -27,6 +28,7 @@ function innerFor(length: number): Buffer {
 
 /** RFC 2104 as two one-shot hashes, which is quicker than `createHmac` for short messages. */
 function finishHmac(key: Buffer, inner: Buffer): Buffer {
+  if (counted) counted.hmac++;
   const short = key.length > BLOCK ? sha256(key) : key;
   for (let i = 0; i < BLOCK; i++) {
     const octet = i < short.length ? (short[i] ?? 0) : 0;
@@ -37,6 +39,7 @@ function finishHmac(key: Buffer, inner: Buffer): Buffer {
 }
 
 export function sha256(...parts: Buffer[]): Buffer {
+  if (counted) counted.sha256++;
   return digest(parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts));
 }
 

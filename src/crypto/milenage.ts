@@ -1,5 +1,6 @@
 import { type Cipher, createCipheriv } from "node:crypto";
 import { requireLength, xor } from "./bytes.ts";
+import { countAes } from "./operations.ts";
 
 /** TS 35.206, clause 4.1: the rotations r1 to r5 in octets, and the last octets of c1 to c5. */
 const R = [8, 0, 4, 8, 12] as const;
@@ -93,6 +94,7 @@ export class Milenage {
       }
       blocks[end + 15] = (blocks[end + 15] ?? 0) ^ (C[n - 1] ?? 0);
     }
+    countAes(firstBlock.length + end);
     const out = aes.update(firstBlocks[end / 16 - 1] as Buffer);
     for (let i = 0; i < end; i++) out[i] = (out[i] ?? 0) ^ (opc[i & 15] ?? 0);
     return out;

@@ -1,5 +1,6 @@
 import { type Cipher, createCipheriv } from "node:crypto";
 import { requireInteger, requireLength } from "./bytes.ts";
+import { countAes } from "./operations.ts";
 
 const ZERO = Buffer.alloc(16);
 const [K1, K2, CHAIN] = [0, 16, 32];
@@ -49,6 +50,7 @@ export function eea2(
 ): Buffer {
   requireLength("A ciphering key", key, 16);
   requireBits(data, bits);
+  countAes(data.length);
   const out = createCipheriv("aes-128-ctr", key, startBlock(count, bearer, direction, 16)).update(data);
   clearSpareBits(out, bits);
   return out;
@@ -70,6 +72,7 @@ export function eea2Streams(
       counters[at + 15] = block;
     }
   }
+  countAes(counters.length);
   return createCipheriv("aes-128-ecb", key, null).update(counters);
 }
 
@@ -82,6 +85,7 @@ export class Eia2 {
   constructor(key: Buffer) {
     requireLength("An integrity key", key, 16);
     this.#cbc = createCipheriv("aes-128-cbc", key, ZERO);
+    countAes(ZERO.length);
     const l = this.#cbc.update(ZERO);
     this.#blocks.set(l, CHAIN);
     this.#blocks.set(double(l), K1);
@@ -102,6 +106,7 @@ export class Eia2 {
     // Adding the last output to the first block cancels the chaining from it.
     mixIn(m, 0, blocks, CHAIN);
     mixIn(m, m.length - 16, blocks, padded ? K2 : K1);
+    countAes(m.length);
     const out = this.#cbc.update(m);
     for (let i = 0; i < 16; i++) blocks[CHAIN + i] = out[m.length - 16 + i] ?? 0;
     return out.subarray(-16, -12);

@@ -1,6 +1,7 @@
 import { createPrivateKey, createPublicKey, diffieHellman, type KeyObject, type PrivateKeyInput } from "node:crypto";
 import { MusterError } from "../core/errors.ts";
 import { requireLength } from "./bytes.ts";
+import { counted } from "./operations.ts";
 
 type Import = (secret: Buffer) => KeyObject;
 
@@ -34,6 +35,7 @@ export class X25519 {
 
   constructor(secret: Buffer) {
     requireLength("An X25519 private key", secret, 32);
+    if (counted) counted.x25519++;
     importPrivate ??= IMPORTS.find(works) ?? importPkcs8;
     this.#privateKey = importPrivate(secret);
     this.publicKey = Buffer.from(this.#privateKey.export({ format: "jwk" }).x as string, "base64url");
@@ -41,6 +43,7 @@ export class X25519 {
 
   /** Throws `authentication-failed` for a share of small order, which would make the secret public. */
   sharedSecret(share: Buffer): Buffer {
+    if (counted) counted.x25519++;
     try {
       const key = { kty: "OKP", crv: "X25519", x: share.toString("base64url") };
       return diffieHellman({ privateKey: this.#privateKey, publicKey: createPublicKey({ key, format: "jwk" }) });

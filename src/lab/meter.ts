@@ -41,6 +41,8 @@ export function pcapTap(pcap: PcapWriter, connection: number): Tap {
 /** Counts what is put on each link, whether or not it arrives. It sees bytes only, never a role. */
 export class Meter {
   homeRequests = 0;
+  /** Requests for keys that found the link down. */
+  unsentRequests = 0;
   readonly home = new Traffic();
   /** Radio PDUs of the AKA exchange. */
   readonly aka = new Traffic();
@@ -57,6 +59,10 @@ export class Meter {
     this.home.add(message);
     if (toHome && asksForKeys(message)) this.homeRequests++;
     for (const tap of this.#taps) tap.diameter?.(now, toHome, message);
+  }
+
+  unsent(request: Buffer): void {
+    if (asksForKeys(request)) this.unsentRequests++;
   }
 
   radio(now: number, uplink: boolean, device: number, pdu: Buffer): void {

@@ -9,6 +9,8 @@ import { DEFAULT_PLMN } from "../wire/nas/location.ts";
 
 export const labImsi = (index: number): string => DEFAULT_PLMN + String(index + 1).padStart(10, "0");
 
+export const labGroup = (index: number): string => `group-${index + 1}`;
+
 export function* labSubscribers(env: Env, from: number, to: number): Iterable<NewSubscriber> {
   for (let index = from; index < to; index++) {
     const key = { algorithm: "milenage", k: env.random(16), opc: env.random(16) } as const;
@@ -30,7 +32,7 @@ export async function* populate(store: Store, env: Env, population: Population):
     const subscribers = [...labSubscribers(env, from, Math.min(from + groupSize, devices))];
     await store.putSubscribers(subscribers);
     const imsis = subscribers.map(({ imsi }) => imsi);
-    const group = await store.createGroup(`group-${from / groupSize + 1}`, policy, { imsis });
+    const group = await store.createGroup(labGroup(from / groupSize), policy, { imsis });
     yield* credentialsOf(store, group, { env, unrepaired });
   }
 }

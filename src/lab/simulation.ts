@@ -74,8 +74,9 @@ export class Site {
     this.#nodeOptions = {
       unrepaired: simulation.options.unrepaired,
       env,
-      home: edge ? simulation.edge(plmn) : simulation.connect(identity),
+      home: edge ? simulation.edge(plmn, name && `edge.${name}`, options.warm) : simulation.connect(identity),
       ...options,
+      ...(edge && { warm: undefined }),
       location: this.location,
       identity,
       radio: {
@@ -155,10 +156,10 @@ export class Simulation {
   }
 
   /** An edge beside a serving node, and the node's link to it. */
-  edge(plmn: string): HomeLink {
+  edge(plmn: string, originHost?: string, warm?: readonly string[]): HomeLink {
     const { env } = this;
-    const identity = edgeIdentity({ plmn });
-    const node = new EdgeNode({ env, identity, home: this.connect(identity), peers: () => [] });
+    const identity = edgeIdentity({ plmn, originHost });
+    const node = new EdgeNode({ env, identity, warm, home: this.connect(identity), peers: () => [] });
     return {
       realm: identity.originRealm,
       request(message, done): void {
@@ -204,7 +205,11 @@ export class Simulation {
         place ??= this.#ends.length;
         this.#ends[place] = end;
       },
-      request: (message, done): void => (this.homeUp ? shaped.request(message, done) : down(done)),
+      request: (message, done): void => {
+        if (this.homeUp) return shaped.request(message, done);
+        this.meter.unsent(message);
+        down(done);
+      },
     };
   }
 

@@ -11,9 +11,11 @@ export interface Testbed {
   readonly serving: ServingNode;
   /** The devices' end of the radio link. */
   readonly radio: RadioLink<number>;
+  /** Lets the time pass between provisioning and the first round, in which warmed nodes fetch their grants. */
+  prepare?(): Promise<void>;
   /** The first round starts: outages count from now. */
   begin?(): void;
-  /** Turns `serving` and `radio` to the network of this round, and says where that is. */
+  /** Turns `serving` and `radio` to the node of this round, and says where that is. */
   visit?(round: number): Location;
   until<T>(goal: Promise<T>): Promise<T>;
   close(): Promise<void>;

@@ -1,6 +1,7 @@
 import { html, raw } from "hono/html";
 import { papers, remarkOn } from "../model/model.ts";
 import { inWords } from "../scenario.ts";
+import { detailTables, type Table } from "../tables.ts";
 import { count, duration, size } from "../units.ts";
 import type { Chart } from "./chart.ts";
 import type { Html } from "./markup.ts";
@@ -39,6 +40,13 @@ function adviceSection({ advice }: Study): Html {
 </section>`;
 }
 
+function detail({ title, head, rows, note }: Table): Html {
+  const cells = rows.map(([protocol, ...figures]) => [named(protocol), ...figures]);
+  return html`<h3>${title}</h3>
+${grid(head, cells, 1)}
+<p class="note">${note}</p>`;
+}
+
 function runSection(study: Study): Html {
   const head = [
     "Protocol",
@@ -62,6 +70,7 @@ function runSection(study: Study): Html {
 ${grid(head, rows, 1)}
 <p class="note">Counted from the messages that passed. Local bytes go between members and their leader.
 ${study.scenario.simulate ? "Waits count time on the links, and none for computing." : "One process played every part, so waits include their computing."}</p>
+${detailTables(study.results).map(detail)}
 <h3>The storm over time</h3>
 ${legend(study)}
 <div class="plots two">
