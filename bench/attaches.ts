@@ -13,8 +13,8 @@ import { ESM_DUMMY } from "../src/wire/nas/esm.ts";
 import { locationOf } from "../src/wire/nas/location.ts";
 import { NasSecurity, SecurityHeader } from "../src/wire/nas/security.ts";
 
-/** Yields each uplink PDU and is given the reply; returns the last, which has none. */
-export type Script = Generator<Buffer, Buffer, Buffer>;
+/** Yields each uplink PDU and is given the reply; returns the last if that has none. */
+export type Script = Generator<Buffer, Buffer | undefined, Buffer>;
 
 const LATE_MS = 5000;
 
@@ -56,7 +56,7 @@ export async function driveAttaches(
 
   function step(device: number, script: Script, reply: Buffer): void {
     const { done, value: pdu } = script.next(reply);
-    socket.send(encodeGsmtap({ device, uplink: true, pdu }));
+    if (pdu) socket.send(encodeGsmtap({ device, uplink: true, pdu }));
     if (!done) return;
     running.delete(device);
     if (performance.now() - start < seconds * 1000) begin();

@@ -2,17 +2,20 @@ import { cpus, totalmem } from "node:os";
 import { messageOf } from "../src/core/errors.ts";
 import { benchBarring } from "./barring.ts";
 import { targetsMissed } from "./figures.ts";
+import { benchFlood } from "./flood.ts";
 import { benchHome } from "./home.ts";
 import { benchImport } from "./import.ts";
 import { benchCrt, benchMillion } from "./lab.ts";
 import { benchPostgres } from "./postgres.ts";
-import { benchServing } from "./serving.ts";
+import { benchOverhead, benchServing } from "./serving.ts";
 import { benchSoak } from "./soak.ts";
 import { benchStorm } from "./storm.ts";
 
 const SECTIONS: Record<string, () => Promise<void>> = {
   home: benchHome,
   serving: benchServing,
+  overhead: benchOverhead,
+  flood: benchFlood,
   storm: benchStorm,
   barring: benchBarring,
   postgres: benchPostgres,

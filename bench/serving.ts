@@ -4,6 +4,7 @@ import { parseCredentials } from "../src/protocols/shared/credentials.ts";
 import { encodeGsmtap } from "../src/wire/gsmtap.ts";
 import { driveAttaches, leaseDevice, type Script } from "./attaches.ts";
 import { figure, heading, median, target, whole } from "./figures.ts";
+import { lease2Device } from "./lease2-device.ts";
 import { provision, startNetwork } from "./network.ts";
 import { Subject } from "./processes.ts";
 
@@ -17,7 +18,7 @@ async function record(address: string, device: () => Script): Promise<{ up: Buff
   function* recording(): Script {
     const script = device();
     for (let next = script.next(); ; next = script.next(down.at(-1) as Buffer)) {
-      up.push(next.value);
+      up.push(next.value as Buffer);
       if (next.done) return next.value;
       down.push(yield next.value);
     }
@@ -34,6 +35,22 @@ function startBare(up: Buffer[], down: Buffer[]): Subject {
 }
 
 export async function benchServing(): Promise<void> {
+  heading(`Serving: lease2-aka, ${whole(DEVICES)} devices in turn, ${LOAD.inFlight} at a time`);
+  const { db, credentials } = await provision("serving2", DEVICES, ["lease2-aka"]);
+  const devices = readFileSync(credentials, "utf8").trim().split("\n").map(parseCredentials).map(lease2Device);
+  const { address, serving, stop } = await startNetwork(db);
+  await driveAttaches(address, devices, LOAD);
+  const before = serving.cpuSeconds();
+  const turns: { attaches: number; perSecond: number }[] = [];
+  for (let turn = 0; turn < TURNS; turn++) turns.push(await driveAttaches(address, devices, LOAD));
+  const perCpuSecond = turns.reduce((sum, { attaches }) => sum + attaches, 0) / (serving.cpuSeconds() - before);
+  await stop();
+  const rate = median(turns.map(({ perSecond }) => perSecond));
+  figure("muster serving", `${whole(rate)} attaches/s, ${whole(perCpuSecond)} per CPU-second`);
+}
+
+/** Without X25519, what is left is Muster's own overhead. */
+export async function benchOverhead(): Promise<void> {
   heading(`Serving: lease-aka with its confirmation, ${whole(DEVICES)} devices in turn, ${LOAD.inFlight} at a time`);
   const { db, credentials } = await provision("serving", DEVICES, ["lease-aka"]);
   const devices = readFileSync(credentials, "utf8").trim().split("\n").map(parseCredentials).map(leaseDevice);

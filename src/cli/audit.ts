@@ -121,7 +121,7 @@ export function addAudit(program: Command): void {
   examples(command, [
     "muster audit",
     "muster audit --trace rb-aka/reflection --fields",
-    "muster audit --protocol lease-aka --effort 20",
+    "muster audit --protocol lease2-aka --effort 20",
     "muster audit --trace gsl-aka/active-tracking --without gsl-aka/concealed-refresh",
   ]);
 }

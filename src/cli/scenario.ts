@@ -76,7 +76,10 @@ function outages(text: string): Outage[] {
 
 export function withScenarioFlags(command: Command): Command {
   command
-    .option("--scenario <file|name>", "the flags below as YAML; or handover, power-cut, roaming or satellite. Flags override it")
+    .option(
+      "--scenario <file|name>",
+      "the flags below as YAML; or handover, power-cut, roaming or satellite. Flags override it",
+    )
     .option("--protocol <a,b|all>", `of ${contenders.map(({ name }) => name).join(", ")} (default: all)`, list)
     .option("--devices <n>", "the size of the fleet", integer(1, MAX_DEVICES), 1000)
     .option("--group-size <n>", "devices in each group", integer(1, MAX_GROUP_SIZE), 1000)

@@ -2,6 +2,7 @@ import { createCipheriv, createECDH } from "node:crypto";
 import { MusterError } from "../core/errors.ts";
 import { equal, requireLength } from "./bytes.ts";
 import { hmac, sha256 } from "./hash.ts";
+import { countAes } from "./operations.ts";
 import { X25519 } from "./x25519.ts";
 
 /** The ECIES profiles of TS 33.501 annex C.3.4: A is over X25519, B over P-256 with compressed points. */
@@ -45,8 +46,10 @@ function keysFor(own: KeyPair, peer: Buffer, ephemeral: Buffer): { cipher: Buffe
 }
 
 /** `keys` is the AES key and then the initial counter block. */
-const ctr = (keys: Buffer, data: Buffer): Buffer =>
-  createCipheriv("aes-128-ctr", keys.subarray(0, 16), keys.subarray(16)).update(data);
+function ctr(keys: Buffer, data: Buffer): Buffer {
+  countAes(data.length);
+  return createCipheriv("aes-128-ctr", keys.subarray(0, 16), keys.subarray(16)).update(data);
+}
 
 const tagOf = (key: Buffer, ciphertext: Buffer): Buffer => hmac(key, ciphertext).subarray(0, TAG_BYTES);
 

@@ -24,7 +24,9 @@ export async function openSimulated(options: Options): Promise<Testbed> {
   const { env, store, meter } = simulation;
   const groups = Math.ceil(options.devices / options.groupSize);
   const warm = options.warm ? Array.from({ length: groups }, (_, index) => labGroup(index)) : undefined;
-  const sites = new Map([...new Set(networks)].map((place) => [place, simulation.site({ ...nodeAt(place), retransmitMs, edge, warm })]));
+  const sites = new Map(
+    [...new Set(networks)].map((place) => [place, simulation.site({ ...nodeAt(place), retransmitMs, edge, warm })]),
+  );
   const siteOf = (round: number): Site => sites.get(networks[round % networks.length] as string) as Site;
   let site = siteOf(0);
   let faults = 0;

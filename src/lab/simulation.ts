@@ -156,7 +156,8 @@ export class Simulation {
   }
 
   /** An edge beside a serving node, and the node's link to it. */
-  edge(plmn: string, originHost?: string, warm?: readonly string[]): HomeLink {
+  edge(plmn: string, originHost?: string, groups: readonly string[] = []): HomeLink {
+    const warm = groups.map((name) => ({ name, plmn }));
     const { env } = this;
     const identity = edgeIdentity({ plmn, originHost });
     const node = new EdgeNode({ env, identity, warm, home: this.connect(identity), peers: () => [] });
@@ -206,9 +207,11 @@ export class Simulation {
         this.#ends[place] = end;
       },
       request: (message, done): void => {
-        if (this.homeUp) return shaped.request(message, done);
-        this.meter.unsent(message);
-        down(done);
+        if (this.homeUp) shaped.request(message, done);
+        else {
+          this.meter.unsent(message);
+          down(done);
+        }
       },
     };
   }

@@ -41,7 +41,7 @@ function stopTable(results: readonly Result[]): Table[] {
       title: "Stop by stop",
       head: ["Protocol", "Stop", "Node", "Got in", "Asked home"],
       rows,
-      note: "Asked home: requests for keys during the stop, whether or not the link was up. Warming comes before the first.",
+      note: "Asked home: requests for keys during the stop, whether or not the link was up. The totals above include warming.",
     },
   ];
 }

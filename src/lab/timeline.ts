@@ -11,7 +11,8 @@ export interface Moment {
 
 /** How a run went over time, in bounded memory: its bins widen as the run goes on. */
 export class Timeline implements Tap {
-  #start = 0;
+  /** What comes before the start, such as warming, counts at its first moment. */
+  #start = Number.POSITIVE_INFINITY;
   #binMs = 2;
   #bins: { attached: number; homeBytes: number }[] = [];
 

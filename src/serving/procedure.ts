@@ -70,7 +70,7 @@ export class Procedure implements ServingIo {
   }
 
   *askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A & Revised> {
-    this.#charge(request as Claim);
+    this.#charge(request as Claim, exchange.name);
     const answer = yield* this.context.askHome(exchange, request);
     this.#revision = Math.min(answer.revision, this.#revision ?? answer.revision);
     return answer;
@@ -125,8 +125,9 @@ export class Procedure implements ServingIo {
     this.#requests = 0;
   }
 
-  #charge({ imsi, gid }: Claim): void {
-    const claim = (): string => JSON.stringify([this.context.protocol.name, this.claimed, imsi, gid]);
+  /** The exchange is part of the claim, or forged recoveries could use up the turns of a group's first lease. */
+  #charge({ imsi, gid }: Claim, exchange?: string): void {
+    const claim = (): string => JSON.stringify([this.context.protocol.name, exchange, this.claimed, imsi, gid]);
     this.#pass ??= this.context.parts.guard.admit(claim);
     if (!this.#pass) throw new MusterError("busy", "too many attaches are failing to ask home about this one yet");
     this.#requests++;

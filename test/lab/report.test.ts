@@ -81,7 +81,8 @@ test("a ledger accounts for every byte that the meter counted", async () => {
 test("a chart names every message of every protocol", async () => {
   for (const protocol of protocols) {
     const names = (await chartOf(protocol, simpleScenario(2))).arrows.map(({ name }) => name).join();
-    assert.match(names, /Request.*Answer.*SecurityModeCommand.*AttachComplete/);
+    const end = protocol.name === "lease2-aka" ? "Lease2Proof.*Lease2Accept" : "SecurityModeCommand.*AttachComplete";
+    assert.match(names, new RegExp(`Request.*Answer.*${end}`));
     assert.doesNotMatch(names, /Malformed|Protected|Command \d/);
   }
 });

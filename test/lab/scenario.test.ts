@@ -47,7 +47,7 @@ test("a timeline keeps its totals however long the run", () => {
 for (const name of ["power-cut", "roaming", "satellite"]) {
   test(`the ${name} scenario runs, and flags override it`, async () => {
     const { stdout, stderr } = await muster(
-      `run --scenario ${name} --devices 4 --protocol lease-aka --json`.split(" "),
+      `run --scenario ${name} --devices 4 --protocol lease2-aka --json`.split(" "),
     );
     assert.equal(stderr, "");
     const [{ devices, rounds, authenticated }] = JSON.parse(stdout);

@@ -132,13 +132,14 @@ const CUT_OFF_MS = {
   "rb-aka": HOUR + HOUR + 300_000,
   // An epoch, the eighth of one by which it is fetched ahead, and the skew.
   "lease-aka": HOUR + HOUR / 8 + 300_000,
+  "lease2-aka": HOUR + HOUR / 8 + 300_000,
 };
 
 for (const name of protocolNames) {
   test(`${name}: a node that is cut off admits a removed member until the stated bound, and no longer`, async (t) => {
     const world = await openWorld(t, name, 1, { policy: { grantSeconds: 3600 } });
     const bound = CUT_OFF_MS[name] ?? 0;
-    const worstMoment = name === "lease-aka" ? HOUR - HOUR / 8 + 1000 : 301_000 * Number(name !== "rb-aka") + 1000;
+    const worstMoment = name.startsWith("lease") ? HOUR - HOUR / 8 + 1000 : 301_000 * Number(name !== "rb-aka") + 1000;
     await world.env.advance((HOUR + worstMoment - (world.env.now() % HOUR)) % HOUR);
     await assertAllIn(world);
     await world.env.advance(11_000);

@@ -171,6 +171,12 @@ export class Stage {
     await this.#world.simulation.store.removeMembers((await this.#world.group()).gid, { imsis });
   }
 
+  /** What an attached device holds in memory only: its K_ASME, and the secret of its session. */
+  stealSession(id: number): Buffer[] {
+    const kasme = this.#world.deviceKeys.findLast(({ device }) => device === id)?.kasme;
+    return [kasme, this.#world.devices[id]?.session?.secret].filter((key) => key !== undefined);
+  }
+
   /** Whether the other member got it. */
   async sendToPeer(from: number, to: number, text: string): Promise<boolean> {
     const { env, peerMessages } = this.#world;

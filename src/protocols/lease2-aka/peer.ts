@@ -18,8 +18,8 @@ const NODE_WAIT_MS = 2000;
 const LOCAL_WAIT_MS = 400;
 /** A ticket is good until the recipient has taken one that is this much later. */
 const WINDOW = 1024;
-const TICKET = "lease2 ticket";
-const DATA = "lease2 peer";
+export const TICKET = "lease2 ticket";
+export const DATA = "lease2 peer";
 
 /** By session secret, the serials that have been taken. A new session voids every ticket, so nothing is stored. */
 const taken = new WeakMap<Buffer, { highest: number; serials: Set<number> }>();
