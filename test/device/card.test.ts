@@ -142,6 +142,9 @@ const HABITS = {
     const reply = await card.transmit(apdu);
     return reply[0] === 0x61 && reply.length === 2 ? card.transmit(Buffer.of(0, 0xc0, 0, 0, reply[1])) : reply;
   },
+  "says 6900 while it is locked": async (apdu, card) =>
+    hex((await card.transmit(apdu)).toString("hex").replace(/^6982$/, "6900")),
+  "gives its IMSI while it is locked": refusing("00b0000009", "0809101000000000709000"),
   "has no EF.DIR": refusing("00a40004022f00", "6a82"),
   "does not count its tries": refusing("0020000100", "6700"),
 };

@@ -22,6 +22,7 @@ export const SW = {
   moreData: 0x6100,
   triesLeft: 0x63c0,
   wrongLength: 0x6700,
+  notAllowed: 0x6900,
   pinNeeded: 0x6982,
   pinBlocked: 0x6983,
   conditionsNotMet: 0x6985,

@@ -10,6 +10,7 @@ import {
   FILE,
   find,
   lv,
+  PIN1,
   pinReference,
   TAG,
   USIM_AID,
@@ -38,6 +39,8 @@ interface Shared {
 }
 
 const shared = new WeakMap<Card, Shared>();
+/** The standard has 6982 for a missing PIN. Onomondo's card says 6900. */
+const LOCKED: number[] = [SW.pinNeeded, SW.pinBlocked, SW.notAllowed];
 const MAX_RECORDS = 254;
 /** SELECT's P1, and the P2 that asks for the file's control parameters. */
 const BY_ID = 0x00;
@@ -66,6 +69,7 @@ class Session {
   #known: { iccid: string | undefined; imsi: string } | undefined;
   /** False after a failure, which leaves the card in a state that we do not know. */
   #selected = false;
+  #pinReference = PIN1;
 
   constructor(card: Card, { pin, timeoutMs = 15_000 }: UsimOptions) {
     requireTimeout(timeoutMs);
@@ -94,12 +98,8 @@ class Session {
     const iccid = serial.sw === SW.ok ? serial.data.toString("hex") : undefined;
     if (this.#known && this.#known.iccid !== iccid) throw changed();
 
-    const fcp = await this.#selectUsim();
-    let file = await this.#read(FILE.imsi, 9);
-    if (file.sw === SW.pinNeeded || file.sw === SW.pinBlocked) {
-      await this.#shared.guard.unlock(this.#send, pinReference(fcp), this.#pin);
-      file = await this.#read(FILE.imsi, 9);
-    }
+    this.#pinReference = pinReference(await this.#selectUsim());
+    const file = await this.#unlocking(() => this.#read(FILE.imsi, 9));
     if (file.sw !== SW.ok) throw refused("to give its IMSI", file.sw);
     const imsi = decodeImsiFile(file.data);
     if (this.#known && this.#known.imsi !== imsi) throw changed();
@@ -116,12 +116,19 @@ class Session {
     if (reply?.sw !== SW.ok && reply?.sw !== SW.macFailure) {
       // A card that was reset has forgotten its application and its PIN. Makers differ in how it says so.
       await this.open();
-      reply = await this.#send(apdu);
+      reply = await this.#unlocking(() => this.#send(apdu));
     }
     if (reply.sw === SW.macFailure) return { result: "mac-failure" };
-    if (reply.sw === SW.pinNeeded) throw new MusterError("card-locked", "The SIM card is locked against AUTHENTICATE");
     if (reply.sw !== SW.ok) throw refused("AUTHENTICATE", reply.sw);
     return decodeAnswer(reply.data);
+  }
+
+  /** Does `work`, and once more after the PIN if the card wants that first. */
+  async #unlocking(work: () => Promise<Reply>): Promise<Reply> {
+    const reply = await work();
+    if (!LOCKED.includes(reply.sw)) return reply;
+    await this.#shared.guard.unlock(this.#send, this.#pinReference, this.#pin);
+    return work();
   }
 
   #select(id: number): Promise<Reply> {
