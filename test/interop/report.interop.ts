@@ -16,7 +16,7 @@ before(async () => {
   const scenario = {
     name: NAME,
     description: "<b>bold</b>",
-    protocol: "eps-aka,lease-aka",
+    protocol: "eps-aka,lease2-aka",
     devices: 50,
     simulate: true,
   };
@@ -41,11 +41,13 @@ test("the page fetches nothing, and keeps the scenario's words as text", async (
 });
 
 test("the advice is on the first screen, and the table has the data's figures", async () => {
-  const advice = page.getByRole("heading", { name: "For this fleet: lease-aka" });
+  const advice = page.getByRole("heading", { name: "For this fleet: lease2-aka" });
   assert.ok((await advice.boundingBox()).y < 400);
   const cells = await page.locator("#run + table tbody tr").first().locator("td").allInnerTexts();
   assert.deepEqual(cells.slice(1, 3), ["50 of 50", String(data.results[0].homeRequests)]);
   assert.match(readFileSync(join(cwd, "out/r.data.csv"), "utf8"), /^results,1,eps-aka,homeRequests,50\r$/m);
+  const onDevice = page.locator('h3:text("On a device") + table tbody tr').last().locator("td");
+  assert.deepEqual((await onDevice.allInnerTexts()).slice(0, 2), ["lease2-aka", "2"]);
 });
 
 test("every plot has a line for each protocol", async () => {
@@ -59,10 +61,10 @@ test("every plot has a line for each protocol", async () => {
 });
 
 test("a message opens to its fields, and a verdict leads to its evidence", async () => {
-  const arrow = page.locator(".arrow", { hasText: "LeaseChallenge" }).first();
+  const arrow = page.locator(".arrow", { hasText: "Lease2Challenge" }).first();
   assert.equal(await arrow.locator("pre").isVisible(), false);
   await arrow.locator("summary").click();
-  assert.match(await arrow.locator("pre").innerText(), /^mac = [0-9a-f]{32}$/m);
+  assert.match(await arrow.locator("pre").innerText(), /^mac = [0-9a-f]{16}$/m);
   await page.locator(".verdict.broken").first().click();
   assert.match(await page.locator("tr:has(:target)").innerText(), /12 times in 12/);
 });

@@ -65,6 +65,7 @@ test("fields have their values, also in a message that came in segments", () => 
     Array.from({ length: 150 }, (_, index) => labImsi(index)),
   );
   const [gid] = read("muster.lease_aka.LeaseRequest.gid", ["muster.lease_aka.LeaseRequest.gid"]);
+  assert.equal(read("muster.lease2_aka.Lease2Request.gid", ["muster.lease2_aka.Lease2Request.id"]).length, 300);
   const inBoth = ["muster.lease_aka_Lease.request.gid", "diameter.Muster-lease-aka-Lease-request-gid"];
   assert.deepEqual(read("diameter.Muster-Operation == 6100 and diameter.flags.request == 1", inBoth), [
     `${gid}\t${gid}`,

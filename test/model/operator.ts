@@ -127,7 +127,7 @@ export class Operator {
   }
 
   tighten({ group, on }) {
-    const settings = { "lease-aka": { x25519: on } };
+    const settings = { "lease-aka": { x25519: on }, "lease2-aka": { maxJump: on ? 100 : 400 } };
     return this.#setPolicy(group, { settings, grantSeconds: on ? 7200 : 86_400 }, true);
   }
 

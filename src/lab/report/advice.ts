@@ -30,8 +30,8 @@ export interface Advice {
   alternatives: { need: string; protocol: string; because: string }[];
 }
 
-const names = (results: readonly Result[]): string =>
-  new Intl.ListFormat("en-GB").format(results.map(({ protocol }) => protocol));
+const listOf = (items: readonly string[]): string => new Intl.ListFormat("en-GB").format(items);
+const names = (results: readonly Result[]): string => listOf(results.map(({ protocol }) => protocol));
 
 const airBytes = (result: Result): number => (result.radioBytes + result.localBytes) / (result.devices * result.rounds);
 
@@ -83,9 +83,9 @@ export function advise(results: readonly Result[], rows: readonly AuditRow[], as
   const best = least(field, airBytes) as Result;
   const others = field.filter((result) => result !== best);
   if (others.length > 0) {
-    const figures = others.map((result) => `${size(airBytes(result))} with ${result.protocol}`).join(" and ");
+    const figures = listOf(others.map((result) => `${size(airBytes(result))} with ${result.protocol}`));
     reasons.push(
-      `Of the rest, it asks least of a device: ${size(airBytes(best))} on the air for each attach, against ${figures}.`,
+      `Of the rest, it puts least on the air: ${size(airBytes(best))} for each attach, against ${figures}.`,
     );
   }
   reasons.unshift(
@@ -97,7 +97,7 @@ export function advise(results: readonly Result[], rows: readonly AuditRow[], as
   const homeBytes = (result: Result): number => result.homeBytes;
   const stock = complete.filter(({ protocol }) => contenderNamed(protocol).protocol === standardProtocol);
   const needs: [string, Result | undefined][] = [
-    ["Stock devices and SIMs", least(stock, ({ homeRequests }) => homeRequests)],
+    ["Stock firmware", least(stock, ({ homeRequests }) => homeRequests)],
     ["The fewest bytes to home", least(complete, homeBytes)],
     ...NEEDS.map(([need, weaknesses]): [string, Result | undefined] => [
       need,

@@ -5,9 +5,9 @@ import { contenders } from "../contenders.ts";
 import { count } from "../units.ts";
 import type { Html } from "./markup.ts";
 
-/** Okabe and Ito's colours, which the colour-blind tell apart; the symbols do that in print. */
-const COLOURS = ["#000000", "#888888", "#009e73", "#e69f00", "#56b4e9", "#cc79a7", "#d55e00", "#0059b3"];
-const SYMBOLS = ["circle", "square", "triangle", "diamond", "cross", "star", "wye", "hexagon"] as const;
+/** Mostly Okabe and Ito's colours, which the colour-blind tell apart; the symbols do that in print. */
+const COLOURS = ["#000000", "#888888", "#009e73", "#e69f00", "#56b4e9", "#cc79a7", "#d55e00", "#882255", "#0059b3"];
+const SYMBOLS = ["circle", "square", "triangle", "diamond", "cross", "star", "wye", "diamond2", "hexagon"] as const;
 
 const { document } = parseHTML("<!doctype html><html></html>");
 const names = contenders.map(({ name }) => name);

@@ -1,10 +1,11 @@
-import { type AuditRow, audit } from "../audit/audit.ts";
+import type { AuditRow } from "../audit/audit.ts";
 import { contenderNamed } from "../contenders.ts";
 import { type Figure, figuresOf, papers, remarkOn } from "../model/model.ts";
 import type { Result } from "../run.ts";
 import type { Scenario } from "../scenario.ts";
 import type { Moment, Timeline } from "../timeline.ts";
 import { type Advice, advise } from "./advice.ts";
+import { auditBeside } from "./audit-beside.ts";
 import { type Chart, chartOf } from "./chart.ts";
 import type { Claim } from "./claims.ts";
 import { claims } from "./claims.ts";
@@ -45,23 +46,33 @@ export async function study(
   const used = [...new Set(chosen.map(({ protocol }) => protocol))];
   const jobs = {
     sweeps: chosen.flatMap((contender) => sweep(contender, scenario)),
-    audit: used.map((protocol) => () => audit([protocol], scenario.seed)),
     charts: used.map((protocol) => () => chartOf(protocol, scenario)),
     comparisons,
     claims,
   };
-  const total = Object.values(jobs).flat().length;
+  const total = Object.values(jobs).flat().length + used.length;
   let done = 0;
+  const step = (): void => onProgress?.(++done, total);
   async function inTurn<T>(some: readonly (() => Promise<T>)[]): Promise<T[]> {
     const outcomes: T[] = [];
     for (const job of some) {
       outcomes.push(await job());
-      onProgress?.(++done, total);
+      step();
     }
     return outcomes;
   }
 
-  const rows = (await inTurn(jobs.audit)).flat();
+  const measure = async (): Promise<Pick<Study, keyof typeof jobs>> => ({
+    sweeps: await inTurn(jobs.sweeps),
+    comparisons: await inTurn(jobs.comparisons),
+    claims: await inTurn(jobs.claims),
+    charts: await inTurn(jobs.charts),
+  });
+
+  const ended = new AbortController();
+  const [rows, measured] = await Promise.all([auditBeside(used, scenario.seed, ended.signal, step), measure()]).finally(
+    () => ended.abort(),
+  );
   return {
     version: 1,
     ...subject,
@@ -70,11 +81,8 @@ export async function study(
     storm: runs.flatMap(({ result: { protocol }, timeline }) =>
       timeline.moments().map((moment) => ({ protocol, ...moment })),
     ),
-    sweeps: await inTurn(jobs.sweeps),
-    comparisons: await inTurn(jobs.comparisons),
-    claims: await inTurn(jobs.claims),
+    ...measured,
     remarks: papers.flatMap((paper) => figuresOf(paper)).filter(remarkOn),
     audit: rows,
-    charts: await inTurn(jobs.charts),
   };
 }
