@@ -4,8 +4,10 @@ import { test } from "node:test";
 import { credentialsOf } from "../../src/home/groups/provision.ts";
 import { whereabouts } from "../../src/home/whereabouts.ts";
 import { labSubscribers } from "../../src/lab/population.ts";
+import { Proof } from "../../src/protocols/lease2-aka/messages.ts";
 import { protocolNames } from "../../src/protocols/registry.ts";
 import { withSettings } from "../../src/protocols/shared/policy.ts";
+import { messageKey } from "../../src/wire/nas/message.ts";
 import { assertAllIn, decode, homeRequests, openWorld } from "../support/world.ts";
 
 const HOUR = 3_600_000;
@@ -72,13 +74,15 @@ for (const name of protocolNames) {
     const world = await openWorld(t, name, 1);
     let held;
     world.tamper = (packet) => {
-      if (packet.link !== "uplink" || homeRequests(world) === 0 || packet.pdu[0] >> 4 !== 4) return [packet.pdu];
+      // Security Mode Complete, or the proof that stands for it.
+      const confirms = packet.pdu[0] >> 4 === 4 || messageKey(packet.pdu) === Proof.key;
+      if (packet.link !== "uplink" || homeRequests(world) === 0 || !confirms) return [packet.pdu];
       held = packet;
       return [];
     };
     world.devices[0].attach(() => {});
     await world.env.advance(2000);
-    assert.ok(held, "the device never sent Security Mode Complete");
+    assert.ok(held, "the device never confirmed its key");
     await replaceKey(world, world.devices[0]);
     await oneSecond(world);
     world.tamper = undefined;

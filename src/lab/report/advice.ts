@@ -84,9 +84,7 @@ export function advise(results: readonly Result[], rows: readonly AuditRow[], as
   const others = field.filter((result) => result !== best);
   if (others.length > 0) {
     const figures = listOf(others.map((result) => `${size(airBytes(result))} with ${result.protocol}`));
-    reasons.push(
-      `Of the rest, it puts least on the air: ${size(airBytes(best))} for each attach, against ${figures}.`,
-    );
+    reasons.push(`Of the rest, it puts least on the air: ${size(airBytes(best))} for each attach, against ${figures}.`);
   }
   reasons.unshift(
     `It completed ${count(best.authenticated)} of ${count(best.authenticated + best.failed)} attaches, with ${size(best.homeBytes)} on the home link, and 99% within ${duration(best.latencyMs.p99)}.`,
