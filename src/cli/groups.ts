@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { MusterError } from "../core/errors.ts";
+import { publicHomeKey } from "../home/groups/home-key.ts";
 import { credentialsOf } from "../home/groups/provision.ts";
 import { formatCredentials } from "../protocols/shared/credentials.ts";
 import type { Group } from "../protocols/shared/group.ts";
@@ -159,7 +160,7 @@ function credentials(name: string, { out, protocol, ...options }: CredentialsOpt
   return usingGroup(name, options, async (store, group) => {
     let count = 0;
     async function* lines(): AsyncGenerator<string> {
-      const all = credentialsOf(store, group, { protocols: protocol });
+      const all = credentialsOf(store, group, { protocols: protocol, homeKey: await publicHomeKey(store) });
       for await (const one of !out && process.stdout.isTTY ? all : counted("Writing credentials", all, group.size)) {
         count++;
         yield `${formatCredentials(one).trimEnd()}\n`;

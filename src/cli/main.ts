@@ -11,6 +11,7 @@ import { addFleet } from "./fleet.ts";
 import { addGrants } from "./grants.ts";
 import { addGroups } from "./groups.ts";
 import { addHome } from "./home.ts";
+import { addKeys } from "./keys.ts";
 import { addModel } from "./model.ts";
 import { examples } from "./options.ts";
 import { addRun } from "./run.ts";
@@ -35,6 +36,7 @@ function buildProgram(): Command {
   addSubscribers(program);
   addGroups(program);
   addGrants(program);
+  addKeys(program);
   addDeliveries(program);
   addDb(program);
   addHome(program);

@@ -11,9 +11,14 @@ export interface SubscriberKey {
   /** TUAK's alone; see `TuakOptions`. */
   resBits?: number | undefined;
   iterations?: number | undefined;
+  /** At home, for a member whose card has enrolled; see `rootKey`. */
+  root?: Buffer | undefined;
   /** See `prepare`. */
   functions?: AkaFunctions | undefined;
 }
+
+/** What a device has of its key: all of it, or where a card keeps K, only the root once it has enrolled. */
+export type DeviceKey = SubscriberKey | { root: Buffer | undefined };
 
 /** Why no vector can be made from this key, if that is so. */
 export function keyFault({ algorithm, k, opc, resBits = 64, iterations = 1 }: SubscriberKey): string | undefined {
@@ -50,6 +55,8 @@ export function prepare(key: SubscriberKey): void {
 }
 
 /** The 256-bit key that group protocols use in place of K, so that none of them can expose it. */
-export function rootKey(key: SubscriberKey): Buffer {
+export function rootKey(key: DeviceKey): Buffer {
+  if (key.root) return key.root;
+  if (!("k" in key)) throw new RangeError("the card has not enrolled");
   return prf(key.k, "muster root key", key.opc);
 }

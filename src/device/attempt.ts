@@ -1,7 +1,8 @@
 import { MusterError } from "../core/errors.ts";
-import type { Role } from "../core/task.ts";
+import { type Role, wait } from "../core/task.ts";
+import type { SubscriberKey } from "../crypto/algorithm.ts";
 import { equal } from "../crypto/bytes.ts";
-import { Usim } from "../crypto/usim.ts";
+import { Usim, type UsimAnswer } from "../crypto/usim.ts";
 import type { Assignment, DeviceIo } from "../protocols/protocol.ts";
 import { AES_ALGORITHM, UE_CAPABILITY } from "../wire/nas/capability.ts";
 import { openAs } from "../wire/nas/channel.ts";
@@ -60,8 +61,15 @@ export class Attempt extends MemberContext implements DeviceIo<unknown> {
     this.lai = device.setting.location.lai;
   }
 
-  get usim(): Usim {
-    return new Usim(this.key, this.device.credentials.sqnArray);
+  *authenticate(rand: Buffer, autn: Buffer): Role<UsimAnswer> {
+    const { card, credentials } = this.device;
+    if (!card) return new Usim(this.key as SubscriberKey, credentials.sqnArray).authenticate(rand, autn);
+    return yield* wait<UsimAnswer>((resume, fail): undefined => void card.authenticate(rand, autn).then(resume, fail));
+  }
+
+  doubtRoot(): void {
+    const { card, credentials } = this.device;
+    if (card || credentials.homeKey) credentials.renewAt = 0;
   }
 
   startRelaying(): void {

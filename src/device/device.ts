@@ -1,9 +1,17 @@
 import { parseAddress } from "../core/address.ts";
 import { systemEnv } from "../core/env.ts";
+import { MusterError } from "../core/errors.ts";
 import { protocolNamed, repairSwitch } from "../protocols/registry.ts";
-import { formatCredentials, parseCredentials } from "../protocols/shared/credentials.ts";
+import {
+  type Credentials,
+  credentialsForCard,
+  formatCredentials,
+  parseCredentials,
+} from "../protocols/shared/credentials.ts";
+import { formatHomeKey, parseHomeKey } from "../protocols/shared/enrolment/keys.ts";
 import { locationOf } from "../wire/nas/location.ts";
 import { connectUdp } from "../wire/udp.ts";
+import { type Card, openUsim } from "./card/usim-card.ts";
 import type { LocalLink } from "./hub.ts";
 import { DeviceNode } from "./node.ts";
 
@@ -16,8 +24,14 @@ export interface DeviceLink {
 }
 
 export interface DeviceOptions {
-  /** One line of what `muster groups credentials` writes. */
-  credentials: string;
+  /** The device's SIM card, which keeps K to itself. With it the device enrols, and needs no provisioning. */
+  card?: Card | undefined;
+  /** The card's PIN, if it asks for one. */
+  pin?: string | undefined;
+  /** What `muster keys public` prints. With it, enrolment shows no IMSI. */
+  homeKey?: string | undefined;
+  /** What `onChange` last gave. The first time: one line of `muster groups credentials`, or with a card nothing. */
+  credentials?: string | undefined;
   protocol: string;
   /** The serving node's `HOST:PORT` for NAS in GSMTAP over UDP, or a link of your own. */
   serving: string | DeviceLink;
@@ -42,7 +56,7 @@ export interface DeviceOptions {
 
 export interface Device {
   readonly imsi: string;
-  /** The device's place in its group. */
+  /** The device's place in its group; with a card, once it has enrolled. */
   readonly slot: number | undefined;
   readonly attached: boolean;
   /** Authenticates both ways and confirms the new key. Rejects with a `MusterError`. */
@@ -65,9 +79,18 @@ async function udpLink(serving: string): Promise<DeviceLink> {
   };
 }
 
+function credentialsFrom({ credentials: line, homeKey }: DeviceOptions, cardImsi: string | undefined): Credentials {
+  const stored = line === undefined ? undefined : parseCredentials(line);
+  const credentials = cardImsi === undefined ? stored : credentialsForCard(cardImsi, stored);
+  if (!credentials) throw new MusterError("invalid-argument", "a device needs a card or credentials");
+  if (homeKey !== undefined) credentials.homeKey = formatHomeKey(parseHomeKey(homeKey));
+  return credentials;
+}
+
 export async function createDevice(options: DeviceOptions): Promise<Device> {
   const { serving, local, onChange, retransmitMs, attempts } = options;
   const protocol = protocolNamed(options.protocol);
+  const usim = options.card && (await openUsim(options.card, { pin: options.pin }));
   const node = new DeviceNode(
     {
       env: systemEnv,
@@ -84,14 +107,17 @@ export async function createDevice(options: DeviceOptions): Promise<Device> {
       onDetach: (): void => options.onDetach?.(),
     },
     local?.address ?? 0,
-    parseCredentials(options.credentials),
+    credentialsFrom(options, usim?.imsi),
+    usim,
   );
   const link = typeof serving === "string" ? await udpLink(serving) : serving;
   link.listen((pdu): void => node.receive(pdu));
   local?.listen((from, pdu): void => node.receiveLocal(from, pdu));
   return {
     imsi: node.credentials.imsi,
-    slot: node.credentials.group?.slot,
+    get slot(): number | undefined {
+      return node.credentials.group?.slot;
+    },
     get attached(): boolean {
       return node.attached;
     },

@@ -1,6 +1,7 @@
 import type { Env, Random } from "../core/env.ts";
 import { type Role, sleep } from "../core/task.ts";
-import type { SubscriberKey } from "../crypto/algorithm.ts";
+import type { DeviceKey } from "../crypto/algorithm.ts";
+import type { UsimAnswer } from "../crypto/usim.ts";
 import type { MemberIo, Membership, Protocol, Uplink } from "../protocols/protocol.ts";
 import type { Credentials } from "../protocols/shared/credentials.ts";
 import type { Location } from "../wire/nas/location.ts";
@@ -21,11 +22,17 @@ export interface HostSession {
   sendProtected(plain: Buffer): void;
 }
 
+/** The USIM of a card that keeps K to itself. */
+export interface CardUsim {
+  authenticate(rand: Buffer, autn: Buffer): Promise<UsimAnswer>;
+}
+
 /** The device that a role runs on. */
 export interface Host {
   readonly id: number;
   readonly setting: DeviceSetting;
   readonly credentials: Credentials;
+  readonly card: CardUsim | undefined;
   sendLocal(to: number | undefined, pdu: Buffer): void;
   startRelaying(): void;
   readonly session: HostSession | undefined;
@@ -34,7 +41,7 @@ export interface Host {
 /** A role's view of its device and of the local link. */
 export class MemberContext implements MemberIo<unknown> {
   readonly imsi: string;
-  readonly key: SubscriberKey;
+  readonly key: DeviceKey;
   readonly random: Random;
   readonly repaired: (repair: string) => boolean;
   /** Made on first use, since most protocols have no local link. */

@@ -11,7 +11,8 @@ import { ConfirmRequest, Direct, Relayed, ticketOf } from "../wire/nas/relay.ts"
 import { type NasSecurity, SecurityHeader } from "../wire/nas/security.ts";
 import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
 import { Attempt } from "./attempt.ts";
-import { type DeviceSetting, type Host, type HostSession, MemberContext } from "./member.ts";
+import { Enroller } from "./enroller.ts";
+import { type CardUsim, type DeviceSetting, type Host, type HostSession, MemberContext } from "./member.ts";
 import { LeaderRelay } from "./relay.ts";
 
 /** The attach attempt counter of TS 24.301 clause 5.5.1.1. */
@@ -38,6 +39,7 @@ export interface DeviceNodeSetting extends DeviceSetting {
 export class DeviceNode implements Host {
   readonly id: number;
   readonly credentials: Credentials;
+  readonly card: CardUsim | undefined;
   /** PDUs that could not be decoded, or that nothing was waiting for. */
   dropped = 0;
   readonly setting: DeviceNodeSetting;
@@ -54,13 +56,17 @@ export class DeviceNode implements Host {
   #reassembler: Reassembler | undefined;
   #abort: (() => void) | undefined;
 
-  constructor(setting: DeviceNodeSetting, id: number, credentials: Credentials) {
+  constructor(setting: DeviceNodeSetting, id: number, credentials: Credentials, card?: CardUsim) {
     const { name, home } = setting.protocol;
-    if (home && (!credentials.group || credentials.protocols[name] === undefined)) {
+    if (!card && !("k" in credentials.key)) {
+      throw new MusterError("invalid-input", `the credentials of ${credentials.imsi} work only with their SIM card`);
+    }
+    if (!card && home && (!credentials.group || credentials.protocols[name] === undefined)) {
       throw new MusterError("invalid-input", `the credentials of ${credentials.imsi} hold nothing for ${name}`);
     }
     this.setting = setting;
     this.id = id;
+    this.card = card;
     this.credentials = credentials;
   }
 
@@ -209,18 +215,25 @@ export class DeviceNode implements Host {
   *#keepTrying(): Role<void> {
     const { env, attempts = DEFAULT_ATTEMPTS, retransmitMs = T3460 } = this.setting;
     const scale = retransmitMs / T3460;
-    for (let attempt = 1; ; attempt++) {
-      // It outwaits the serving node, so a new attempt never meets the remains of the last.
-      const patience = { firstMs: scale * T3410, longestMs: T3410, giveUpMs: 3 * T3410 };
+    // It outwaits the serving node, so a new attempt never meets the remains of the last.
+    const patience = { firstMs: scale * T3410, longestMs: T3410, giveUpMs: 3 * T3410 };
+    const converse = (): Conversation => {
+      this.#io = this.#relayed = undefined;
       this.#conversation = new Conversation(env, patience, (pdu): void => this.#transmitAttaching(pdu));
+      return this.#conversation;
+    };
+    const enroller = new Enroller(this);
+    for (let attempt = 1; ; ) {
       try {
-        return yield* this.#attempt(this.#conversation);
+        yield* enroller.beforeAttempt(() => new Attempt(this, converse()));
+        return yield* this.#attempt(converse());
       } catch (error) {
+        if (enroller.mends(error)) continue;
         if (attempt >= attempts || !hasCode(error, "timeout", "busy", "home-unreachable")) throw error;
       }
       this.#conversation = this.#io = this.#relayed = undefined;
       // Devices that failed together must not all return together.
-      yield* sleep(env, Math.min(scale * 2 ** (attempt - 1), 1) * T3411 * (1 + randomFraction(env.random)));
+      yield* sleep(env, Math.min(scale * 2 ** (attempt++ - 1), 1) * T3411 * (1 + randomFraction(env.random)));
     }
   }
 

@@ -56,6 +56,9 @@ export interface HomeStats {
   unsupported: Record<string, number>;
 }
 
+/** How often home looks for enrolments whose time is up. Each look that finds some costs their groups' nodes a roster. */
+const EXPIRY_MS = 10_000;
+
 interface Route {
   name: string;
   service: Service;
@@ -67,6 +70,7 @@ interface Route {
 export class HomeNode {
   readonly #options: HomeNodeOptions;
   readonly #log: Logger;
+  #rootsCheckedAt = 0;
   readonly #auc: Auc;
   readonly #exchanges: Exchanges;
   readonly #courier: Courier;
@@ -142,6 +146,7 @@ export class HomeNode {
     this.#ways.connected(links);
     for (const { peer } of links) this.#resets.saw(peer.originHost, peer.originRealm, peer.originHost);
     await this.#resets.poll();
+    await this.#expireRoots();
     return this.#courier.poll();
   }
 
@@ -164,6 +169,12 @@ export class HomeNode {
       delivered: Object.fromEntries(this.#courier.counts.delivered),
       unsupported: Object.fromEntries(this.#courier.counts.unsupported),
     };
+  }
+
+  async #expireRoots(): Promise<void> {
+    const { store, env } = this.#options;
+    if (Math.abs(env.now() - this.#rootsCheckedAt) < EXPIRY_MS) return;
+    if (!(await store.expireRoots())) this.#rootsCheckedAt = env.now();
   }
 
   #heardThrough(avps: Avps, sender: string, { originHost: via }: Caller): void {

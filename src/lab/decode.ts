@@ -8,6 +8,7 @@ import "../wire/nas/segment.ts";
 
 import { hasCode } from "../core/errors.ts";
 import { protocols } from "../protocols/registry.ts";
+import { vocabulary as enrolment } from "../protocols/shared/enrolment/messages.ts";
 import { type DiameterMessage, decodeMessage } from "../wire/diameter/codec.ts";
 import { Command } from "../wire/diameter/dictionary.ts";
 import { DEFAULT_ENTERPRISE, type Exchange, operationOf } from "../wire/diameter/exchange.ts";
@@ -16,7 +17,11 @@ import { isProtected } from "../wire/nas/security.ts";
 import { decodeStandard } from "../wire/nas/standard.ts";
 import { common, type Vocabulary } from "../wire/vocabulary.ts";
 
-export const vocabularies: readonly Vocabulary[] = [...protocols.map(({ vocabulary }) => vocabulary), common];
+export const vocabularies: readonly Vocabulary[] = [
+  ...protocols.map(({ vocabulary }) => vocabulary),
+  enrolment,
+  common,
+];
 
 const MESSAGES = new Map(vocabularies.flatMap(({ messages }) => messages.map((each) => [each.key, each])));
 const EXCHANGES = new Map(vocabularies.flatMap(({ exchanges }) => exchanges.map((each) => [each.operation, each])));

@@ -1,3 +1,4 @@
+import type { CardUsim } from "../device/member.ts";
 import { DeviceNode, type DeviceNodeSetting } from "../device/node.ts";
 import { credentialsOf } from "../home/groups/provision.ts";
 import type { Protocol } from "../protocols/protocol.ts";
@@ -59,6 +60,7 @@ export class World {
   tamper: ((packet: Packet) => Buffer[]) | undefined;
   readonly #places: Site[] = [];
   readonly #settings: DeviceNodeSetting[] = [];
+  readonly #cards: (CardUsim | undefined)[] = [];
   /** What each device last stored. */
   readonly #stored: string[] = [];
   readonly #options: WorldOptions;
@@ -100,9 +102,10 @@ export class World {
   }
 
   /** A device with any credentials, such as a copy of another's. */
-  addDevice(credentials: Credentials, site: Site = this.site): DeviceNode {
+  addDevice(credentials: Credentials, site: Site = this.site, card?: CardUsim): DeviceNode {
     const id = this.devices.length;
     this.#places[id] = site;
+    this.#cards[id] = card;
     this.#stored[id] = formatCredentials(credentials);
     this.#settings[id] = {
       env: this.env,
@@ -124,7 +127,7 @@ export class World {
   restartDevice(id: number): DeviceNode {
     this.devices[id]?.stop();
     const credentials = parseCredentials(this.#stored[id] as string);
-    this.devices[id] = new DeviceNode(this.#settings[id] as DeviceNodeSetting, id, credentials);
+    this.devices[id] = new DeviceNode(this.#settings[id] as DeviceNodeSetting, id, credentials, this.#cards[id]);
     return this.devices[id];
   }
 

@@ -2,8 +2,8 @@ import type { ZodObject, ZodType } from "zod";
 import type { Random } from "../core/env.ts";
 import type { MusterError } from "../core/errors.ts";
 import type { Role } from "../core/task.ts";
-import type { SubscriberKey } from "../crypto/algorithm.ts";
-import type { Usim } from "../crypto/usim.ts";
+import type { DeviceKey } from "../crypto/algorithm.ts";
+import type { UsimAnswer } from "../crypto/usim.ts";
 import type { EpsVector } from "../crypto/vector.ts";
 import type { Exchange } from "../wire/diameter/exchange.ts";
 import type { OneOf } from "../wire/nas/conversation.ts";
@@ -84,7 +84,7 @@ export interface SessionIo extends Fellow {
 /** What a device has outside an attach. */
 export interface MemberIo<State> extends Surroundings {
   readonly imsi: string;
-  readonly key: SubscriberKey;
+  readonly key: DeviceKey;
   /** Only a protocol with a home role may use it. */
   readonly group: Membership;
   readonly local: Local;
@@ -98,7 +98,10 @@ export interface MemberIo<State> extends Surroundings {
 }
 
 export interface DeviceIo<State> extends MemberIo<State>, Radio {
-  readonly usim: Usim;
+  /** Puts a standard challenge to the USIM, which may be on a card. */
+  authenticate(rand: Buffer, autn: Buffer): Role<UsimAnswer>;
+  /** The device got in on its USIM, but home seems to have another root. It enrols before its next attach. */
+  doubtRoot(): void;
   /** Call it on becoming the leader: from then on the device relays its members' key confirmation. */
   startRelaying(): void;
 }
@@ -243,6 +246,8 @@ export interface Protocol<State = unknown, Settings = unknown> {
   tightens?(before: Settings, after: Settings): boolean;
   /** Whether `groups rekey` voids its grants, and ends the sessions under them. */
   readonly rekeyWithdraws?: true;
+  /** A form for what `provision` gives that firmware can read without JSON. Enrolment carries it. */
+  readonly stateCodec?: { encode(state: State): Buffer; decode(bytes: Buffer): State };
   readonly device: {
     attach(io: DeviceIo<State>): Role<DeviceOutcome>;
     /** Protected messages between two members over the local link, where the protocol has keys for them. */

@@ -9,6 +9,7 @@ import { lease2Aka } from "./lease2-aka/index.ts";
 import type { Protocol } from "./protocol.ts";
 import { rbAka } from "./rb-aka/index.ts";
 import { seAka } from "./se-aka/index.ts";
+import { Request as EnrolRequest } from "./shared/enrolment/messages.ts";
 import { treeAka } from "./tree-aka/index.ts";
 
 export const protocols: readonly Protocol[] = [
@@ -38,6 +39,9 @@ export function protocolNamed(name: string): Protocol {
   return protocol;
 }
 
+export const protocolNumbered = (id: number): Protocol | undefined =>
+  protocols.find(({ vocabulary }) => vocabulary.id === id);
+
 /** Repairs that the lab has turned off, each as `protocol/repair`. */
 export type Unrepaired = ReadonlySet<string>;
 
@@ -48,6 +52,6 @@ export function repairSwitch(protocol: Protocol, unrepaired: Unrepaired | undefi
   };
 }
 
-const OPENERS = new Set(protocols.flatMap(({ serving }) => serving.opens.map(({ key }) => key)));
+const OPENERS = new Set([EnrolRequest, ...protocols.flatMap(({ serving }) => serving.opens)].map(({ key }) => key));
 
 export const opensAttach = (pdu: Buffer): boolean => OPENERS.has(messageKey(withoutOldProtection(pdu)));

@@ -5,6 +5,7 @@ import { background } from "../core/shared-calls.ts";
 import { all, type Role, sleep, Task, toPromise } from "../core/task.ts";
 import type { Identity, ServingOutcome } from "../protocols/protocol.ts";
 import { protocols } from "../protocols/registry.ts";
+import { Request as EnrolRequest } from "../protocols/shared/enrolment/messages.ts";
 import { answerHome, type HomeOrders } from "../visited/from-home.ts";
 import { HomeClient } from "../visited/home-client.ts";
 import { REWATCH_MS, Rosters } from "../visited/rosters.ts";
@@ -20,6 +21,7 @@ import { Batch, ConfirmRequest, Direct } from "../wire/nas/relay.ts";
 import { withoutOldProtection } from "../wire/nas/security-mode.ts";
 import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
 import { ProtocolContext } from "./context.ts";
+import { EnrolmentRelay } from "./enrolment.ts";
 import { FloodGuard } from "./flood-guard.ts";
 import { ServingCounters, type ServingNodeOptions } from "./options.ts";
 import { Procedure } from "./procedure.ts";
@@ -50,6 +52,8 @@ export class ServingNode implements SessionOwner {
   readonly #upkeep: Upkeep;
   readonly #jobs: BackgroundJobs;
   readonly #openers = new Map<number, [ProtocolContext, NasMessage]>();
+  readonly #contexts: ProtocolContext[];
+  readonly #enrolments = new EnrolmentRelay();
   readonly #reassembler = new Reassembler(MAX_HELD_SEGMENTS);
   readonly #admissions = new Admissions();
   readonly #relay: DownlinkRelay;
@@ -81,6 +85,7 @@ export class ServingNode implements SessionOwner {
     const parts = { env, location, home, table, admissions, guard, rosters, unrepaired, refused };
     this.#relay = new DownlinkRelay(env, (leader, batch): void => this.transmit(leader, batch));
     const contexts = protocols.map((protocol) => new ProtocolContext(protocol, parts));
+    this.#contexts = contexts;
     for (const context of contexts) {
       for (const message of context.protocol.serving.opens) this.#openers.set(message.key, [context, message]);
     }
@@ -195,6 +200,7 @@ export class ServingNode implements SessionOwner {
       return true;
     }
     if (key === ConfirmRequest.key) return this.#confirm(address, pdu);
+    if (key === EnrolRequest.key) return this.#enrol(address, pdu);
     const opening = this.#openers.get(key);
     if (!opening) {
       const session = this.sessions.at(address);
@@ -203,7 +209,17 @@ export class ServingNode implements SessionOwner {
     if (!this.#accepting) return false;
     const [context, message] = opening;
     const first = message.decode(pdu);
-    this.#begin(address, context, pdu, (procedure) => this.#attach(address, procedure, first));
+    this.#begin(address, context, pdu, (io) =>
+      this.#attach(address, io, context.protocol.serving.authenticate(io, first)),
+    );
+    return true;
+  }
+
+  #enrol(address: LinkAddress, pdu: Buffer): boolean {
+    const request = EnrolRequest.decode(pdu);
+    const context = this.#contexts.find(({ protocol }) => protocol.vocabulary.id === request.protocol);
+    if (!context || !this.#accepting) return false;
+    this.#begin(address, context, pdu, (io) => this.#attach(address, io, this.#enrolments.carry(io, request)));
     return true;
   }
 
@@ -251,8 +267,8 @@ export class ServingNode implements SessionOwner {
     procedure.task.start();
   }
 
-  *#attach(address: LinkAddress, procedure: Procedure, first: object): Role<void> {
-    const outcome = yield* procedure.context.protocol.serving.authenticate(procedure, first);
+  *#attach(address: LinkAddress, procedure: Procedure, role: Role<ServingOutcome | undefined>): Role<void> {
+    const outcome = yield* role;
     if (outcome) return yield* this.#establish(address, procedure, procedure.dated(outcome));
     procedure.opener = undefined;
     procedure.lingering = true;

@@ -27,7 +27,7 @@ const EPS_ONLY = 1;
 const T3412_OFF = 0xe0;
 
 /** The fields of a request to home that say whom it is about. */
-type Claim = { imsi?: string; gid?: number };
+type Claim = { imsi?: string; gid?: number; opaque?: string };
 
 /** One attach in progress: what its serving role talks through. */
 export class Procedure implements ServingIo {
@@ -70,7 +70,7 @@ export class Procedure implements ServingIo {
   }
 
   *askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A & Revised> {
-    this.#charge(request as Claim, exchange.name);
+    this.charge(request as Claim, exchange.name);
     const answer = yield* this.context.askHome(exchange, request);
     this.#revision = Math.min(answer.revision, this.#revision ?? answer.revision);
     return answer;
@@ -83,7 +83,7 @@ export class Procedure implements ServingIo {
   }
 
   vector(imsi: string, resync?: Resync): Role<EpsVector> {
-    this.#charge({ imsi });
+    this.charge({ imsi });
     return this.context.vector(imsi, resync);
   }
 
@@ -126,8 +126,9 @@ export class Procedure implements ServingIo {
   }
 
   /** The exchange is part of the claim, or forged recoveries could use up the turns of a group's first lease. */
-  #charge({ imsi, gid }: Claim, exchange?: string): void {
-    const claim = (): string => JSON.stringify([this.context.protocol.name, exchange, this.claimed, imsi, gid]);
+  /** Counts one request to home, or throws `busy` if the flood guard turns it away. */
+  charge({ imsi, gid, opaque }: Claim, exchange?: string): void {
+    const claim = (): string => JSON.stringify([this.context.protocol.name, exchange, this.claimed, imsi, gid, opaque]);
     this.#pass ??= this.context.parts.guard.admit(claim);
     if (!this.#pass) throw new MusterError("busy", "too many attaches are failing to ask home about this one yet");
     this.#requests++;

@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Policy } from "../protocols/shared/group.ts";
+import { type Policy, rootSecondsOf } from "../protocols/shared/group.ts";
 import { tightenedProtocols, withdrawnByRekey } from "../protocols/shared/policy.ts";
 import { checkProfile } from "../subscription/profile.ts";
 import type { Change } from "./change.ts";
 import { readPolicy, recordChange } from "./groups.ts";
 import { groupProfiles, reviewSubscribers, startReview } from "./reviews.ts";
 import { revise } from "./revisions.ts";
+import { limitRoots } from "./roots.ts";
 
 // Changes to a whole group, with what its nodes and its members' nodes must then be told.
 
@@ -27,6 +28,7 @@ export async function setPolicy(tx: Change, gid: number, policy: Policy): Promis
   const earlier = await groupProfiles(tx, gid);
   await tx.run("UPDATE device_groups SET policy = ? WHERE gid = ?", [JSON.stringify(policy), gid]);
   await revise(tx, gid, { protocols: tightenedProtocols(before, policy) });
+  if (rootSecondsOf(policy) < rootSecondsOf(before)) await limitRoots(tx, gid, rootSecondsOf(policy));
   const forMmes = ({ protocols, servingNetworks, profile }: Policy): unknown[] => [protocols, servingNetworks, profile];
   if (!isDeepStrictEqual(forMmes(before), forMmes(policy))) await startReview(tx, gid, earlier);
 }

@@ -9,6 +9,7 @@ import { deleteGroup, rekeyGroup, setPolicy } from "./group-changes.ts";
 import * as groups from "./groups.ts";
 import type { Holder } from "./holders.ts";
 import { addHolders, heardRevision, noteHeard, readHolders } from "./holders.ts";
+import { homeKeys } from "./home-keys.ts";
 import { importResumer, putSubscribers } from "./imports.ts";
 import type { Vault } from "./keys/vault.ts";
 import type { LocationChange } from "./locations.ts";
@@ -17,6 +18,7 @@ import { addMembers, readMembers, removeMembers } from "./members.ts";
 import { forgetNode, nodesServing, noteSeats, resetOnce, restoredAt, runOf } from "./nodes.ts";
 import { continueReview, readReviews } from "./reviews.ts";
 import { readSteps, revise } from "./revisions.ts";
+import { expireRoots, readRoot, takeRoots } from "./roots.ts";
 import { sharingCommits, sharingReads } from "./sql/batching.ts";
 import { asUnavailable, type Driver } from "./sql/driver.ts";
 import { SqnAllocator } from "./sqn/allocator.ts";
@@ -31,6 +33,7 @@ import * as subscribers from "./subscribers.ts";
 export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormTiming): Store {
   const write = writer(driver, vault, () => env.now());
   const random = (length: number): Buffer => env.random(length);
+  const now = (): number => Math.floor(env.now());
   const allocator = new SqnAllocator(driver, vault, timing);
   const inds = new IndTable(driver);
   const readRow = sharingReads((imsis: string[]) => subscribers.readRows(driver, imsis));
@@ -102,10 +105,15 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
     addMembers: (gid, selection) => write((tx) => addMembers(tx, gid, selection)),
     removeMembers: (gid, selection) => changeGroup(gid, (tx) => removeMembers(tx, gid, selection)),
     rekeyGroup: (gid) => changeGroup(gid, (tx) => rekeyGroup(tx, gid)),
-    members: (gid, fromSlot, toSlot) => readMembers(driver, vault, gid, fromSlot, toSlot),
+    members: (gid, fromSlot, toSlot) => readMembers(driver, vault, gid, fromSlot, toSlot, now()),
     steps: (gid, after, until) => readSteps(driver, gid, after, until),
     raiseRevision: (gid, atLeast) => changeGroup(gid, (tx) => revise(tx, gid, { atLeast })),
     history: (gid, afterVersion = 0) => groups.readHistory(driver, gid, afterVersion),
+
+    root: (imsi) => readRoot(driver, vault, imsi, now()),
+    takeRoot: sharingCommits(write, takeRoots),
+    expireRoots: () => expireRoots(driver, write, now()),
+    homeKeys: () => homeKeys(driver, vault, write),
 
     record: (gid, key) => groups.readRecord(driver, vault, gid, key),
     updateRecord: <T>(gid: number, key: string, change: (old: T | undefined) => T | undefined) =>

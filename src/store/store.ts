@@ -4,10 +4,12 @@ import type { Profile } from "../subscription/profile.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
 import type { Backlog, Claimed, ClaimRequest, Delivery, Settled, Target } from "./deliveries.ts";
 import type { Holder } from "./holders.ts";
+import type { HomeSecret } from "./home-keys.ts";
 import type { Location, LocationChange } from "./locations.ts";
 import type { SeatReport } from "./nodes.ts";
 import type { Review } from "./reviews.ts";
 import type { GroupStep } from "./revisions.ts";
+import type { NewRoot } from "./roots.ts";
 
 export interface Subscriber extends NewSubscriber {
   enabled: boolean;
@@ -138,6 +140,14 @@ export interface Store {
   steps(gid: number, after: number, until: number): Promise<GroupStep[]>;
   raiseRevision(gid: number, atLeast: number): Promise<void>;
   history(gid: number, afterVersion?: number): Promise<GroupChange[]>;
+
+  /** The root of the subscriber's card while it lasts. `members` gives it as part of the key. */
+  root(imsi: string): Promise<Buffer | undefined>;
+  /** Resolves to whether the root is in use. Calls made together share one commit, and one revision of each group. */
+  takeRoot(root: NewRoot): Promise<boolean>;
+  /** Resolves to whether it found any whose time was up. */
+  expireRoots(): Promise<boolean>;
+  homeKeys(): Promise<HomeSecret[]>;
 
   /** A protocol's own records for a group. */
   record(gid: number, key: string): Promise<unknown>;

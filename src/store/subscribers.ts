@@ -10,6 +10,7 @@ import { removeMembers, unknownSubscriber } from "./members.ts";
 import { exception, overtakeImports } from "./overtaking.ts";
 import { groupProfiles, reviewSubscribers } from "./reviews.ts";
 import { revise } from "./revisions.ts";
+import { dropRoots } from "./roots.ts";
 import { BATCH_ROWS, batches, type Driver, prefixRange, type Reader, ROW_WRITE_WAIT_MS, repeat } from "./sql/driver.ts";
 import { revokeReservation, SQN } from "./sqn/column.ts";
 import type { Subscriber } from "./store.ts";
@@ -96,6 +97,7 @@ export async function keysReplaced(
   const imsis = replaced.map(({ imsi }) => imsi);
   for (const batch of batches(imsis)) {
     await tx.run(`UPDATE subscribers SET sqn_at_new_key = ${SQN} WHERE imsi IN (${repeat("?", batch.length)})`, batch);
+    await dropRoots(tx, batch);
   }
   await withdraw(tx, imsis, Why.newKey, imsis.length > BATCH_ROWS ? Due.bulk : Due.first);
   for (const gid of new Set(replaced.flatMap((each) => each.gid ?? []))) {

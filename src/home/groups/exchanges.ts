@@ -5,6 +5,7 @@ import { MusterError } from "../../core/errors.ts";
 import type { EpsVector } from "../../crypto/vector.ts";
 import type { GroupIo, HomeIo, Protocol, Resync } from "../../protocols/protocol.ts";
 import { protocols, repairSwitch, standardProtocol, type Unrepaired } from "../../protocols/registry.ts";
+import { Begin, vocabulary as enrolment, Finish } from "../../protocols/shared/enrolment/messages.ts";
 import { Sessions } from "../../protocols/shared/reports.ts";
 import { Locate, Watch } from "../../protocols/shared/roster.ts";
 import { Discover, Restock } from "../../protocols/shared/stock.ts";
@@ -17,6 +18,7 @@ import { type Auc, unknownSubscriber } from "../authentication.ts";
 import { groupNamed, requireAllowed, requireGroup, requireRoaming } from "../policy.ts";
 import type { Registrations } from "../registrations.ts";
 import { senderOf } from "../s6a/sender.ts";
+import { Enrolments } from "./enrolment.ts";
 import type { RosterWriter } from "./rosters.ts";
 import { takeSessions } from "./sessions.ts";
 import type { Asker } from "./stock.ts";
@@ -68,6 +70,9 @@ export class Exchanges {
         );
       }
     }
+    const enrolments = new Enrolments(parts, this.#views);
+    this.#route(enrolment, Begin, (request, asking) => enrolments.begin(request, asking));
+    this.#route(enrolment, Finish, (request, asking) => enrolments.finish(request, asking));
     const issuer = new StockIssuer(parts.store, parts.auc);
     this.#route(standardProtocol, Watch, ({ gid, since }, { node }) => parts.rosters.watch(gid, node, since));
     this.#route(standardProtocol, Sessions, (report, { node }, caller) => takeSessions(parts, report, node, caller));
@@ -112,7 +117,7 @@ export class Exchanges {
   }
 
   #route<Q, A>(
-    { name }: Protocol,
+    { name }: { name: string },
     exchange: Exchange<Q, A>,
     answer: (request: Q, asking: Asker, caller: Caller) => Promise<A>,
   ): void {
@@ -144,7 +149,8 @@ export class Exchanges {
         if (!io || !subscriber?.enabled || !subscriber.group || subscriber.group.gid !== gid)
           throw unknownSubscriber(imsi);
         asking.imsi = imsi;
-        return { group: io, member: { imsi, slot: subscriber.group.slot, key: subscriber.key, sqn: subscriber.sqn } };
+        const key = { ...subscriber.key, root: await store.root(imsi) };
+        return { group: io, member: { imsi, slot: subscriber.group.slot, key, sqn: subscriber.sqn } };
       },
       vector: async (imsi: string, resync?: Resync): Promise<EpsVector> =>
         (await auc.vectors({ imsi, snId, originHost, count: 1, resync })).vectors[0] as EpsVector,

@@ -138,9 +138,10 @@ export class Stage {
 
   async changeKey(id: number): Promise<void> {
     this.note(`Home gets a new K for device ${id}`);
-    const { imsi, key } = this.#device(id).credentials;
+    const { imsi } = this.#device(id).credentials;
     const { simulation, env } = this.#world;
     const subscriber = (await simulation.store.subscriber(imsi)) as Subscriber;
+    const { key } = subscriber;
     await simulation.store.putSubscribers([{ ...subscriber, key: { ...key, k: this.random(key.k.length) } }]);
     env.hold(simulation.pushChanges());
   }

@@ -1,5 +1,5 @@
 import type { Role } from "../../core/task.ts";
-import { rootKey, type SubscriberKey } from "../../crypto/algorithm.ts";
+import { type DeviceKey, rootKey } from "../../crypto/algorithm.ts";
 import { equal, xor } from "../../crypto/bytes.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import { seal, unseal } from "../../crypto/seal.ts";
@@ -21,7 +21,7 @@ export interface Run {
   nonce?: Buffer | undefined;
 }
 
-export const sekOf = (key: SubscriberKey, gid: number): Buffer => prf(rootKey(key), "crt-aka SEK", gid);
+export const sekOf = (key: DeviceKey, gid: number): Buffer => prf(rootKey(key), "crt-aka SEK", gid);
 /** Equation 1. */
 export const gtkOf = (gk: Buffer, { rand, snId }: Run): Buffer => prf(gk, "crt-aka GTK", rand, snId);
 export const macMmeOf = (gk: Buffer, run: Run): Buffer =>

@@ -1,6 +1,6 @@
 import { MusterError } from "../../core/errors.ts";
 import type { Role } from "../../core/task.ts";
-import type { SubscriberKey } from "../../crypto/algorithm.ts";
+import type { DeviceKey } from "../../crypto/algorithm.ts";
 import { equal } from "../../crypto/bytes.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import { seal, unseal } from "../../crypto/seal.ts";
@@ -27,7 +27,7 @@ interface Inbox {
 }
 
 /** By device. It is never stored: a restart, even from old credentials, draws a new salt and so voids every offer. */
-const inboxes = new WeakMap<SubscriberKey, Inbox>();
+const inboxes = new WeakMap<DeviceKey, Inbox>();
 
 interface Exchange {
   from: number;

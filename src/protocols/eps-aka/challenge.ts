@@ -32,12 +32,15 @@ export function* challenge(
 }
 
 /** The device's half. Returns K_ASME, or nothing if it answered with a failure. */
-export function respond(io: DeviceIo<unknown>, { rand, autn }: { rand: Buffer; autn: Buffer }): Buffer | undefined {
+export function* respond(
+  io: DeviceIo<unknown>,
+  { rand, autn }: { rand: Buffer; autn: Buffer },
+): Role<Buffer | undefined> {
   if (!(autn.readUInt16BE(6) & AMF_SEPARATION_BIT)) {
     io.send(AuthenticationFailure, { cause: EmmCause.nonEpsAuthenticationUnacceptable });
     return undefined;
   }
-  const answer = io.usim.authenticate(rand, autn);
+  const answer = yield* io.authenticate(rand, autn);
   switch (answer.result) {
     case "mac-failure":
       io.send(AuthenticationFailure, { cause: EmmCause.macFailure });

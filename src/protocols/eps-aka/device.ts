@@ -25,7 +25,7 @@ export function* attach(io: DeviceIo<EpsState>): Role<DeviceOutcome> {
       io.send(IdentityResponse, { identity: { imsi: io.imsi } });
       continue;
     }
-    const kasme = respond(io, request);
+    const kasme = yield* respond(io, request);
     if (kasme) {
       return {
         kasme,

@@ -1,8 +1,7 @@
-import { rootKey } from "../../crypto/algorithm.ts";
+import { type DeviceKey, rootKey } from "../../crypto/algorithm.ts";
 import { xor } from "../../crypto/bytes.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import type { Surroundings } from "../protocol.ts";
-import type { Member } from "../shared/group.ts";
 
 /** Members whose slots lie in one block share a TID, and one record at home. */
 export const BLOCK = 1000;
@@ -20,7 +19,7 @@ export interface Secrets {
   idG: Buffer;
 }
 
-export const secretsOf = ({ key, imsi }: Pick<Member, "key" | "imsi">, idG: Buffer): Secrets => ({
+export const secretsOf = ({ key, imsi }: { key: DeviceKey; imsi: string }, idG: Buffer): Secrets => ({
   ki: rootKey(key),
   imsi,
   idG,

@@ -8,12 +8,12 @@ import { pack } from "../../wire/fields.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
 import type { Member } from "../shared/group.ts";
 import { publicKeyOf, revealSlot } from "../shared/handle.ts";
-import { epochAt, startOf } from "../shared/leases/epoch.ts";
+import { epochAt } from "../shared/leases/epoch.ts";
 import { grantPages } from "../shared/leases/grants.ts";
 import { assignId, SALT_BYTES } from "./assigned-id.ts";
 import { checkOf, leaseKey, RECOVERY_CONTEXT, recoveryKey, recoveryMac } from "./keys.ts";
 import { Recovery, recovered, scheme, type Term } from "./messages.ts";
-import type { Lease2State } from "./state.ts";
+import { firstState, type Lease2State } from "./state.ts";
 
 export const settings = z.object({
   clock: z.boolean().default(true).describe("whether devices know the time when they attach"),
@@ -39,14 +39,7 @@ const idKeyOf = (io: Io, snId: Buffer, { epoch, seconds, keyVersion }: Term): Bu
 
 export async function provision(io: Io, members: readonly Member[]): Promise<Lease2State[]> {
   const [term, homeKey] = [await presentTerm(io), await publicKeyOf(io)];
-  return members.map(() => ({
-    term,
-    floor: startOf(term) / 1000,
-    ...io.settings,
-    homeKey,
-    counters: [],
-    assigned: [],
-  }));
+  return members.map(() => firstState({ term, ...io.settings, homeKey }));
 }
 
 export const handlers: Handler<Lease2Settings>[] = [

@@ -5,7 +5,7 @@ import { handlers, type Lease2Settings, provision, settings } from "./home.ts";
 import { RecoveryRequest, Request, scheme, vocabulary } from "./messages.ts";
 import { issue, receive, send } from "./peer.ts";
 import { authenticate } from "./serving.ts";
-import type { Lease2State } from "./state.ts";
+import { type Lease2State, stateCodec } from "./state.ts";
 
 export const lease2Aka: Protocol<Lease2State, Lease2Settings> = {
   name: "lease2-aka",
@@ -14,6 +14,7 @@ export const lease2Aka: Protocol<Lease2State, Lease2Settings> = {
   repairs: {},
   settings,
   rekeyWithdraws: true,
+  stateCodec,
   device: { attach, peer: { send, receive } },
   serving: { opens: [Request, RecoveryRequest], authenticate, inSession: issue, ...upkeepOf(scheme) },
   home: { handlers, provision },

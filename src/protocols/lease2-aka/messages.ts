@@ -48,6 +48,9 @@ export const PeerAck = vocabulary.message(11, "Lease2PeerAck", { mac });
 /** What a recovery's answer seals. */
 export const recovered = struct({ term, clock: flag, maxJump: u32, id });
 
+/** What enrolment brings. The rest of the state starts empty. */
+export const provisioned = struct({ term, clock: flag, maxJump: u32, homeKey: octets(32) });
+
 export const scheme: Scheme<Term> = {
   Lease: leaseExchange(vocabulary, term),
   termAt: ({ seconds, keyVersion }, epoch): Term => ({ epoch, seconds, keyVersion }),

@@ -1,7 +1,8 @@
+import { pack, unpack, type ValueOf } from "../../wire/fields.ts";
 import type { DeviceIo } from "../protocol.ts";
 import { type Epoch, endOf, epochAt, isCurrent, sameEpoch, skewMs, startOf } from "../shared/leases/epoch.ts";
 import { COUNTED_IDS, countedId, searchedId } from "./keys.ts";
-import type { Term } from "./messages.ts";
+import { provisioned, type Term } from "./messages.ts";
 
 // Which term a device tries, and under which identity. No identity is ever sent twice: an assigned one is deleted and a
 // counter moves before the send, and a counter is dropped only when its epoch can never be tried again. Where there is
@@ -29,6 +30,15 @@ export interface Lease2State {
 }
 
 export type Io = DeviceIo<Lease2State>;
+
+export function firstState({ term, clock, maxJump, homeKey }: ValueOf<typeof provisioned>): Lease2State {
+  return { term, floor: startOf(term) / 1000, clock, maxJump, homeKey, counters: [], assigned: [] };
+}
+
+export const stateCodec = {
+  encode: (state: Lease2State): Buffer => pack(provisioned, state),
+  decode: (bytes: Buffer): Lease2State => firstState(unpack(provisioned, bytes)),
+};
 
 const sameTerm = (a: Term, b: Term): boolean => sameEpoch(a, b) && a.keyVersion === b.keyVersion;
 

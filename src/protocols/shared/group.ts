@@ -14,9 +14,13 @@ export interface Policy {
   settings: Record<string, Record<string, Setting>>;
   /** The vectors that an edge may hold for each member. Without it, edges hold none. */
   prefetch?: number | undefined;
+  /** How long the root of an enrolled card lasts, where it is not the default. */
+  rootSeconds?: number | undefined;
   /** The members' subscription, where it is not the default. */
   profile?: Profile | undefined;
 }
+
+export const rootSecondsOf = ({ rootSeconds = 90 * 86_400 }: Policy): number => rootSeconds;
 
 export const allowsNetwork = ({ servingNetworks }: Policy, plmn: string): boolean =>
   servingNetworks.length === 0 || servingNetworks.includes(plmn);

@@ -3,11 +3,12 @@ import { MusterError } from "../../core/errors.ts";
 import { parseProfile, profileSchema } from "../../subscription/profile.ts";
 import type { Protocol } from "../protocol.ts";
 import { protocolNamed, protocolNames, protocols, standardProtocol } from "../registry.ts";
-import type { Policy, Setting } from "./group.ts";
+import { type Policy, rootSecondsOf, type Setting } from "./group.ts";
 import { MAX_PREFETCH } from "./stock.ts";
 
 const DAY = 86_400;
 const MAX_GRANT_SECONDS = 366 * DAY;
+const MAX_ROOT_SECONDS = 3660 * DAY;
 
 /** The form alone; `checkPolicy` looks at the values. */
 export const policySchema = z.strictObject({
@@ -15,6 +16,7 @@ export const policySchema = z.strictObject({
   servingNetworks: z.array(z.string()).describe("PLMNs; empty for any"),
   grantSeconds: z.int(),
   prefetch: z.int().optional().describe("The vectors that an edge may hold for each member"),
+  rootSeconds: z.int().optional().describe("How long the root of an enrolled card lasts; 90 days by default"),
   settings: z.record(z.string(), z.record(z.string(), z.union([z.number(), z.boolean(), z.string()]))),
   profile: profileSchema.optional(),
 });
@@ -43,6 +45,10 @@ export function checkPolicy(policy: Policy): Policy {
   const seconds = policy.grantSeconds;
   if (!Number.isInteger(seconds) || seconds < 1 || seconds > MAX_GRANT_SECONDS) {
     throw new MusterError("invalid-argument", `a grant lasts from 1 to ${MAX_GRANT_SECONDS} seconds`);
+  }
+  const rootSeconds = rootSecondsOf(policy);
+  if (!Number.isInteger(rootSeconds) || rootSeconds < 1 || rootSeconds > MAX_ROOT_SECONDS) {
+    throw new MusterError("invalid-argument", `an enrolment lasts from 1 to ${MAX_ROOT_SECONDS} seconds`);
   }
   const { prefetch = 0 } = policy;
   if (!Number.isInteger(prefetch) || prefetch < 0 || prefetch > MAX_PREFETCH) {

@@ -1,7 +1,7 @@
 import { hasCode, MusterError } from "../../core/errors.ts";
 import { parseStored, stringifyStored } from "../../core/stored.ts";
 import type { Role } from "../../core/task.ts";
-import { rootKey, type SubscriberKey } from "../../crypto/algorithm.ts";
+import { type DeviceKey, rootKey } from "../../crypto/algorithm.ts";
 import { prf, prf128 } from "../../crypto/hash.ts";
 import { seal, unseal } from "../../crypto/seal.ts";
 import { bytes, octets, u32 } from "../../wire/fields.ts";
@@ -24,7 +24,7 @@ export type Refreshable<State> = State & { handle: Buffer; homeKey?: Buffer };
 
 const HANDLE = "refresh handle";
 const isWhole = (value: unknown): value is Buffer => Buffer.isBuffer(value) && value.length === HANDLE_BYTES;
-const stateKey = (key: SubscriberKey, nonce: Buffer): Buffer => prf(rootKey(key), "refresh state", nonce);
+const stateKey = (key: DeviceKey, nonce: Buffer): Buffer => prf(rootKey(key), "refresh state", nonce);
 
 /**
  * Gives a protocol its last resort. A device whose state is too old or too damaged to attach with (its role throws
@@ -41,7 +41,7 @@ export function withRefresh<State extends object, Settings>(
   const RefreshRequest = vocabulary.message(0xf0, "RefreshRequest", claim);
   const RefreshAnswer = vocabulary.message(0xf1, "RefreshAnswer", { sealed: bytes });
   const Refresh = vocabulary.exchange(9, "Refresh", "grant", claim, { sealed: bytes });
-  const macOf = (key: SubscriberKey, gid: number, covered: Buffer): Buffer =>
+  const macOf = (key: DeviceKey, gid: number, covered: Buffer): Buffer =>
     prf128(rootKey(key), "refresh request", name, gid, covered);
 
   async function withHandles(
@@ -106,6 +106,7 @@ export function withRefresh<State extends object, Settings>(
 
   return {
     ...protocol,
+    stateCodec: undefined,
     repairs: { ...protocol.repairs, "concealed-refresh": "A refresh names the member in a form that is new each time" },
     device: { ...device, attach },
     serving: { ...serving, opens: [...serving.opens, RefreshRequest], authenticate },

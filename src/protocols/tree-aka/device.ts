@@ -21,6 +21,7 @@ function takeRefill(io: Io, nonce: Buffer, { container }: Assignment): void {
   if (!container) return;
   const { from, values, mac } = unpack(refill, container);
   if (equal(mac, refillMac(rootKey(io.key), nonce, from, values))) io.state = { from, values: Buffer.from(values) };
+  else io.doubtRoot();
 }
 
 /** Erasing the earlier blocks shuts out every network that was granted one of them. */
@@ -58,7 +59,7 @@ export function* attach(io: Io): Role<DeviceOutcome> {
     const request = yield* io.receive(AuthenticationRequest, RequestDerivable);
     if (request.type === "AuthenticationRequest") {
       // Case A
-      const kasme = respond(io, request);
+      const kasme = yield* respond(io, request);
       if (kasme) return { kasme, confirmed: (assignment: Assignment): void => takeRefill(io, nonce, assignment) };
     } else {
       // Case B

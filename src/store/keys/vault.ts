@@ -32,6 +32,7 @@ function damaged(row: string): never {
 
 /** Encrypts what is kept at rest. `row` names a value's place, so a value moved to another row does not open. */
 export class Vault {
+  readonly #firstHomeSecret: Buffer;
   readonly #sealingKey: Buffer;
   readonly #namingKey: Buffer;
   readonly #simKeys: KeyBox;
@@ -40,8 +41,14 @@ export class Vault {
     const dataKey = unseal(master.key, wrappedDataKey, WRAP_CONTEXT);
     if (!dataKey) throw new MusterError("master-key", `wrong master key: ${master.source} does not open ${path}`);
     this.#sealingKey = prf(dataKey, "store sealing key");
+    this.#firstHomeSecret = prf(dataKey, "first home key");
     this.#namingKey = prf(dataKey, "store naming key");
     this.#simKeys = new KeyBox(prf(dataKey, "store SIM cipher key"), prf(dataKey, "store SIM MAC key"));
+  }
+
+  /** See `homeKeys`. */
+  get firstHomeSecret(): Buffer {
+    return this.#firstHomeSecret;
   }
 
   seal(row: string, plaintext: Buffer): Buffer {

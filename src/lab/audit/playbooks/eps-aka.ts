@@ -1,4 +1,4 @@
-import { akaFunctions } from "../../../crypto/algorithm.ts";
+import { akaFunctions, type SubscriberKey } from "../../../crypto/algorithm.ts";
 import { deriveKasme } from "../../../crypto/kdf.ts";
 import { AuthenticationRequest } from "../../../wire/nas/emm.ts";
 import type { Playbook } from "../attack.ts";
@@ -8,7 +8,7 @@ export const epsPlaybook: Playbook = {
   keys: ({ site }, stolen, heard) =>
     among(heard, AuthenticationRequest).flatMap(({ rand, autn }) =>
       stolen.map(({ key }): Buffer => {
-        const { ck, ik } = akaFunctions(key).f2345(rand);
+        const { ck, ik } = akaFunctions(key as SubscriberKey).f2345(rand);
         return deriveKasme(ck, ik, site.location.snId, autn.subarray(0, 6));
       }),
     ),
