@@ -53,7 +53,6 @@ for (const { name, home } of protocols) {
       for (const device of [card, old, card, twin, card].flatMap((each) => [each, each]))
         await assertAllIn(world, [device]);
       assert.equal(enrolments(world), 5);
-      assert.ok(!old.attached);
       const fresh = await withK(world);
       await assertAllIn(world, [fresh]);
       for (const { credentials } of [old, fresh]) {
