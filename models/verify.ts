@@ -38,9 +38,9 @@ function verdictsIn(output: string): Verdict[] {
 
 function goalsOf(model: string, only: readonly string[] | undefined): Record<string, Verdict | undefined> {
   if (!model.includes("choice[")) {
-    const asked = `${read("goals.pvl")}\n${model}`.replace(QUERY, (query, name) =>
-      !only || only.includes(name) ? query : "",
-    );
+    // A model that says when its own run has finished brings all its goals.
+    const goals = model.includes("(* reachable:") ? "" : read("goals.pvl");
+    const asked = `${goals}\n${model}`.replace(QUERY, (query, name) => (!only || only.includes(name) ? query : ""));
     const verdicts = verdictsIn(proverif("", asked));
     return Object.fromEntries([...asked.matchAll(QUERY)].map(([, name], at) => [name, verdicts[at]]));
   }
