@@ -5,7 +5,7 @@ import { DiameterError } from "../wire/diameter/error.ts";
 import type { Applicant } from "../wire/diameter/peer.ts";
 import { type Caller, SERVICES } from "./caller.ts";
 
-const family = (ip: string): "ipv4" | "ipv6" => (isIP(ip) === 6 ? "ipv6" : "ipv4");
+export const family = (ip: string): "ipv4" | "ipv6" => (isIP(ip) === 6 ? "ipv6" : "ipv4");
 
 export const peerSchema = z.strictObject({
   originHost: z.string().regex(/^(\*\.)?[\w.-]{1,255}$/, "expected a host name, or *.DOMAIN"),
@@ -23,7 +23,7 @@ export const peerSchema = z.strictObject({
 /** One line of the allow-list. Without `services`, the peer may ask for vectors and update locations. */
 export type PeerRule = z.infer<typeof peerSchema>;
 
-function rangesOf(addresses: readonly string[]): BlockList {
+export function rangesOf(addresses: readonly string[]): BlockList {
   const ranges = new BlockList();
   for (const [ip = "", prefix] of addresses.map((each) => each.split("/"))) {
     if (prefix === undefined) ranges.addAddress(ip, family(ip));
@@ -35,7 +35,7 @@ function rangesOf(addresses: readonly string[]): BlockList {
 const LOOPBACK = rangesOf(["127.0.0.0/8", "::1"]);
 export const isLoopback = (ip: string): boolean => LOOPBACK.check(ip, family(ip));
 
-function names(pattern: string, originHost: string): boolean {
+export function names(pattern: string, originHost: string): boolean {
   const host = originHost.toLowerCase();
   return pattern.startsWith("*.") ? host.endsWith(pattern.slice(1).toLowerCase()) : host === pattern.toLowerCase();
 }
@@ -55,7 +55,11 @@ export function gatekeeper(rules: readonly PeerRule[] | undefined): (applicant: 
     const { rule } =
       named.find(({ ranges }) => (ranges ? ranges.check(ip, family(ip)) : certified || isLoopback(ip))) ??
       refuse("is listed, but has neither an address that the list gives nor a certificate");
-    const { servingNetworks, services = ["vectors", "location"], relay = false } = rule;
-    return { originHost, services, relay, servingNetworks: servingNetworks === "any" ? undefined : servingNetworks };
+    return callerUnder(rule, originHost);
   };
+}
+
+export function callerUnder(rule: PeerRule, originHost: string): Caller {
+  const { servingNetworks, services = ["vectors", "location"], relay = false } = rule;
+  return { originHost, services, relay, servingNetworks: servingNetworks === "any" ? undefined : servingNetworks };
 }

@@ -1,0 +1,78 @@
+import type { Service } from "../access/caller.ts";
+import type { PeerRule } from "../access/peer-list.ts";
+import { type SbiCaller, sbiGatekeeper } from "../access/sbi-peers.ts";
+import type { Address } from "../core/address.ts";
+import { type Logger, silent } from "../core/log.ts";
+import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MAX_IN_FLIGHT } from "../wire/diameter/server.ts";
+import type { TlsFiles } from "../wire/diameter/tls.ts";
+import { Problem } from "../wire/sbi/problem.ts";
+import type { Route, SbiRequest } from "../wire/sbi/routes.ts";
+import { SbiServer } from "../wire/sbi/server.ts";
+
+// This folder has the 5G services that home and the edge share. Each takes a small interface, which home answers
+// from its store (`home/sbi`) and the edge from its stock (`edge/sbi`).
+
+export type Request = SbiRequest<SbiCaller>;
+
+export interface SbiRoute extends Route<SbiCaller> {
+  /** What the list of peers must allow the caller. */
+  service: Service;
+}
+
+export interface SbiOptions {
+  address: Address;
+  tls?: TlsFiles | undefined;
+  peers?: readonly PeerRule[] | undefined;
+  maxConnections?: number | undefined;
+  maxInFlight?: number | undefined;
+  log?: Logger | undefined;
+}
+
+export interface SbiListener {
+  readonly address: Address;
+  readonly scheme: "http" | "https";
+  callers(): SbiCaller[];
+  answers(): { route: string; status: number; count: number }[];
+  reload(settings: Pick<SbiOptions, "peers" | "tls">): void;
+  close(): Promise<void>;
+}
+
+function guarded(route: SbiRoute): Route<SbiCaller> {
+  return {
+    ...route,
+    handle(request: Request): ReturnType<SbiRoute["handle"]> {
+      const { services, originHost } = request.caller;
+      if (!services || services.includes(route.service)) return route.handle(request);
+      throw new Problem(403, "NF_NOT_AUTHORIZED", `the peer ${originHost} may not ask for ${route.service}`);
+    },
+  };
+}
+
+/** Listens for the peers that the allow-list lets in. */
+export async function listenSbi(options: SbiOptions, routes: readonly SbiRoute[]): Promise<SbiListener> {
+  const { address, tls, maxConnections = DEFAULT_MAX_CONNECTIONS, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = options;
+  let admit = sbiGatekeeper(options.peers);
+  const counts = new Map(["other", ...routes.map(({ name }) => name)].map((name) => [name, new Map<number, number>()]));
+  const server = new SbiServer<SbiCaller>({
+    ...{ address, tls, maxConnections, maxInFlight, log: options.log ?? silent },
+    routes: routes.map(guarded),
+    admit: (socket): SbiCaller => admit(socket),
+    onAnswered(route, status): void {
+      const byStatus = counts.get(route);
+      byStatus?.set(status, (byStatus.get(status) ?? 0) + 1);
+    },
+  });
+  await server.listen();
+  return {
+    address: server.address,
+    scheme: server.scheme,
+    callers: (): SbiCaller[] => server.callers,
+    answers: () =>
+      [...counts].flatMap(([route, each]) => [...each].map(([status, count]) => ({ route, status, count }))),
+    reload({ peers, tls }): void {
+      admit = sbiGatekeeper(peers);
+      server.reload(tls);
+    },
+    close: (): Promise<void> => server.close(),
+  };
+}
