@@ -54,6 +54,7 @@ async function start(options: HomeOptions, store: Store, log: Logger, metrics?: 
     api,
     listening: {
       address: formatAddress(server.address),
+      sbi: server.sbi && formatAddress(server.sbi.address),
       transports: server.transports,
       withoutSctp: server.withoutSctp,
       ...homeIdentity(options),

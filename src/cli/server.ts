@@ -19,6 +19,7 @@ export interface ServerOptions {
   originRealm?: string;
   enterprise: number;
   logLevel: string;
+  sbi?: Address;
   http?: Address;
   httpCert?: string;
   httpKey?: string;
@@ -57,6 +58,7 @@ export function withListenerOptions(command: Command): Command {
         .choices(TRANSPORTS)
         .default("auto"),
     )
+    .option("--sbi <host:port>", "also serve 5G cores here, over HTTP/2", address)
     .option("--tls-cert <file>", "require mutual TLS of peers, and show this certificate")
     .option("--tls-key <file>", "its key")
     .option("--tls-ca <file>", "the authorities that sign peers' certificates")

@@ -1,5 +1,7 @@
 import type { Env } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
+import type { SubscriberKey } from "../crypto/algorithm.ts";
+import { equal } from "../crypto/bytes.ts";
 import {
   AMF_SEPARATION_BIT,
   type EpsVector,
@@ -10,9 +12,10 @@ import {
   seqOf,
   sqnOf,
 } from "../crypto/vector.ts";
+import { make5gVector, type Vector5g } from "../crypto/vector-5g.ts";
 import type { Resync } from "../protocols/protocol.ts";
 import { standardProtocol } from "../protocols/registry.ts";
-import type { Policy } from "../protocols/shared/group.ts";
+import { allowsNetwork, type Policy } from "../protocols/shared/group.ts";
 import type { Store } from "../store/store.ts";
 import { requireAllowed } from "./policy.ts";
 
@@ -25,6 +28,12 @@ export interface VectorRequest {
   count: number;
   quintets?: number;
   resync?: Resync | undefined;
+}
+
+export interface Request5g extends Pick<VectorRequest, "imsi" | "originHost" | "resync"> {
+  snn: string;
+  /** The networks that `snn` may stand for. */
+  plmns: readonly string[];
 }
 
 interface Vectors {
@@ -78,6 +87,32 @@ export class Auc {
     const made = await this.vectors(request);
     if (made.policy) requireAllowed({ policy: made.policy }, standardProtocol, plmn);
     return made;
+  }
+
+  /** From the same SQNs as the others. To a group's policy, 5G-AKA is the standard. */
+  async vector5g({ imsi, originHost, resync, snn, plmns }: Request5g): Promise<Vector5g & { key: SubscriberKey }> {
+    const ind = await this.#store.indOf(originHost);
+    const usimSeq = resync && (await this.#seqOfUsim(imsi, resync));
+    const made = await this.#store.spendSeq({ imsi, count: 1, usimSeq }, ({ key, amf, policy, seq }) => ({
+      ...make5gVector(key, this.#env.random(16), sqnOf(seq, ind), amf, snn),
+      key,
+      policy,
+    }));
+    if (!made) throw unknownSubscriber(imsi);
+    this.issued++;
+    const { policy } = made;
+    if (policy)
+      requireAllowed({ policy }, standardProtocol, plmns.find((each) => allowsNetwork(policy, each)) ?? plmns[0]);
+    return made;
+  }
+
+  /** Throws unless the subscriber is still in, under the key that a vector was made with. */
+  async requireUnchanged(imsi: string, { k, opc }: SubscriberKey): Promise<void> {
+    const subscriber = await this.#store.subscriber(imsi);
+    if (!subscriber?.enabled) throw unknownSubscriber(imsi);
+    if (!equal(subscriber.key.k, k) || !equal(subscriber.key.opc, opc)) {
+      throw new MusterError("authentication-failed", `the key of ${imsi} has been replaced since its challenge`);
+    }
   }
 
   async #seqOfUsim(imsi: string, { rand, auts }: Resync): Promise<number> {

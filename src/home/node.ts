@@ -3,6 +3,8 @@ import type { Env } from "../core/env.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
 import type { Unrepaired } from "../protocols/registry.ts";
+import { Authentications } from "../sbi/authentication.ts";
+import type { SbiRoute } from "../sbi/listener.ts";
 import type { Store } from "../store/store.ts";
 import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
 import type { DiameterHeader } from "../wire/diameter/codec.ts";
@@ -22,12 +24,15 @@ import { S6aFront } from "./s6a/front.ts";
 import { Resets } from "./s6a/resets.ts";
 import type { Link } from "./s6a/routes.ts";
 import { Routes } from "./s6a/routes.ts";
+import { homeVectors } from "./sbi/vectors.ts";
+import { SuciKeys } from "./suci-keys.ts";
 
 // How home's parts fit:
 //
 //   authentication.ts, registrations.ts, policy.ts   the logic, in home's own words
 //   courier.ts                                       sends nodes what the store says they must learn
 //   s6a/                                             translates to and from S6a, and finds a route to each node
+//   sbi/                                             the same for 5G
 //   groups/                                          runs the protocols' home roles, and makes rosters and stock
 //   node.ts, server.ts                               hand each request to its part, without sockets and with them
 
@@ -72,6 +77,7 @@ export class HomeNode {
   readonly #log: Logger;
   #rootsCheckedAt = 0;
   readonly #auc: Auc;
+  readonly #authentications: Authentications;
   readonly #exchanges: Exchanges;
   readonly #courier: Courier;
   readonly #resets: Resets;
@@ -85,6 +91,7 @@ export class HomeNode {
     this.#options = options;
     this.#log = log;
     this.#auc = new Auc(store, env);
+    this.#authentications = new Authentications(homeVectors(this.#auc, new SuciKeys(store, env)), env);
     const writer = new RequestWriter(identity, env.now());
     const rosters = new RosterWriter(store, env);
     const registrations = new Registrations(store, env, log);
@@ -135,6 +142,11 @@ export class HomeNode {
       this.#log[error instanceof MusterError ? "warn" : "error"](fields, "request refused");
       return errorAnswer(bytes, identity, refusal, errorExtras(bytes));
     }
+  }
+
+  /** The 5G services. */
+  get sbiRoutes(): SbiRoute[] {
+    return this.#authentications.routes;
   }
 
   get stateId(): number {

@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Address } from "../core/address.ts";
 import { systemEnv } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
 import type { ListenerOptions, S6aServer } from "../s6a/listener.ts";
 import { listenS6a } from "../s6a/listener.ts";
+import { listenSbi, type SbiListener } from "../sbi/listener.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
 import { realmOf } from "../wire/identity.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
@@ -15,12 +17,15 @@ const PAUSE_FACTOR = 2;
 
 export interface HomeServerOptions extends Omit<HomeNodeOptions, "env" | "identity">, ListenerOptions {
   onAnswered?: ((ms: number) => void) | undefined;
+  /** Where to serve 5G. It has the same peers and certificates as Diameter. */
+  sbi?: Address | undefined;
   plmn?: string | undefined;
   originHost?: string | undefined;
   originRealm?: string | undefined;
 }
 
 export interface HomeServer extends S6aServer {
+  readonly sbi: SbiListener | undefined;
   stats(): HomeStats;
 }
 
@@ -45,6 +50,12 @@ export async function listenHome(options: HomeServerOptions): Promise<HomeServer
     },
   );
 
+  const sbi = await (options.sbi &&
+    listenSbi({ ...options, address: options.sbi }, node.sbiRoutes).catch(async (error: unknown) => {
+      await server.close();
+      throw error;
+    }));
+
   const closing = new AbortController();
   async function deliver(): Promise<void> {
     let trouble: string | undefined;
@@ -65,10 +76,15 @@ export async function listenHome(options: HomeServerOptions): Promise<HomeServer
 
   return {
     ...server,
+    sbi,
+    reload(settings): void {
+      server.reload(settings);
+      sbi?.reload(settings);
+    },
     stats: (): HomeStats => node.stats(),
     async close(): Promise<void> {
       closing.abort();
-      await Promise.all([server.close(), delivering]);
+      await Promise.all([server.close(), sbi?.close(), delivering]);
       await node.stop();
     },
   };
