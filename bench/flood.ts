@@ -16,7 +16,7 @@ const WINDOW_SECONDS = 20;
 const FORGED_A_SECOND = (10 * HONEST) / WINDOW_SECONDS;
 /** Long enough for the flood to use up the node's allowances before the first honest device comes. */
 const LEAD_MS = 12_000;
-/** What a forgery leaves lasts for 45 s, so memory must be level in the last two parts. */
+/** Nothing that a forgery leaves lasts over 45 s, so memory must be level in the last two parts. */
 const PART_SECONDS = 25;
 const PARTS = 4;
 

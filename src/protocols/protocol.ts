@@ -162,6 +162,8 @@ export interface ServingContext extends Surroundings {
 }
 
 export interface ServingIo extends ServingContext, Radio {
+  /** For a role that ends without an attach: its answer can be worked out again, so the node keeps nothing of it. */
+  keepNothing(): void;
   /** Says who the device claims to be, so that a refusal can name it. */
   claims(identity: Identity): void;
   /** Lets a member of a leader's group in, once it confirms its key. The leader is admitted in the same way. */

@@ -271,6 +271,7 @@ export class ServingNode implements SessionOwner {
     const outcome = yield* role;
     if (outcome) return yield* this.#establish(address, procedure, procedure.dated(outcome));
     procedure.opener = undefined;
+    if (!procedure.keepsAnswer) return;
     procedure.lingering = true;
     yield* sleep(this.#options.env, LINGER_MS);
   }

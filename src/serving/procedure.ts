@@ -37,6 +37,7 @@ export class Procedure implements ServingIo {
   claimed: Identity | undefined;
   /** Whether there is nothing left to do but answer a repeated message again. */
   lingering = false;
+  keepsAnswer = true;
   /** How it was let through to home, and how many requests it has caused. */
   #pass: Pass | undefined;
   #requests = 0;
@@ -89,6 +90,10 @@ export class Procedure implements ServingIo {
 
   shared<T>(key: string, start: () => Role<T>): Role<T> {
     return this.context.shared(key, start);
+  }
+
+  keepNothing(): void {
+    this.keepsAnswer = false;
   }
 
   claims(identity: Identity): void {

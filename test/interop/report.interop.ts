@@ -65,7 +65,7 @@ test("a message opens to its fields, and a verdict leads to its evidence", async
   assert.equal(await arrow.locator("pre").isVisible(), false);
   await arrow.locator("summary").click();
   assert.match(await arrow.locator("pre").innerText(), /^mac = [0-9a-f]{16}$/m);
-  await page.locator(".verdict.broken").first().click();
+  await page.locator('.verdict.broken[href*="active-tracking"]').first().click();
   assert.match(await page.locator("tr:has(:target)").innerText(), /12 times in 12/);
 });
 

@@ -70,7 +70,7 @@ test("forged recoveries for a group do not use up the turn of its only member at
 
 test("devices whose clocks were lost get in under the flood too", (t) => flood(t, KINDS, { warm: false, clock: 0 }));
 
-test("neither an invented nor a recorded identity makes a node compute X25519", async (t) => {
+test("neither an invented nor a recorded identity makes a node compute X25519, or keep anything", async (t) => {
   const world = await openWorld(t, "lease2-aka", 2);
   await assertAllIn(world);
   const { "random ids": invented, replays } = forgeries(world.env.random, world.log[0].pdu);
@@ -82,4 +82,5 @@ test("neither an invented nor a recorded identity makes a node compute X25519", 
   await world.env.advance(1000);
   assert.equal(operations.x25519, 0);
   assert.ok(operations.hmac > 0);
+  assert.equal(world.site.node.halfOpen, 0);
 });

@@ -1,5 +1,5 @@
 import { S6A } from "../../wire/diameter/dictionary.ts";
-import { GROUP_COMMAND, OPERATION_AVP } from "../../wire/diameter/exchange.ts";
+import { GROUP_COMMAND, OPERATION_AVP, STAMP_AVP } from "../../wire/diameter/exchange.ts";
 import type { Shape } from "../../wire/fields.ts";
 import { vocabularies } from "../decode.ts";
 
@@ -35,6 +35,7 @@ export function diameterDictionary(enterprise: number): string {
 <application id="${S6A}" name="3GPP S6a/S6d" uri="none">
   <command name="Muster-Group" code="${GROUP_COMMAND}" vendor-id="Muster"/>
 ${avp("Operation", OPERATION_AVP, "Enumerated", operations)}
+${avp("Stamp", STAMP_AVP, "OctetString")}
 ${avps.join("\n")}
 </application>
 `;

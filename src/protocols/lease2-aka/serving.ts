@@ -100,5 +100,6 @@ export function* authenticate(
   const found = yield* find(io, request, yield* presentTerm(leases), leases);
   if (found && limitsOf(io).isNew(request.id)) return yield* challenge(io, request, found, leases);
   io.send(Miss, { echo: request.share.subarray(0, ECHO_BYTES), term: yield* presentTerm(leases) });
+  io.keepNothing();
   return undefined;
 }
