@@ -1,12 +1,13 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { softwareCard } from "../../src/device/card/software-card.ts";
 import { createDevice } from "../../src/device/index.ts";
 import { protocolNames } from "../../src/protocols/registry.ts";
-import { openStore } from "../../src/store/open.ts";
+import { backUp, rotateMasterKey, transfer } from "../../src/store/maintenance.ts";
+import { withStore } from "../../src/store/open.ts";
 import { muster, startMuster, tempFolder } from "../support/cli.ts";
 
 test("cards attach under every protocol, across a backup, a new master key and restarts", async () => {
@@ -21,9 +22,10 @@ test("cards attach under every protocol, across a backup, a new master key and r
     const imsi = `0010100000001${10 + at}`;
     return { protocol, imsi, key, card: softwareCard({ imsi, key, pin: "1234" }), credentials: undefined };
   });
-  const rows = sims.map(({ imsi, key }) => `${imsi},${key.k.toString("hex")},${key.opc.toString("hex")}\n`);
-  writeFileSync(join(cwd, "keys.csv"), `imsi,k,opc\n${rows.join("")}`);
-  await ok("subscribers import keys.csv --db home.db");
+  const [db, keyFile] = [join(cwd, "home.db"), join(cwd, "home.db.key")];
+  await withStore({ db, create: true }, (store) =>
+    store.putSubscribers(sims.map(({ imsi, key }) => ({ imsi, key, amf: 0x8000, sqn: 0 }))),
+  );
   await ok("groups create meters --db home.db --imsi-prefix 00101 --root-seconds 86400");
   const homeKey = await ok("keys public --db home.db");
   await ok("groups credentials meters --db home.db --out meters.jsonl");
@@ -52,15 +54,14 @@ test("cards attach under every protocol, across a backup, a new master key and r
   await assert.rejects(attach({ ...mover, card: undefined }, "lease2-aka"), /only with their SIM card/);
   await assert.rejects(attach(mover, "lease2-aka", { homeKey: "abc" }), /muster keys public/);
 
-  await ok("db backup --out backup.db --db home.db");
+  const [backup, restored] = [join(cwd, "backup.db"), join(cwd, "new.db")];
+  await backUp({ from: db, to: backup });
   await Promise.all([home.stop("SIGKILL"), serving.stop("SIGKILL")]);
-  await ok("db restore --from backup.db --db new.db --key-file home.db.key");
-  await ok("db rotate-key --db new.db --key-file home.db.key");
-  const store = await openStore({ db: join(cwd, "new.db"), keyFile: join(cwd, "home.db.key") });
-  const root = await store.root(mover.imsi);
-  await store.close();
+  await transfer({ from: backup, to: restored, keyFile }, "restore");
+  await rotateMasterKey({ db: restored, keyFile });
+  const root = await withStore({ db: restored, keyFile }, (store) => store.root(mover.imsi));
   assert.ok(mover.credentials.includes(root.toString("hex")));
-  assert.ok(!readFileSync(join(cwd, "backup.db")).includes(root));
+  assert.ok(!readFileSync(backup).includes(root));
 
   home = await startMuster(["home", "--db", "new.db", "--key-file", "home.db.key", "--listen", "127.0.0.1:0"], { cwd });
   serving = await startServing();

@@ -224,6 +224,22 @@ test("each refusal says why", async (t) => {
   await assertAllIn(world, [device]);
 });
 
+test("a card enrols while forged requests are turned away before they reach home", async (t) => {
+  const world = await openWorld(t, "lease2-aka", 0);
+  const site = world.addSite({ unprovenRate: 5, name: "flooded" });
+  const [device] = await joinCards(world, 1, { site, homeKey: await publicHomeKey(world.simulation.store) });
+  const protocol = world.protocol.vocabulary.id;
+  for (let n = 0; n < 2250; n++) {
+    const pdu = Request.encode({ protocol, keyId: 1, claim: world.env.random(65) });
+    world.env.setTimer(20 * n, () => world.inject({ link: "uplink", site, device: 1000 + n, pdu }));
+  }
+  await world.env.advance(3000);
+  const start = world.env.now();
+  await assertAllIn(world, [device]);
+  assert.ok(world.env.now() - start < 40_000, "the flood was still on");
+  assert.ok(homeRequests(world) < 300, `${homeRequests(world)} requests`);
+});
+
 test("a card enrols through an edge", async (t) => {
   const world = await openWorld(t, "lease2-aka", 0);
   const [device] = await joinCards(world, 1, { site: world.addSite({ edge: true, name: "behind" }) });

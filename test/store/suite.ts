@@ -307,6 +307,21 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       );
     });
 
+    test("two handles agree on roots and home's key, and a shorter policy ends a root", 2, async (store, open) => {
+      const other = await open();
+      const { gid } = await store.createGroup("g", POLICY, only(0, 1));
+      const [root, now] = [Buffer.alloc(32, 1), Date.now()];
+      const take = (n: number, until: number) =>
+        store.takeRoot({ ...subscriber(n), gid, root, challengedAt: now, until });
+      assert.deepEqual(await Promise.all([take(0, now + 1e9), take(1, now - 1)]), [true, true]);
+      const roots = (await other.members(gid, 0, 2)).map(({ key }) => key.root);
+      assert.deepEqual(roots, [root, undefined]);
+      assert.deepEqual([await other.expireRoots(), await store.expireRoots()], [true, false]);
+      await other.setPolicy(gid, { ...POLICY, rootSeconds: 0 });
+      assert.equal(await store.root(imsiOf(0)), undefined);
+      assert.deepEqual(...((await Promise.all([store.homeKeys(), other.homeKeys()])) as [unknown, unknown]));
+    });
+
     test("two handles agree on records and INDs", 0, async (store, open) => {
       const other = await open();
       const { gid } = await store.createGroup("g", POLICY);
