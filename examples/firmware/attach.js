@@ -1,35 +1,33 @@
 // "An attempt" in docs/spec/lease2-aka.md.
 import { first, join, keyPair, prf, same, startsWith, uint, unseal, x25519, xor } from "./crypto.js";
-import { Failure, withRetries } from "./retry.js";
+import { Failure } from "./retry.js";
 import { acceptable, confirm, ownTerm, readTerm, takeIdentity } from "./state.js";
 
 const [REQUEST, CHALLENGE, PROOF, ACCEPT, MISS, RECOVERY_REQUEST, RECOVERY_ANSWER] = [1, 2, 3, 4, 5, 6, 7];
 const message = (number, ...fields) => join([0x07, 0x77, number], ...fields);
 const is = (pdu, number, length) => pdu.length === length && startsWith(pdu, message(number));
 
-export const rootKey = ({ key }) => prf(key.k, "muster root key", key.opc);
+export const rootKey = ({ root, key }) => root ?? prf(key.k, "muster root key", key.opc);
 export const leaseKey = (root, gid, snId, t) =>
   first(16, prf(root, "lease2", gid, snId, t.epoch, t.seconds, t.keyVersion));
 
-/** Attaches, and returns K_ASME. `board` is the hardware: see board.js. */
-export function attach(board, credentials) {
+/** Returns K_ASME. */
+export async function attempt(board, credentials, ask) {
   const state = credentials.protocols["lease2-aka"];
   const { gid, slot } = credentials.group;
   const device = { board, credentials, state, gid, slot, root: rootKey(credentials), snId: first(3, board.lai) };
 
-  return withRetries(board, async (ask) => {
-    let result = await exchange(device, ask, ownTerm(state, board.clock()));
-    if (result.miss) {
-      const now = board.clock();
-      result = await exchange(device, ask, acceptable(state, result.miss, now) ? result.miss : ownTerm(state, now));
-    }
-    if (result.miss) {
-      await recover(device, ask);
-      result = await exchange(device, ask, state.term);
-    }
-    if (result.miss) throw new Failure("the network does not know this device", { passing: true });
-    return result.kasme;
-  });
+  let result = await exchange(device, ask, ownTerm(state, board.clock()));
+  if (result.miss) {
+    const now = board.clock();
+    result = await exchange(device, ask, acceptable(state, result.miss, now) ? result.miss : ownTerm(state, now));
+  }
+  if (result.miss) {
+    await recover(device, ask);
+    result = await exchange(device, ask, state.term);
+  }
+  if (result.miss) throw new Failure("the network does not know this device", { passing: true });
+  return result.kasme;
 }
 
 async function exchange({ board, credentials, state, gid, root, snId }, ask, term) {

@@ -4,10 +4,21 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { renameSync, writeFileSync } from "node:fs";
 import { isIPv6 } from "node:net";
+import { createInterface } from "node:readline";
 import { formatCredentials } from "./credentials.js";
+import { hex } from "./crypto.js";
 import { frame, startLink, unframe } from "./framing.js";
 
 const MAX_QUEUED = 64;
+
+/** Stands in for a card reader: each command is a line of output, and its reply a line of input. */
+export function openReader() {
+  const lines = createInterface({ input: process.stdin })[Symbol.asyncIterator]();
+  return async function transmit(apdu) {
+    console.log(`card ${apdu.toString("hex")}`);
+    return hex((await lines.next()).value ?? "");
+  };
+}
 
 export async function openBoard({ host, port, lai, file, clock }) {
   const socket = createSocket(isIPv6(host) ? "udp6" : "udp4");

@@ -1,6 +1,9 @@
 // docs/spec/credentials.md. Firmware would keep the same values in a struct.
 import { hex } from "./crypto.js";
 
+/** What a device with a card has before it enrols. */
+export const blankCredentials = (imsi) => ({ format: "muster-credentials", version: 2, imsi, protocols: {} });
+
 export function parseCredentials(text) {
   let credentials;
   try {
@@ -9,10 +12,9 @@ export function parseCredentials(text) {
     // The parser's own message would quote the keys.
     throw new Error("the credentials must be one line of JSON, for one device");
   }
-  if (credentials?.format !== "muster-credentials" || credentials.version !== 1) {
-    throw new Error("these are not muster-credentials of version 1");
+  if (credentials?.format !== "muster-credentials" || ![1, 2].includes(credentials.version)) {
+    throw new Error("these are not muster-credentials of version 1 or 2");
   }
-  if (!credentials.protocols?.["lease2-aka"]) throw new Error("the credentials have no state for lease2-aka");
   return credentials;
 }
 

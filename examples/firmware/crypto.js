@@ -2,6 +2,7 @@
 import {
   createCipheriv,
   createDecipheriv,
+  createHash,
   createHmac,
   createPrivateKey,
   createPublicKey,
@@ -22,6 +23,7 @@ export function uint(length, value) {
   return octets;
 }
 
+export const sha256 = (data) => createHash("sha256").update(data).digest();
 export const hmac = (key, data) => createHmac("sha256", key).update(data).digest();
 
 export function prf(key, ...fields) {

@@ -1,6 +1,5 @@
 // "Radio link" and "Segments" in docs/wire.md.
-import { createHash } from "node:crypto";
-import { first, hex, join, startsWith, uint } from "./crypto.js";
+import { first, hex, join, sha256, startsWith, uint } from "./crypto.js";
 
 const GSMTAP = hex("020412");
 const SEGMENT = hex("077f01");
@@ -8,7 +7,7 @@ const MAX_PDU = 1216;
 const PART = 1200;
 const MAX_PARTS = 2048;
 
-const digest = (pdu) => first(4, createHash("sha256").update(pdu).digest());
+const digest = (pdu) => first(4, sha256(pdu));
 const leb128 = (n) => (n < 128 ? [n] : [0x80 | (n & 0x7f), ...leb128(n >> 7)]);
 
 /** The field of type `bytes` that runs from `at` to the end, or null if its length says otherwise. */

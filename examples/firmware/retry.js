@@ -5,12 +5,14 @@ const T3410_MS = 15_000;
 const SENDS = 3;
 const ATTEMPTS = 5;
 const PASSING_CAUSES = [17, 22];
+const DISOWNING_CAUSES = [8, 11];
 
-/** Ends an attempt. In C it is a negative return value. */
+/** Ends an attempt; in C, a negative return value. Trying again may mend a `passing` one, enrolling a `disowned` one. */
 export class Failure extends Error {
-  constructor(message, { passing = false } = {}) {
+  constructor(message, { passing = false, disowned = false } = {}) {
     super(message);
     this.passing = passing;
+    this.disowned = disowned;
   }
 }
 
@@ -34,9 +36,13 @@ async function ask(board, run, pdu, take) {
     await board.send(pdu);
     const until = board.millis() + T3410_MS;
     for (let reply = await board.receive(until); reply; reply = await board.receive(until)) {
-      if (startsWith(reply, hex("0754"))) throw new Failure("Authentication Reject: the keys differ");
+      if (startsWith(reply, hex("0754")))
+        throw new Failure("Authentication Reject: the keys differ", { disowned: true });
       if (startsWith(reply, hex("0744")) && reply.length >= 3) {
-        throw new Failure(`Attach Reject #${reply[2]}`, { passing: PASSING_CAUSES.includes(reply[2]) });
+        throw new Failure(`Attach Reject #${reply[2]}`, {
+          passing: PASSING_CAUSES.includes(reply[2]),
+          disowned: DISOWNING_CAUSES.includes(reply[2]),
+        });
       }
       if (run.lastTaken?.equals(reply)) {
         await board.send(pdu);

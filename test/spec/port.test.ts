@@ -1,52 +1,18 @@
 // The device in examples/firmware, which shares no code with src/, against the published vectors and the pages' rules.
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { test } from "node:test";
 import fc from "fast-check";
-import { attach, leaseKey, rootKey } from "../../examples/firmware/attach.js";
-import { formatCredentials, parseCredentials } from "../../examples/firmware/credentials.js";
+import { leaseKey, rootKey } from "../../examples/firmware/attach.js";
+import { attach } from "../../examples/firmware/connect.js";
+import { parseCredentials } from "../../examples/firmware/credentials.js";
 import { cmac, hex, join, prf, x25519 } from "../../examples/firmware/crypto.js";
 import { frame, startLink, unframe } from "../../examples/firmware/framing.js";
 import { dataPdu, receivePdu, startSession } from "../../examples/firmware/session.js";
 import { countedId, searchedId } from "../../examples/firmware/state.js";
+import { boardFor, read, replyIn, sends, text, vectors } from "./port-board.ts";
 
-const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), "utf8");
-const vectors = JSON.parse(read("docs/spec/vectors.json"));
-const text = (octets) => octets.toString("hex");
 const credentialsOf = (vector) => parseCredentials(JSON.stringify(vector.credentials));
-const sends = (vector) => vector.pdus.flatMap((pdu) => pdu.send ?? []);
-
-/** Hardware in simulated time. `network` gives the replies to each PDU; by default, those of the vector. */
-function boardFor(vector, network = (pdu) => replyIn(vector, pdu)) {
-  const keys = [...vector.x25519PrivateKeys];
-  const queue = [];
-  let now = 0;
-  const board = {
-    sent: [],
-    stored: undefined,
-    lai: hex(vectors.lai),
-    clock: () => vector.clock,
-    millis: () => now,
-    random: (length) => (length === 32 && keys.length ? hex(keys.shift()) : Buffer.alloc(length, board.sent.length)),
-    store(credentials) {
-      board.stored = JSON.parse(formatCredentials(credentials));
-    },
-    send(pdu) {
-      board.sent.push({ at: now, pdu: text(pdu), stored: board.stored });
-      queue.push(...network(text(pdu)).map(hex));
-    },
-    receive(until) {
-      if (queue.length === 0) now = until;
-      return queue.shift() ?? null;
-    },
-  };
-  return board;
-}
-
-function replyIn(vector, sent) {
-  const index = vector.pdus.findIndex((pdu) => pdu.send === sent);
-  return index < 0 ? [] : [vector.pdus[index + 1].receive];
-}
 
 test("it imports only Node's modules and its own files", () => {
   const files = readdirSync(new URL("../../examples/firmware", import.meta.url));
