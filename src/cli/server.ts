@@ -20,6 +20,8 @@ export interface ServerOptions {
   enterprise: number;
   logLevel: string;
   sbi?: Address;
+  nrf?: URL;
+  sbiAdvertise?: Address;
   http?: Address;
   httpCert?: string;
   httpKey?: string;
@@ -29,6 +31,11 @@ export interface ServerOptions {
 function diameterIdentity(text: string): string {
   if (!/^[\w.-]{1,255}$/.test(text)) throw new InvalidArgumentError("Give a host name, such as hss.example.org.");
   return text;
+}
+
+function nrfUrl(text: string): URL {
+  if (/^https?:\/\/[^@?#]+$/.test(text) && URL.canParse(text)) return new URL(text);
+  throw new InvalidArgumentError("Give a URL, such as http://127.0.0.10:7777.");
 }
 
 /** The options of every command that is a Diameter node. */
@@ -59,6 +66,8 @@ export function withListenerOptions(command: Command): Command {
         .default("auto"),
     )
     .option("--sbi <host:port>", "also serve 5G cores here, over HTTP/2", address)
+    .option("--nrf <url>", "register those services at this NRF", nrfUrl)
+    .option("--sbi-advertise <host:port>", "the address to register (default: that of --sbi)", address)
     .option("--tls-cert <file>", "require mutual TLS of peers, and show this certificate")
     .option("--tls-key <file>", "its key")
     .option("--tls-ca <file>", "the authorities that sign peers' certificates")

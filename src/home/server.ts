@@ -5,6 +5,7 @@ import { messageOf } from "../core/errors.ts";
 import type { ListenerOptions, S6aServer } from "../s6a/listener.ts";
 import { listenS6a } from "../s6a/listener.ts";
 import { listenSbi, type SbiListener } from "../sbi/listener.ts";
+import { checkNrfOptions, type NrfOptions } from "../sbi/nrf.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
 import { realmOf } from "../wire/identity.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
@@ -15,7 +16,7 @@ const POLL_MS = 100;
 /** While there is more to deliver, a pause this many times as long as the work leaves home mostly to requests. */
 const PAUSE_FACTOR = 2;
 
-export interface HomeServerOptions extends Omit<HomeNodeOptions, "env" | "identity">, ListenerOptions {
+export interface HomeServerOptions extends Omit<HomeNodeOptions, "env" | "identity">, ListenerOptions, NrfOptions {
   onAnswered?: ((ms: number) => void) | undefined;
   /** Where to serve 5G. It has the same peers and certificates as Diameter. */
   sbi?: Address | undefined;
@@ -35,6 +36,7 @@ export function homeIdentity(options: Pick<HomeServerOptions, "plmn" | "originHo
 }
 
 export async function listenHome(options: HomeServerOptions): Promise<HomeServer> {
+  checkNrfOptions(options);
   const identity = homeIdentity(options);
   const node = new HomeNode({ ...options, env: systemEnv, identity });
   await node.deliver([]);

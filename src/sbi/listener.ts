@@ -4,10 +4,10 @@ import { type SbiCaller, sbiGatekeeper } from "../access/sbi-peers.ts";
 import type { Address } from "../core/address.ts";
 import { type Logger, silent } from "../core/log.ts";
 import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MAX_IN_FLIGHT } from "../wire/diameter/server.ts";
-import type { TlsFiles } from "../wire/diameter/tls.ts";
 import { Problem } from "../wire/sbi/problem.ts";
 import type { Route, SbiRequest } from "../wire/sbi/routes.ts";
 import { SbiServer } from "../wire/sbi/server.ts";
+import { type NrfOptions, NrfRegistration, profilesOf } from "./nrf.ts";
 
 // This folder has the 5G services that home and the edge share. Each takes a small interface, which home answers
 // from its store (`home/sbi`) and the edge from its stock (`edge/sbi`).
@@ -19,9 +19,8 @@ export interface SbiRoute extends Route<SbiCaller> {
   service: Service;
 }
 
-export interface SbiOptions {
+export interface SbiOptions extends NrfOptions {
   address: Address;
-  tls?: TlsFiles | undefined;
   peers?: readonly PeerRule[] | undefined;
   maxConnections?: number | undefined;
   maxInFlight?: number | undefined;
@@ -31,6 +30,8 @@ export interface SbiOptions {
 export interface SbiListener {
   readonly address: Address;
   readonly scheme: "http" | "https";
+  readonly routes: readonly Pick<SbiRoute, "name" | "method" | "path">[];
+  readonly registrations: readonly Pick<NrfRegistration, "type" | "registered">[];
   callers(): SbiCaller[];
   answers(): { route: string; status: number; count: number }[];
   reload(settings: Pick<SbiOptions, "peers" | "tls">): void;
@@ -48,13 +49,14 @@ function guarded(route: SbiRoute): Route<SbiCaller> {
   };
 }
 
-/** Listens for the peers that the allow-list lets in. */
+/** Listens for the peers that the allow-list lets in. With `nrf`, registers there whatever the routes serve. */
 export async function listenSbi(options: SbiOptions, routes: readonly SbiRoute[]): Promise<SbiListener> {
   const { address, tls, maxConnections = DEFAULT_MAX_CONNECTIONS, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = options;
+  const { nrf, log = silent } = options;
   let admit = sbiGatekeeper(options.peers);
   const counts = new Map(["other", ...routes.map(({ name }) => name)].map((name) => [name, new Map<number, number>()]));
   const server = new SbiServer<SbiCaller>({
-    ...{ address, tls, maxConnections, maxInFlight, log: options.log ?? silent },
+    ...{ address, tls, maxConnections, maxInFlight, log },
     routes: routes.map(guarded),
     admit: (socket): SbiCaller => admit(socket),
     onAnswered(route, status): void {
@@ -63,7 +65,12 @@ export async function listenSbi(options: SbiOptions, routes: readonly SbiRoute[]
     },
   });
   await server.listen();
+  const paths = routes.map(({ path }) => path);
+  const profiles = profilesOf(paths, server.scheme, options.sbiAdvertise ?? server.address);
+  const registrations = nrf ? profiles.map((profile) => new NrfRegistration(nrf, profile, tls, log)) : [];
   return {
+    routes,
+    registrations,
     address: server.address,
     scheme: server.scheme,
     callers: (): SbiCaller[] => server.callers,
@@ -72,7 +79,10 @@ export async function listenSbi(options: SbiOptions, routes: readonly SbiRoute[]
     reload({ peers, tls }): void {
       admit = sbiGatekeeper(peers);
       server.reload(tls);
+      for (const { client } of registrations) client.tls = tls;
     },
-    close: (): Promise<void> => server.close(),
+    async close(): Promise<void> {
+      await Promise.all([...registrations.map((each) => each.close()), server.close()]);
+    },
   };
 }

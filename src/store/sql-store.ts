@@ -9,7 +9,7 @@ import { deleteGroup, rekeyGroup, setPolicy } from "./group-changes.ts";
 import * as groups from "./groups.ts";
 import type { Holder } from "./holders.ts";
 import { addHolders, heardRevision, noteHeard, readHolders } from "./holders.ts";
-import { homeKeys } from "./home-keys.ts";
+import { addHomeKey, homeKeys, retireHomeKey } from "./home-keys.ts";
 import { importResumer, putSubscribers } from "./imports.ts";
 import type { Vault } from "./keys/vault.ts";
 import type { LocationChange } from "./locations.ts";
@@ -113,7 +113,9 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
     root: (imsi) => readRoot(driver, vault, imsi, now()),
     takeRoot: sharingCommits(write, takeRoots),
     expireRoots: () => expireRoots(driver, write, now()),
-    homeKeys: () => homeKeys(driver, vault, write),
+    homeKeys: () => homeKeys(driver, vault),
+    addHomeKey: (key) => write((tx) => addHomeKey(tx, key)),
+    retireHomeKey: (id) => write((tx) => retireHomeKey(tx, id)),
 
     record: (gid, key) => groups.readRecord(driver, vault, gid, key),
     updateRecord: <T>(gid: number, key: string, change: (old: T | undefined) => T | undefined) =>

@@ -4,7 +4,7 @@ import type { Profile } from "../subscription/profile.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
 import type { Backlog, Claimed, ClaimRequest, Delivery, Settled, Target } from "./deliveries.ts";
 import type { Holder } from "./holders.ts";
-import type { HomeSecret } from "./home-keys.ts";
+import type { HomeSecret, NewHomeSecret } from "./home-keys.ts";
 import type { Location, LocationChange } from "./locations.ts";
 import type { SeatReport } from "./nodes.ts";
 import type { Review } from "./reviews.ts";
@@ -147,7 +147,11 @@ export interface Store {
   takeRoot(root: NewRoot): Promise<boolean>;
   /** Resolves to whether it found any whose time was up. */
   expireRoots(): Promise<boolean>;
+  /** Those that are not retired, oldest first. */
   homeKeys(): Promise<HomeSecret[]>;
+  /** Resolves to its id. */
+  addHomeKey(key: NewHomeSecret): Promise<number>;
+  retireHomeKey(id: number): Promise<void>;
 
   /** A protocol's own records for a group. */
   record(gid: number, key: string): Promise<unknown>;

@@ -230,7 +230,7 @@ test("a card enrols while forged requests are turned away before they reach home
   const [device] = await joinCards(world, 1, { site, homeKey: await publicHomeKey(world.simulation.store) });
   const protocol = world.protocol.vocabulary.id;
   for (let n = 0; n < 2250; n++) {
-    const pdu = Request.encode({ protocol, keyId: 1, claim: world.env.random(65) });
+    const pdu = Request.encode({ protocol, keyId: 255, claim: world.env.random(65) });
     world.env.setTimer(20 * n, () => world.inject({ link: "uplink", site, device: 1000 + n, pdu }));
   }
   await world.env.advance(3000);

@@ -81,7 +81,7 @@ test("bad input gets a ProblemDetails that names the cause", async (t) => {
     [call("GET", "/nausf-auth/v1/ue-authentications"), "405 METHOD_NOT_ALLOWED"],
     [call("GET", "/"), "404 RESOURCE_URI_STRUCTURE_NOT_FOUND"],
     [challenge(call, "imsi-001019999999999", key), "404 USER_NOT_FOUND"],
-    [challenge(call, "suci-0-001-01-0-1-1-00", key), "403 INVALID_SCHEME_OUTPUT"],
+    [challenge(call, "suci-0-001-01-0-1-255-00", key), "403 INVALID_SCHEME_OUTPUT"],
     [challenge(call, "suci-0-001-01-0-2-9-00", key), "403 INVALID_HN_PUBLIC_KEY_IDENTIFIER"],
     [challenge(call, "suci-0-001-01-0-7-1-00", key), "501 UNSUPPORTED_PROTECTION_SCHEME"],
     [

@@ -322,6 +322,21 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       assert.deepEqual(...((await Promise.all([store.homeKeys(), other.homeKeys()])) as [unknown, unknown]));
     });
 
+    test("two handles add home keys at once, and a retired id is not given out again", 0, async (store, open) => {
+      const other = await open();
+      const key = (fill) => ({ profile: "A", secret: Buffer.alloc(32, fill) });
+      await assert.rejects(store.retireHomeKey(255), /last of profile A/);
+      assert.deepEqual((await Promise.all([store.addHomeKey(key(1)), other.addHomeKey(key(2))])).sort(), [1, 2]);
+      await assert.rejects(store.addHomeKey({ ...key(3), id: 1 }), /another key with id 1/);
+      for (const id of [1, 255]) await other.retireHomeKey(id);
+      assert.equal(await store.addHomeKey(key(3)), 3);
+      for (const _ of [1, 2]) await store.addHomeKey({ ...key(4), id: 1 });
+      assert.deepEqual(
+        (await other.homeKeys()).map(({ id }) => id),
+        [2, 3, 1],
+      );
+    });
+
     test("two handles agree on records and INDs", 0, async (store, open) => {
       const other = await open();
       const { gid } = await store.createGroup("g", POLICY);

@@ -3,7 +3,7 @@ import { SuciKey } from "../../crypto/suci.ts";
 import { formatHomeKey } from "../../protocols/shared/enrolment/keys.ts";
 import type { Store } from "../../store/store.ts";
 
-/** The key that devices are given to enrol with: the last of profile A. */
+/** The key that devices are given to enrol with: the newest of profile A. */
 export async function publicHomeKey(store: Store): Promise<string> {
   const key = (await store.homeKeys()).findLast(({ profile }) => profile === "A");
   if (!key) throw new MusterError("not-found", "home has no key of profile A, which enrolment needs");

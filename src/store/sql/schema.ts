@@ -57,7 +57,7 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
      ALTER TABLE subscribers ADD COLUMN root_until BIGINT;
      ALTER TABLE subscribers ADD COLUMN challenged_at BIGINT;
      CREATE INDEX subscribers_by_root_end ON subscribers (root_until) WHERE root_until IS NOT NULL;
-     CREATE TABLE home_keys (id INTEGER PRIMARY KEY, profile TEXT NOT NULL, sealed_secret ${bytes} NOT NULL);
+     CREATE TABLE home_keys (id INTEGER PRIMARY KEY, profile TEXT NOT NULL, sealed_secret ${bytes}, turn INTEGER NOT NULL);
 
      ALTER TABLE device_groups ADD COLUMN revision BIGINT NOT NULL DEFAULT 0;
      CREATE TABLE group_steps (gid INTEGER, revision BIGINT, step TEXT NOT NULL, PRIMARY KEY (gid, revision));
