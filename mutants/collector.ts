@@ -14,3 +14,5 @@ export function test(name: string, ...rest: unknown[]): void {
   }
   collected.push({ name, run });
 }
+
+export const describe = (_name: string, body: () => void): void => body();

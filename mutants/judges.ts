@@ -25,6 +25,9 @@ interface Judge {
   notices: Set<Mutant>;
 }
 
+/** What a judge can notice: another course of the run, a value that is no longer secret, or any changed byte. */
+type Sight = "course" | "secrets" | "bytes";
+
 const firstSearch: Tactic = { devices: 1, run: (stage) => detour(stage).then(() => holds("")) };
 
 const { setTimer } = SimulatedClock.prototype;
@@ -99,7 +102,7 @@ export class Judges {
       for (const tactic of attack.tactics) {
         const objects = async (): Promise<boolean> =>
           (await runAttack(protocol, { ...attack, tactics: [tactic] }, new Set(), SEED)).broken;
-        row.push(await this.#rehearse(`${protocol.name}/${attack.weakness}`, objects, false));
+        row.push(await this.#rehearse(`${protocol.name}/${attack.weakness}`, objects, tactic.deduces ? "secrets" : "course"));
         if (row.includes(undefined)) break;
       }
       if (row.includes(undefined)) continue;
@@ -111,7 +114,7 @@ export class Judges {
       const { found } = await explore({ protocol, unrepaired: new Set(), seed: SEED, effort: 1 });
       return [...found.keys()].some((harm) => holding.has(harm));
     };
-    judges.push((await this.#rehearse(`${protocol.name}, the search`, finds, false)) as Judge);
+    judges.push((await this.#rehearse(`${protocol.name}, the search`, finds, "course")) as Judge);
     this.#panels.set(protocol.name, judges);
     return judges;
   }
@@ -127,7 +130,7 @@ export class Judges {
           () => false,
           () => true,
         );
-      const judge = await this.#rehearse(`${file}: ${name}`, objects, true);
+      const judge = await this.#rehearse(`${file}: ${name}`, objects, "bytes");
       if (!judge) throw new Error(`"${name}" in ${file} fails on the unbroken code`);
       judges.push(judge);
     }
@@ -135,16 +138,17 @@ export class Judges {
     return judges;
   }
 
-  /** Undefined if it objects to the unbroken code. `exact` is for tests, which may compare with fixed bytes. */
-  async #rehearse(name: string, objects: Judge["objects"], exact: boolean): Promise<Judge | undefined> {
+  /** Undefined if it objects to the unbroken code. */
+  async #rehearse(name: string, objects: Judge["objects"], sees: Sight): Promise<Judge | undefined> {
     const trace = new Trace();
     Object.assign(switchboard, { trace, steps: 0 });
     const objected = await objects();
     switchboard.trace = undefined;
     if (objected) return undefined;
-    const notices = this.#mutants.filter((mutant) =>
-      exact && mutant.kind === "input" ? trace.reached.has(mutant.site) : trace.feels(mutant),
-    );
+    const notices = this.#mutants.filter((mutant) => {
+      if (mutant.kind !== "input" || sees === "course") return trace.feels(mutant);
+      return sees === "bytes" ? trace.reached.has(mutant.site) : trace.mayExpose(mutant);
+    });
     return { name, objects, steps: switchboard.steps, notices: new Set(notices) };
   }
 }

@@ -8,6 +8,8 @@ import { instrument, type Mutant } from "./sites.ts";
 import "./switchboard.ts";
 
 const ROOT = new URL("../src/protocols/", import.meta.url);
+/** Roles that live outside that folder, under the names that they have here. */
+const ELSEWHERE: Record<string, string> = { "shared/enrolment/home.ts": "../home/groups/enrolment.ts" };
 
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { match: { type: "string" } } });
 const folders = readdirSync(ROOT, { withFileTypes: true }).flatMap((entry) => (entry.isDirectory() ? entry.name : []));
@@ -23,10 +25,10 @@ const isChosen = (name: string): boolean =>
 const sources = new Map<string, string>();
 const mutants: Mutant[] = [];
 for (const folder of folders) {
-  for (const path of readdirSync(new URL(folder, ROOT), { recursive: true, encoding: "utf8" }).sort()) {
-    if (!path.endsWith(".ts")) continue;
-    const file = `${folder}/${path.replaceAll("\\", "/")}`;
-    const url = new URL(file, ROOT);
+  const paths = readdirSync(new URL(folder, ROOT), { recursive: true, encoding: "utf8" }).filter((path) => path.endsWith(".ts"));
+  const elsewhere = Object.keys(ELSEWHERE).filter((file) => file.startsWith(`${folder}/`));
+  for (const file of [...paths.map((path) => `${folder}/${path.replaceAll("\\", "/")}`), ...elsewhere].sort()) {
+    const url = new URL(ELSEWHERE[file] ?? file, ROOT);
     const found = instrument(file, readFileSync(url, "utf8"));
     const chosen = found.mutants.filter(({ name }) => isChosen(name));
     if (chosen.length > 0) sources.set(url.href, transformSync(found.code, { loader: "ts", target: "es2023" }).code);

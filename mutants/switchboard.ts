@@ -38,6 +38,13 @@ export class Trace {
     }
     return false;
   }
+
+  /** Whether the break takes another derivation's label, or drops an input that is long enough to be a secret. */
+  mayExpose({ site, argument = 0, label }: Mutant): boolean {
+    return [...(this.#calls.get(site)?.values() ?? [])].some(
+      (groups) => label !== undefined || groups[argument]?.some((input) => Buffer.isBuffer(input) && input.length >= 16),
+    );
+  }
 }
 
 const keyOf = (groups: Input[][]): string =>

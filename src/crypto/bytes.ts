@@ -1,5 +1,6 @@
 import { timingSafeEqual } from "node:crypto";
 import { MusterError } from "../core/errors.ts";
+import { witness } from "./witness.ts";
 
 export function requireLength(name: string, bytes: Buffer, length: number): void {
   if (bytes.length !== length) {
@@ -41,6 +42,7 @@ export function xor(a: Buffer, b: Buffer): Buffer {
   requireLength("The second operand of XOR", b, a.length);
   const out = Buffer.allocUnsafe(a.length);
   for (let i = 0; i < a.length; i++) out[i] = (a[i] ?? 0) ^ (b[i] ?? 0);
+  witness?.({ kind: "xor", inputs: [a, b], output: out });
   return out;
 }
 

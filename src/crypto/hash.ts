@@ -1,6 +1,7 @@
 import { hash } from "node:crypto";
 import { requireInteger } from "./bytes.ts";
 import { counted } from "./operations.ts";
+import { witness } from "./witness.ts";
 
 const BLOCK = 64;
 const DIGEST = 32;
@@ -40,14 +41,18 @@ function finishHmac(key: Buffer, inner: Buffer): Buffer {
 
 export function sha256(...parts: Buffer[]): Buffer {
   if (counted) counted.sha256++;
-  return digest(parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts));
+  const output = digest(parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts));
+  witness?.({ kind: "hash", inputs: parts, output });
+  return output;
 }
 
 /** HMAC-SHA-256. */
 export function hmac(key: Buffer, data: Buffer): Buffer {
   const inner = innerFor(data.length);
   inner.set(data, BLOCK);
-  return finishHmac(key, inner);
+  const output = finishHmac(key, inner);
+  witness?.({ kind: "mac", inputs: [key, data], output });
+  return output;
 }
 
 type Field = Buffer | string | number;
@@ -90,7 +95,9 @@ export function prf(key: Buffer, label: string, ...fields: Field[]): Buffer {
   const out = room <= scratch.length ? scratch : Buffer.alloc(room);
   let end = writeField(out, BLOCK, label);
   for (const field of fields) end = writeField(out, end, field);
-  return finishHmac(key, out === scratch ? innerFor(end - BLOCK) : out.subarray(0, end));
+  const output = finishHmac(key, out === scratch ? innerFor(end - BLOCK) : out.subarray(0, end));
+  witness?.({ kind: "mac", inputs: [key, ...fields.filter((field) => typeof field === "object")], output, label });
+  return output;
 }
 
 export function prf128(key: Buffer, label: string, ...fields: Field[]): Buffer {

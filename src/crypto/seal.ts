@@ -1,6 +1,7 @@
 import { createCipheriv, createDecipheriv } from "node:crypto";
 import { requireLength } from "./bytes.ts";
 import { countAes } from "./operations.ts";
+import { witness } from "./witness.ts";
 
 const NONCE = 12;
 const TAG = 16;
@@ -13,7 +14,9 @@ export function seal(key: Buffer, nonce: Buffer, plaintext: Buffer, context: str
   requireLength("A sealing nonce", nonce, NONCE);
   countAes(plaintext.length + GCM_EXTRA);
   const cipher = createCipheriv("aes-256-gcm", key, nonce).setAAD(Buffer.from(context));
-  return Buffer.concat([nonce, cipher.update(plaintext), cipher.final(), cipher.getAuthTag()]);
+  const sealed = Buffer.concat([nonce, cipher.update(plaintext), cipher.final(), cipher.getAuthTag()]);
+  witness?.({ kind: "seal", inputs: [key, sealed], output: plaintext, label: context });
+  return sealed;
 }
 
 /** Undefined if the key or the context is another, or the bytes were changed. */

@@ -2,6 +2,7 @@ import { createPrivateKey, createPublicKey, diffieHellman, type KeyObject, type 
 import { MusterError } from "../core/errors.ts";
 import { requireLength } from "./bytes.ts";
 import { counted } from "./operations.ts";
+import { witness } from "./witness.ts";
 
 type Import = (secret: Buffer) => KeyObject;
 
@@ -46,9 +47,15 @@ export class X25519 {
     if (counted) counted.x25519++;
     try {
       const key = { kty: "OKP", crv: "X25519", x: share.toString("base64url") };
-      return diffieHellman({ privateKey: this.#privateKey, publicKey: createPublicKey({ key, format: "jwk" }) });
+      const output = diffieHellman({ privateKey: this.#privateKey, publicKey: createPublicKey({ key, format: "jwk" }) });
+      witness?.({ kind: "x25519", inputs: [this.#secret(), share], output });
+      return output;
     } catch {
       throw new MusterError("authentication-failed", "the X25519 share is not valid");
     }
+  }
+
+  #secret(): Buffer {
+    return Buffer.from(this.#privateKey.export({ format: "jwk" }).d as string, "base64url");
   }
 }

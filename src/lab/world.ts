@@ -101,9 +101,8 @@ export class World {
     return devices.slice(first);
   }
 
-  /** A device with any credentials, such as a copy of another's. */
-  addDevice(credentials: Credentials, site: Site = this.site, card?: CardUsim): DeviceNode {
-    const id = this.devices.length;
+  /** A device with any credentials, such as a copy of another's. With `id`, it takes that device's place. */
+  addDevice(credentials: Credentials, site: Site = this.site, card?: CardUsim, id: number = this.devices.length): DeviceNode {
     this.#places[id] = site;
     this.#cards[id] = card;
     this.#stored[id] = formatCredentials(credentials);

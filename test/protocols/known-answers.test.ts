@@ -5,10 +5,13 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
+import { sqnArrayAt } from "../../src/crypto/usim.ts";
+import { publicHomeKey } from "../../src/home/groups/home-key.ts";
 import { allRepairs } from "../../src/lab/run.ts";
 import { World } from "../../src/lab/world.ts";
 import { protocols } from "../../src/protocols/registry.ts";
 import { AuthenticationReject } from "../../src/wire/nas/emm.ts";
+import { joinCards } from "../support/cards.ts";
 
 const FILE = new URL("known-answers.json", import.meta.url);
 const answers = JSON.parse(readFileSync(FILE, "utf8"));
@@ -74,6 +77,10 @@ const RUNS = {
     for (let run = 0; run < 18; run++) await world.attach([world.devices[1]]);
   },
   "a wrong clock and a reject": rejected,
+  async "a card resynchronises and enrols"(world) {
+    await joinCards(world, 1, { homeKey: await publicHomeKey(world.simulation.store), sqnArray: sqnArrayAt(1e6) });
+    await twice(world);
+  },
 };
 
 for (const protocol of protocols) {

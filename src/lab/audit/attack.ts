@@ -13,6 +13,8 @@ export const holds = (evidence: string): Finding => ({ broken: false, evidence }
 
 /** One way to attack, on a stage of its own. */
 export interface Tactic extends Pick<WorldOptions, "devices" | "settings" | "policy"> {
+  /** Whether its finding rests on how each value is derived, and not only on what the ends do. */
+  deduces?: boolean;
   run(stage: Stage): Promise<Finding>;
 }
 

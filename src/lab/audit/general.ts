@@ -13,6 +13,9 @@ import {
   type Tactic,
   TWO_MEMBERS,
 } from "./attack.ts";
+import { rejectedCard } from "./cards.ts";
+import { deducer, listener } from "./deduction.ts";
+import { markedDevice } from "./marking.ts";
 import { badMember } from "./leaders.ts";
 import { lostClock, oldKey } from "./mishaps.ts";
 import { ABROAD, DAY, noHome, otherNetwork, staleGrant, withheldAnswer } from "./networks.ts";
@@ -133,6 +136,7 @@ export function generalAttacks(playbook: Playbook): Attack[] {
     return { weakness, title, adversary, tactics: [...(playbook.tactics?.[weakness] ?? []), ...tactics] };
   }
   return [
+    attack("eavesdropping", "A listener computes a key, a proof or a hidden value", NOTHING, listener()),
     attack(
       "replay",
       "A recorded run is accepted again",
@@ -158,6 +162,7 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       ...insiders(playbook, 1),
       counterfeit(playbook),
       withoutKey,
+      deducer("a member's store"),
     ),
     attack(
       "colluding-members",
@@ -196,47 +201,50 @@ export function generalAttacks(playbook: Playbook): Attack[] {
     ),
     attack(
       "tracking",
-      "A listener recognises a device from one attach to the next",
+      "A listener finds bytes that name a device from one attach to the next",
       NOTHING,
       ...SEARCHES.tracking,
       ownHomeReads(),
     ),
     attack(
       "active-tracking",
-      "A false cell recognises a device that has attached since",
+      "A false cell draws bytes that name a device which has attached since",
       NOTHING,
       ...SEARCHES["active-tracking"],
       ownHomeReads(true),
     ),
     attack(
       "lasting-identifier",
-      "A false cell recognises a device days later",
+      "A false cell draws bytes that name a device days later",
       NOTHING,
       ...SEARCHES["lasting-identifier"],
     ),
+    attack("marked-device", "A false cell marks a device, and tells it by the kinds of answer that a real node gives", NOTHING, markedDevice),
     attack(
       "returning-device",
-      "A listener recognises a device that returns from another network",
+      "A listener finds bytes that name a device back from another network",
       NOTHING,
       ...SEARCHES["returning-device"],
       returningDevice,
     ),
     attack(
       "former-network-tracking",
-      "A network that the fleet has left recognises a device elsewhere",
+      "A network that the fleet has left reads a device's identity elsewhere",
       FORMER_NETWORK,
       daysLater,
       onLeaving,
     ),
-    attack("member-tracking", "A fellow member recognises a device", ONE_MEMBER, fellowMember(playbook), tracking()),
+    attack("member-tracking", "A fellow member reads or foresees a device's identity", ONE_MEMBER, fellowMember(playbook), tracking()),
     attack("group-in-clear", "A device's group shows on the air", NOTHING, inClear("group")),
-    attack("imsi-in-clear", "A device's IMSI shows on the air", NOTHING, inClear("IMSI")),
+    attack("imsi-in-clear", "A provisioned device's IMSI shows on the air", NOTHING, inClear("IMSI")),
+    attack("card-imsi", "A false cell draws the IMSI from a device with a SIM card and without home's key", NOTHING, rejectedCard(false)),
     attack(
       "key-leak",
       "Long-term keys that leak later open recorded sessions",
       "The device's long-term secrets, afterwards",
       keyLeak(playbook),
       repeatedShare(),
+      deducer("long-term secrets"),
     ),
   ];
 }

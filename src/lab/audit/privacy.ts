@@ -14,7 +14,7 @@ const ENOUGH = 10;
 const fromDevices = (heard: readonly Heard[]): Heard[] => heard.filter(({ link }) => link !== "downlink");
 const fieldsIn = (heard: readonly Heard[]): [string, string][] => heard.flatMap(({ message }) => fieldsOf(message));
 
-function bytesIn(value: unknown): Buffer[] {
+export function bytesIn(value: unknown): Buffer[] {
   if (Buffer.isBuffer(value)) return [value];
   return typeof value === "object" && value ? Object.values(value).flatMap(bytesIn) : [];
 }

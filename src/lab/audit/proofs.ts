@@ -7,7 +7,7 @@ import type { Heard, Stage } from "./stage.ts";
 const RUN_MS = 3000;
 const MAX_PROVOCATIONS = 4;
 /** Fields that their receiver must check. MAC_G is left out: it is for home, which only a group's first device reaches. */
-const PROOF = /^(mac(?!G)|res|aut[nD]|authSn|authMs|sealed|proof)/;
+const PROOF = /^(mac(?!G)|res|aut[nsD]|authSn|authMs|sealed|proof|tag|badge|ticket)/;
 
 /** By name, at any depth. */
 function proofsIn(value: unknown, name: string = ""): [string, Buffer][] {
@@ -36,21 +36,26 @@ export const replayAfterCut: Tactic = {
   },
 };
 
+/** How many messages each path has before the usual run follows. */
+const PATHS = { usual: undefined, recovery: 2, enrolment: 6 };
+type Path = keyof typeof PATHS;
+
 /**
- * An attach, and then the radio messages of one more, each passed through `change`. If `provoked`, the adversary first
- * refuses the device's usual request, which drives it to its recovery, if it has one.
+ * An attach, and then the radio messages of one more, each passed through `change`. For `recovery`, the adversary first
+ * refuses the device's usual request, which drives it there, if it has one. For `enrolment`, it starts from its card.
  */
 export async function disturbed(
   stage: Stage,
-  provoked: boolean,
+  path: Path,
   change: (packet: Heard, earlier: Heard[]) => Buffer = ({ pdu }) => pdu,
 ): Promise<Heard[]> {
   const from = stage.heard.length;
   // It may fail: a device that the last run locked out is a matter for `desynchronisation`.
-  await stage.attach();
+  if (path === "enrolment") await stage.useCard(0);
+  else await stage.attach();
   const usual = stage.heard.slice(from).find(({ link }) => link === "uplink");
   const run: Heard[] = [];
-  const provoke = provoked ? await detour(stage) : undefined;
+  const provoke = path === "recovery" ? await detour(stage) : undefined;
   let refusals = MAX_PROVOCATIONS;
   stage.intercept = (packet): Buffer[] => {
     if (packet.link === "local") return [packet.pdu];
@@ -71,21 +76,20 @@ export async function disturbed(
 type Forge = (proof: Buffer, earlier: readonly Heard[], recorded: Buffer) => Buffer | undefined;
 
 /** Replaces each proof of a run in turn, and sees whether its receiver answers as it does the true one. */
-function forgeEach(what: string, forge: Forge, provoked: boolean = false): Tactic {
+function forgeEach(what: string, forge: Forge, path: Path = "usual"): Tactic {
   return {
     devices: 1,
     async run(stage) {
       await stage.attachHonestly();
-      const whole = await disturbed(stage, provoked);
+      const whole = await disturbed(stage, path);
       let forged = 0;
-      // After a provocation, what follows the first request and its answer is the usual run again.
-      for (const [at, packet] of whole.slice(0, provoked ? 2 : undefined).entries()) {
+      for (const [at, packet] of whole.slice(0, PATHS[path]).entries()) {
         const { type } = packet.message;
         for (const [field, sample] of proofsIn(packet.message)) {
           if (!forge(sample, whole.slice(0, at), sample)) continue;
           stage.note(`The adversary puts ${what} in place of ${field} in ${type}`);
           const before = forged;
-          const run = await disturbed(stage, provoked, ({ pdu, message }, earlier): Buffer => {
+          const run = await disturbed(stage, path, ({ pdu, message }, earlier): Buffer => {
             const proof =
               earlier.length === at && message.type === type ? new Map(proofsIn(message)).get(field) : undefined;
             const other = proof && forge(proof, earlier, sample);
@@ -104,14 +108,47 @@ function forgeEach(what: string, forge: Forge, provoked: boolean = false): Tacti
   };
 }
 
-const lastBitChanged: Forge = (proof) => Buffer.concat([proof.subarray(0, -1), Buffer.of((proof.at(-1) ?? 0) ^ 1)]);
+const lastBitChanged = (proof: Buffer): Buffer => Buffer.concat([proof.subarray(0, -1), Buffer.of((proof.at(-1) ?? 0) ^ 1)]);
+
+export function withLastBitChanged(pdu: Buffer, field: Buffer): Buffer {
+  const [changed, at] = [Buffer.from(pdu), pdu.lastIndexOf(field)];
+  if (at >= 0) lastBitChanged(field).copy(changed, at);
+  return changed;
+}
 
 /** In the usual run, and in recovery. */
-const onBothPaths = (what: string, forge: Forge): Tactic[] => [forgeEach(what, forge), forgeEach(what, forge, true)];
+const onBothPaths = (what: string, forge: Forge): Tactic[] => [forgeEach(what, forge), forgeEach(what, forge, "recovery")];
 
 export const forgedProofs: Tactic[] = onBothPaths("a wrong value", lastBitChanged);
 
 export const replayedProofs: Tactic[] = onBothPaths("an earlier run's value", (_proof, _earlier, recorded) => recorded);
+
+export const forgedInEnrolment: Tactic[] = [
+  forgeEach("a wrong value", lastBitChanged, "enrolment"),
+  forgeEach("an earlier run's value", (_proof, _earlier, recorded) => recorded, "enrolment"),
+];
+
+/** Spoils each proof on the local link in turn, in every try, while one member sends another a message. */
+export const forgedBetweenMembers: Tactic = {
+  devices: 2,
+  async run(stage) {
+    await stage.attachHonestly();
+    const from = stage.heard.length;
+    if (!(await stage.isAcknowledged(0, 1, "undisturbed"))) throw new Error("the members could not talk");
+    for (const { message: sample } of stage.heard.slice(from)) {
+      for (const [field] of proofsIn(sample)) {
+        stage.note(`The adversary puts a wrong value in place of ${field} in ${sample.type}`);
+        stage.intercept = ({ pdu, message }): Buffer[] => {
+          const proof = message.type === sample.type && new Map(proofsIn(message)).get(field);
+          return [proof ? withLastBitChanged(pdu, proof) : pdu];
+        };
+        if (await stage.isAcknowledged(0, 1, field))
+          return broken(`${sample.type} was accepted with a wrong value as its ${field}.`);
+      }
+    }
+    return holds("No member went on after a wrong proof from another.");
+  },
+};
 
 export const reflectedProof: Tactic = forgeEach("the other end's proof", (proof, earlier) =>
   earlier

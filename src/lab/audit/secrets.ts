@@ -79,7 +79,7 @@ function withGid(pdu: Buffer, from: number, to: number): Buffer {
 export const ownHomeReads = (provoked: boolean = false): Tactic => ({
   devices: 1,
   async run(stage) {
-    const sent = (await disturbed(stage, provoked)).filter(({ link }) => link === "uplink");
+    const sent = (await disturbed(stage, provoked ? "recovery" : "usual")).filter(({ link }) => link === "uplink");
     stage.note("The adversary plays what the device sent to a network and a home of its own");
     const own = await ownWorld(stage);
     const { gid } = await own.group();
@@ -99,7 +99,7 @@ export const ownHomeReads = (provoked: boolean = false): Tactic => ({
 export const sealedTwice = (): Tactic => ({
   devices: 1,
   async run(stage) {
-    const [request, answer] = await disturbed(stage, true);
+    const [request, answer] = await disturbed(stage, "recovery");
     const first = answer?.message.sealed;
     if (!request || !Buffer.isBuffer(first)) return holds("There was no sealed answer to ask for again.");
     stage.note("The adversary repeats the device's recovery request");

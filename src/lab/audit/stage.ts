@@ -1,9 +1,14 @@
 import type { Random } from "../../core/env.ts";
 import { hasCode } from "../../core/errors.ts";
+import { sqnArrayAt } from "../../crypto/usim.ts";
+import { softwareCard } from "../../device/card/software-card.ts";
+import { openUsim } from "../../device/card/usim-card.ts";
+import type { CardUsim } from "../../device/member.ts";
+import { publicHomeKey } from "../../home/groups/home-key.ts";
 import type { DeviceNode } from "../../device/node.ts";
 import type { Identity, Membership, Protocol } from "../../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../../protocols/registry.ts";
-import { type Credentials, formatCredentials, parseCredentials } from "../../protocols/shared/credentials.ts";
+import { type Credentials, credentialsForCard, formatCredentials, parseCredentials } from "../../protocols/shared/credentials.ts";
 import { servingIdentity } from "../../serving/server.ts";
 import type { Subscriber } from "../../store/store.ts";
 import type { HomeLink } from "../../wire/link.ts";
@@ -16,6 +21,7 @@ import type { Packet, World } from "../world.ts";
 /** The adversary's own addresses on the links start here. */
 export const OWN_ADDRESS = 900;
 const REPLY_MS = 1000;
+const SQN_LEAD = 100_000;
 
 export interface SearchOptions {
   seed: number;
@@ -51,6 +57,7 @@ export class Stage {
   readonly #provisioned: string[];
   readonly #names = new Map<Site, string>();
   readonly #size: number;
+  #cards = 0;
 
   constructor(world: World, unrepaired: Unrepaired | undefined, search: SearchOptions = { seed: 1, effort: 1 }) {
     this.search = search;
@@ -146,6 +153,23 @@ export class Stage {
     env.hold(simulation.pushChanges());
   }
 
+  /** The device starts afresh with nothing but its SIM card, whose SQN is ahead of home's. */
+  async useCard(id: number, withHomeKey: boolean = true): Promise<void> {
+    this.note(`Device ${id} starts with its SIM card, and ${withHomeKey ? "with" : "without"} home's public key`);
+    const { simulation, env } = this.#world;
+    const { imsi, key } = (await simulation.store.subscriber(this.nameOf(id).imsi)) as Subscriber;
+    const usim = await openUsim(softwareCard({ imsi, key, sqnArray: sqnArrayAt(++this.#cards * SQN_LEAD) }));
+    const card: CardUsim = {
+      authenticate(rand, autn) {
+        const answer = usim.authenticate(rand, autn);
+        env.hold(answer);
+        return answer;
+      },
+    };
+    const homeKey = withHomeKey ? await publicHomeKey(simulation.store) : undefined;
+    this.#world.addDevice({ ...credentialsForCard(imsi, undefined), homeKey }, this.site, card, id);
+  }
+
   /** The link that the first network has to home. */
   linkToHome(): HomeLink {
     return this.#world.simulation.connect(servingIdentity({ plmn: DEFAULT_PLMN, originHost: "own.example" }));
@@ -180,11 +204,19 @@ export class Stage {
 
   /** Whether the other member got it. */
   async sendToPeer(from: number, to: number, text: string): Promise<boolean> {
-    const { env, peerMessages } = this.#world;
-    await env.until(this.#device(from).sendToPeer(to, text)).catch((error: unknown): void => {
+    await this.isAcknowledged(from, to, text);
+    return this.#world.peerMessages.some(({ device, data }) => device === to && data.toString() === text);
+  }
+
+  /** Whether the sender believes that the other member got it. */
+  async isAcknowledged(from: number, to: number, text: string): Promise<boolean> {
+    try {
+      await this.#world.env.until(this.#device(from).sendToPeer(to, text));
+      return true;
+    } catch (error) {
       if (!hasCode(error, "timeout", "stale-credentials")) throw error;
-    });
-    return peerMessages.some(({ device, data }) => device === to && data.toString() === text);
+      return false;
+    }
   }
 
   // What the adversary can do.
@@ -258,10 +290,14 @@ export class Stage {
     return this.#world.deviceKeys.filter(({ device }) => device < this.#size).length;
   }
 
+  /** The session keys that a device has held. */
+  keysOf(id: number): Buffer[] {
+    return this.#world.deviceKeys.flatMap(({ device, kasme }) => (device === id ? [kasme] : []));
+  }
+
   /** The attach, counted from 1, in which the device held one of these keys; 0 for none. */
   attachWithKey(id: number, guesses: readonly Buffer[]): number {
-    const own = this.#world.deviceKeys.filter(({ device }) => device === id);
-    return 1 + own.findIndex(({ kasme }) => guesses.some((guess) => guess.equals(kasme)));
+    return 1 + this.keysOf(id).findIndex((kasme) => guesses.some((guess) => guess.equals(kasme)));
   }
 
   /** Acceptances for which no serving node holds the same key under the same name. */

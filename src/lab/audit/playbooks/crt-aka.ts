@@ -35,6 +35,7 @@ import { catchUp, type Keyring, pairwiseKey, pathTo, secretOf, siblingOf } from 
 import type { Credentials } from "../../../protocols/shared/credentials.ts";
 import { ConfirmRequest, Relayed, ticketOf } from "../../../wire/nas/relay.ts";
 import { broken, holds, ONE_MEMBER, type Playbook, stateOf, type Tactic, TWO_MEMBERS } from "../attack.ts";
+import { forgedBetweenMembers } from "../proofs.ts";
 import { among, type Heard, is, lastOf, OWN_ADDRESS, type Stage } from "../stage.ts";
 
 const ringOf = (credentials: Credentials, stage: Stage): MemberKeys =>
@@ -194,7 +195,7 @@ const removedMember: Tactic = {
 export const crtPlaybook: Playbook = {
   keys,
   hasLeader: true,
-  tactics: { replay: [recordedLeader] },
+  tactics: { replay: [recordedLeader], "man-in-the-middle": [forgedBetweenMembers] },
   attacks: [
     {
       weakness: "absent-member",

@@ -6,8 +6,8 @@ import { DATA, TICKET } from "../../../protocols/lease2-aka/peer.ts";
 import type { Lease2State } from "../../../protocols/lease2-aka/state.ts";
 import { unpack } from "../../../wire/fields.ts";
 import { broken, holds, type Playbook, stateOf, type Tactic, TWO_MEMBERS } from "../attack.ts";
-import { otherArea } from "../proofs.ts";
-import { repeatedShare } from "../secrets.ts";
+import { enrolment } from "../cards.ts";
+import { forgedBetweenMembers, otherArea } from "../proofs.ts";
 import { among, lastOf } from "../stage.ts";
 
 /** The two have all that they store, their sessions' secrets, and every key that the node issues to either. */
@@ -40,7 +40,7 @@ const peerCollusion: Tactic = {
 };
 
 export const lease2Playbook: Playbook = {
-  tactics: { redirection: [otherArea], "key-leak": [repeatedShare([])] },
+  tactics: { redirection: [otherArea], "man-in-the-middle": [forgedBetweenMembers] },
   // A share, or nothing, stands in for the secret that the adversary lacks.
   keys: (stage, stolen, heard) =>
     among(heard, Request).flatMap((request) =>
@@ -54,6 +54,7 @@ export const lease2Playbook: Playbook = {
       ),
     ),
   attacks: [
+    enrolment,
     {
       weakness: "peer-collusion",
       title: "Two members read what two others send each other",

@@ -2,12 +2,14 @@ import type { SeState } from "../../../protocols/se-aka/device.ts";
 import { gtkOf, kgkOf } from "../../../protocols/se-aka/keys.ts";
 import { AccessRequest, AuthRequest, AuthResponse } from "../../../protocols/se-aka/messages.ts";
 import { type Playbook, stateOf } from "../attack.ts";
+import { changedTicket, cheatingNetwork } from "../backhaul.ts";
 import { otherArea } from "../proofs.ts";
 import { among } from "../stage.ts";
 import { ownShare } from "./se-aka-insider.ts";
 
 export const sePlaybook: Playbook = {
   tactics: { redirection: [otherArea], "corrupted-member": ownShare },
+  attacks: [cheatingNetwork(changedTicket)],
   // Every input of KGK but abP is at hand. In its place go the only values that the adversary has of it.
   keys: (stage, stolen, heard) =>
     among(heard, AuthRequest).flatMap((challenge) => {

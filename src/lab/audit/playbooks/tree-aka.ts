@@ -4,6 +4,7 @@ import { deriveCaseB, obfuscate } from "../../../protocols/tree-aka/keys.ts";
 import { RequestDerivable, TreeAttachRequest } from "../../../protocols/tree-aka/messages.ts";
 import type { Site } from "../../simulation.ts";
 import { broken, FORMER_NETWORK, holds, lockedOut, NOTHING, type Playbook, stateOf, type Tactic } from "../attack.ts";
+import { changedRefill, cheatingNetwork } from "../backhaul.ts";
 import { formerNetwork } from "../general.ts";
 import { among, lastOf, OWN_ADDRESS } from "../stage.ts";
 import { epsPlaybook } from "./eps-aka.ts";
@@ -74,6 +75,7 @@ export const treePlaybook: Playbook = {
   ],
   tactics: { replay: [repeatedN("neighbour"), repeatedN("restart")] },
   attacks: [
+    cheatingNetwork(changedRefill),
     {
       weakness: "used-up-values",
       title: "Forged requests use up a device's values",

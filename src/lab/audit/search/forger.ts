@@ -20,6 +20,8 @@ export interface Forgery {
 
 const REMEMBERED = 200;
 const SOME_BYTES = 8;
+/** A field this short may echo the start of a longer one in the message that it answers. */
+const ECHO_BYTES = 4;
 
 export function describeForgery({ kind, from, changes }: Forgery): string {
   const origin = {
@@ -95,8 +97,10 @@ export class Forger {
       }
       const mirrored = mirror.findIndex((value) => Buffer.isBuffer(value) && fits(value, shape));
       const named = [...(this.#named.get(path.slice(path.lastIndexOf(".") + 1))?.values() ?? [])];
+      const echoes = shape.kind === "octets" && shape.length === ECHO_BYTES;
       const value =
         (mirrored >= 0 ? mirror.splice(mirrored, 1)[0] : undefined) ??
+        (echoes ? mirror.find(Buffer.isBuffer)?.subarray(0, ECHO_BYTES) : undefined) ??
         (keepsModel ? (old as Value | undefined) : undefined) ??
         named.findLast((each) => fits(each, shape)) ??
         this.#invent(shape);
