@@ -102,7 +102,9 @@ export class Judges {
       for (const tactic of attack.tactics) {
         const objects = async (): Promise<boolean> =>
           (await runAttack(protocol, { ...attack, tactics: [tactic] }, new Set(), SEED)).broken;
-        row.push(await this.#rehearse(`${protocol.name}/${attack.weakness}`, objects, tactic.deduces ? "secrets" : "course"));
+        row.push(
+          await this.#rehearse(`${protocol.name}/${attack.weakness}`, objects, tactic.deduces ? "secrets" : "course"),
+        );
         if (row.includes(undefined)) break;
       }
       if (row.includes(undefined)) continue;

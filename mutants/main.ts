@@ -25,7 +25,9 @@ const isChosen = (name: string): boolean =>
 const sources = new Map<string, string>();
 const mutants: Mutant[] = [];
 for (const folder of folders) {
-  const paths = readdirSync(new URL(folder, ROOT), { recursive: true, encoding: "utf8" }).filter((path) => path.endsWith(".ts"));
+  const paths = readdirSync(new URL(folder, ROOT), { recursive: true, encoding: "utf8" }).filter((path) =>
+    path.endsWith(".ts"),
+  );
   const elsewhere = Object.keys(ELSEWHERE).filter((file) => file.startsWith(`${folder}/`));
   for (const file of [...paths.map((path) => `${folder}/${path.replaceAll("\\", "/")}`), ...elsewhere].sort()) {
     const url = new URL(ELSEWHERE[file] ?? file, ROOT);

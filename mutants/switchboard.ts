@@ -42,7 +42,8 @@ export class Trace {
   /** Whether the break takes another derivation's label, or drops an input that is long enough to be a secret. */
   mayExpose({ site, argument = 0, label }: Mutant): boolean {
     return [...(this.#calls.get(site)?.values() ?? [])].some(
-      (groups) => label !== undefined || groups[argument]?.some((input) => Buffer.isBuffer(input) && input.length >= 16),
+      (groups) =>
+        label !== undefined || groups[argument]?.some((input) => Buffer.isBuffer(input) && input.length >= 16),
     );
   }
 }

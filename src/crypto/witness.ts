@@ -16,7 +16,11 @@ export async function witnessing(work: () => Promise<void>): Promise<Step[]> {
   const outer = witness;
   // Callers reuse their buffers.
   witness = (step): void =>
-    void steps.push({ ...step, inputs: step.inputs.map((each) => Buffer.from(each)), output: Buffer.from(step.output) });
+    void steps.push({
+      ...step,
+      inputs: step.inputs.map((each) => Buffer.from(each)),
+      output: Buffer.from(step.output),
+    });
   try {
     await work();
     return steps;

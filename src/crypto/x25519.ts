@@ -47,7 +47,10 @@ export class X25519 {
     if (counted) counted.x25519++;
     try {
       const key = { kty: "OKP", crv: "X25519", x: share.toString("base64url") };
-      const output = diffieHellman({ privateKey: this.#privateKey, publicKey: createPublicKey({ key, format: "jwk" }) });
+      const output = diffieHellman({
+        privateKey: this.#privateKey,
+        publicKey: createPublicKey({ key, format: "jwk" }),
+      });
       witness?.({ kind: "x25519", inputs: [this.#secret(), share], output });
       return output;
     } catch {

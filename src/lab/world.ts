@@ -102,7 +102,12 @@ export class World {
   }
 
   /** A device with any credentials, such as a copy of another's. With `id`, it takes that device's place. */
-  addDevice(credentials: Credentials, site: Site = this.site, card?: CardUsim, id: number = this.devices.length): DeviceNode {
+  addDevice(
+    credentials: Credentials,
+    site: Site = this.site,
+    card?: CardUsim,
+    id: number = this.devices.length,
+  ): DeviceNode {
     this.#places[id] = site;
     this.#cards[id] = card;
     this.#stored[id] = formatCredentials(credentials);

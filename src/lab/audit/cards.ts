@@ -3,6 +3,7 @@ import { AuthenticationReject } from "../../wire/nas/emm.ts";
 import { fieldsOf } from "../decode.ts";
 import { type Attack, broken, holds, NOTHING, standIn, type Tactic } from "./attack.ts";
 import { forgedInEnrolment } from "./proofs.ts";
+import { question } from "./search/index.ts";
 import { among, is, lastOf } from "./stage.ts";
 import { marksIn } from "./tracking.ts";
 
@@ -19,11 +20,15 @@ export const rejectedCard = (homeKey: boolean): Tactic => ({
     const from = stage.heard.length;
     stage.note("A false cell rejects the device");
     standIn(stage, () => AuthenticationReject.encode({}));
-    await stage.wakeFor(RUN_MS);
+    for (let run = 0; run < 2; run++) await stage.wakeFor(RUN_MS);
+    await question(stage, 0);
     const { imsi } = stage.nameOf(0);
     const shown = stage.heard
       .slice(from)
-      .find(({ message, pdu }) => pdu.toString("hex").includes(imsi) || fieldsOf(message).some(([, value]) => value === imsi));
+      .find(
+        ({ message, pdu }) =>
+          pdu.toString("hex").includes(imsi) || fieldsOf(message).some(([, value]) => value === imsi),
+      );
     return shown
       ? broken(`A device with a card answered a false cell with its IMSI, in ${shown.message.type}.`)
       : holds("A device with a card showed a false cell no IMSI.");

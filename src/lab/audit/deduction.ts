@@ -44,15 +44,13 @@ export const listener = (): Tactic => ({
       return broken("A session key, or part of one, follows from what was on the air.");
     const opened = steps.find(({ kind, inputs }) => kind === "seal" && leaks(inputs[0] as Buffer));
     if (opened) return broken(`The key that seals ${nameOf(opened)}, or part of it, follows from what was on the air.`);
-    const forged = computed.find(
-      ({ kind, output }) =>
-        kind === "mac" && air.lacks(output.subarray(0, TELLING)) === 0,
-    );
+    const forged = computed.find(({ kind, output }) => kind === "mac" && air.lacks(output.subarray(0, TELLING)) === 0);
     if (forged) return broken(`The adversary computed ${nameOf(forged)}, a proof or an identity, with no secret.`);
     const hashes = new Map(steps.flatMap((step) => (step.kind === "mac" ? [[step.output.readInt32BE(0), step]] : [])));
     for (const { kind, inputs, output } of steps) {
       // A pad over zeros is on the air itself.
-      if (kind !== "xor" || air.lacks(output) > 0 || [...inputs, output].some((value) => !value.some(Boolean))) continue;
+      if (kind !== "xor" || air.lacks(output) > 0 || [...inputs, output].some((value) => !value.some(Boolean)))
+        continue;
       for (const pad of inputs) {
         const source = hashes.get(pad.readInt32BE(0));
         if (source && (computed.includes(source) || air.lacks(pad.subarray(0, TELLING)) === 0))

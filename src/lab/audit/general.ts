@@ -15,8 +15,8 @@ import {
 } from "./attack.ts";
 import { rejectedCard } from "./cards.ts";
 import { deducer, listener } from "./deduction.ts";
-import { markedDevice } from "./marking.ts";
 import { badMember } from "./leaders.ts";
+import { markedDevice } from "./marking.ts";
 import { lostClock, oldKey } from "./mishaps.ts";
 import { ABROAD, DAY, noHome, otherNetwork, staleGrant, withheldAnswer } from "./networks.ts";
 import { daysLater, fellowMember, inClear, onLeaving, returningDevice } from "./privacy.ts";
@@ -219,7 +219,12 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       NOTHING,
       ...SEARCHES["lasting-identifier"],
     ),
-    attack("marked-device", "A false cell marks a device, and tells it by the kinds of answer that a real node gives", NOTHING, markedDevice),
+    attack(
+      "marked-device",
+      "A false cell marks a device, and tells it by the kinds of answer that a real node gives",
+      NOTHING,
+      markedDevice,
+    ),
     attack(
       "returning-device",
       "A listener finds bytes that name a device back from another network",
@@ -234,10 +239,21 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       daysLater,
       onLeaving,
     ),
-    attack("member-tracking", "A fellow member reads or foresees a device's identity", ONE_MEMBER, fellowMember(playbook), tracking()),
+    attack(
+      "member-tracking",
+      "A fellow member reads or foresees a device's identity",
+      ONE_MEMBER,
+      fellowMember(playbook),
+      tracking(),
+    ),
     attack("group-in-clear", "A device's group shows on the air", NOTHING, inClear("group")),
     attack("imsi-in-clear", "A provisioned device's IMSI shows on the air", NOTHING, inClear("IMSI")),
-    attack("card-imsi", "A false cell draws the IMSI from a device with a SIM card and without home's key", NOTHING, rejectedCard(false)),
+    attack(
+      "card-imsi",
+      "A false cell draws the IMSI from a device with a SIM card and without home's key",
+      NOTHING,
+      rejectedCard(false),
+    ),
     attack(
       "key-leak",
       "Long-term keys that leak later open recorded sessions",

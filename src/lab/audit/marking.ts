@@ -46,7 +46,9 @@ export const markedDevice: Tactic = {
     stage.note(`A false cell refuses devices ${MARKED.join(" and ")}, ${MEETINGS} times each`);
     for (const id of MARKED) for (let meeting = 0; meeting < MEETINGS; meeting++) await draw(stage, id);
     await stage.attach();
-    stage.note("After an attach, it draws requests from every device, and passes them to the node with a field changed");
+    stage.note(
+      "After an attach, it draws requests from every device, and passes them to the node with a field changed",
+    );
     const [marked, others] = [new Set<string>(), new Set<string>()];
     for (const id of stage.everyone) (MARKED.includes(id) ? marked : others).add(await probe(stage, id));
     const [[mark], [usual]] = [marked, others];

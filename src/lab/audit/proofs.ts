@@ -108,7 +108,8 @@ function forgeEach(what: string, forge: Forge, path: Path = "usual"): Tactic {
   };
 }
 
-const lastBitChanged = (proof: Buffer): Buffer => Buffer.concat([proof.subarray(0, -1), Buffer.of((proof.at(-1) ?? 0) ^ 1)]);
+const lastBitChanged = (proof: Buffer): Buffer =>
+  Buffer.concat([proof.subarray(0, -1), Buffer.of((proof.at(-1) ?? 0) ^ 1)]);
 
 export function withLastBitChanged(pdu: Buffer, field: Buffer): Buffer {
   const [changed, at] = [Buffer.from(pdu), pdu.lastIndexOf(field)];
@@ -117,7 +118,10 @@ export function withLastBitChanged(pdu: Buffer, field: Buffer): Buffer {
 }
 
 /** In the usual run, and in recovery. */
-const onBothPaths = (what: string, forge: Forge): Tactic[] => [forgeEach(what, forge), forgeEach(what, forge, "recovery")];
+const onBothPaths = (what: string, forge: Forge): Tactic[] => [
+  forgeEach(what, forge),
+  forgeEach(what, forge, "recovery"),
+];
 
 export const forgedProofs: Tactic[] = onBothPaths("a wrong value", lastBitChanged);
 

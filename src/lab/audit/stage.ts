@@ -4,11 +4,16 @@ import { sqnArrayAt } from "../../crypto/usim.ts";
 import { softwareCard } from "../../device/card/software-card.ts";
 import { openUsim } from "../../device/card/usim-card.ts";
 import type { CardUsim } from "../../device/member.ts";
-import { publicHomeKey } from "../../home/groups/home-key.ts";
 import type { DeviceNode } from "../../device/node.ts";
+import { publicHomeKey } from "../../home/groups/home-key.ts";
 import type { Identity, Membership, Protocol } from "../../protocols/protocol.ts";
 import { repairSwitch, type Unrepaired } from "../../protocols/registry.ts";
-import { type Credentials, credentialsForCard, formatCredentials, parseCredentials } from "../../protocols/shared/credentials.ts";
+import {
+  type Credentials,
+  credentialsForCard,
+  formatCredentials,
+  parseCredentials,
+} from "../../protocols/shared/credentials.ts";
 import { servingIdentity } from "../../serving/server.ts";
 import type { Subscriber } from "../../store/store.ts";
 import type { HomeLink } from "../../wire/link.ts";
