@@ -6,7 +6,6 @@ import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
 import { sqnArrayAt } from "../../src/crypto/usim.ts";
-import { publicHomeKey } from "../../src/home/groups/home-key.ts";
 import { allRepairs } from "../../src/lab/run.ts";
 import { World } from "../../src/lab/world.ts";
 import { protocols } from "../../src/protocols/registry.ts";
@@ -78,7 +77,7 @@ const RUNS = {
   },
   "a wrong clock and a reject": rejected,
   async "a card resynchronises and enrols"(world) {
-    await joinCards(world, 1, { homeKey: await publicHomeKey(world.simulation.store), sqnArray: sqnArrayAt(1e6) });
+    await joinCards(world, 1, { sqnArray: sqnArrayAt(1e6) });
     await twice(world);
   },
 };

@@ -136,7 +136,6 @@ export function generalAttacks(playbook: Playbook): Attack[] {
     return { weakness, title, adversary, tactics: [...(playbook.tactics?.[weakness] ?? []), ...tactics] };
   }
   return [
-    attack("eavesdropping", "A listener computes a key, a proof or a hidden value", NOTHING, listener()),
     attack(
       "replay",
       "A recorded run is accepted again",
@@ -155,6 +154,7 @@ export function generalAttacks(playbook: Playbook): Attack[] {
       ...SEARCHES["man-in-the-middle"],
       ...forgedProofs,
     ),
+    attack("eavesdropping", "A listener computes a key, a proof or a hidden value", NOTHING, listener()),
     attack(
       "corrupted-member",
       "One member gets in as another, or reads its traffic",

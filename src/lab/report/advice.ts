@@ -14,7 +14,7 @@ const FALSE_CELL = [...LISTENER, "active-tracking", "lasting-identifier"];
 const NEEDS: [need: string, weaknesses: string[]][] = [
   ["Forward secrecy by default", ["key-leak", "captured-device"]],
   ["No lasting identifier for a false cell", ["lasting-identifier", "tracking", "returning-device"]],
-  ["No tracking from one attach to the next, even by a false cell", FALSE_CELL],
+  ["No identifier from one attach to the next, even for a false cell", FALSE_CELL],
   ["No tracking by a former network or a fellow member", [...LISTENER, "former-network-tracking", "member-tracking"]],
   [
     "No false network accepted, and no clock needed",
