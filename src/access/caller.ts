@@ -13,6 +13,8 @@ export interface Caller {
   relay: boolean;
   services?: readonly Service[] | undefined;
   servingNetworks?: readonly string[] | undefined;
+  /** The ids of the SUCI keys that it is trusted with. Here, absent means none. */
+  suciKeys?: readonly number[] | undefined;
 }
 
 export function requireService({ originHost, services, relay }: Caller, service: Service, sender: string): void {

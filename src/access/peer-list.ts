@@ -19,6 +19,8 @@ export const peerSchema = z.strictObject({
   ),
   services: z.array(z.enum(SERVICES)).min(1).optional(),
   relay: z.union([z.boolean(), z.stringbool()], "expected true or false").optional(),
+  /** For an edge: the ids of the SUCI keys that it may hold. */
+  suciKeys: z.array(z.coerce.number().int().min(0).max(255)).optional(),
 });
 /** One line of the allow-list. Without `services`, the peer may ask for vectors and update locations. */
 export type PeerRule = z.infer<typeof peerSchema>;
@@ -60,6 +62,12 @@ export function gatekeeper(rules: readonly PeerRule[] | undefined): (applicant: 
 }
 
 export function callerUnder(rule: PeerRule, originHost: string): Caller {
-  const { servingNetworks, services = ["vectors", "location"], relay = false } = rule;
-  return { originHost, services, relay, servingNetworks: servingNetworks === "any" ? undefined : servingNetworks };
+  const { servingNetworks, services = ["vectors", "location"], relay = false, suciKeys } = rule;
+  return {
+    ...(suciKeys && { suciKeys }),
+    originHost,
+    services,
+    relay,
+    servingNetworks: servingNetworks === "any" ? undefined : servingNetworks,
+  };
 }

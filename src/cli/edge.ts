@@ -41,6 +41,7 @@ async function edge(_: unknown, command: Command): Promise<void> {
     return {
       listening: {
         address: formatAddress(server.address),
+        sbi: server.sbi && formatAddress(server.sbi.address),
         transports: server.transports,
         withoutSctp: server.withoutSctp,
         ...edgeIdentity(options),

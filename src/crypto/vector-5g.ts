@@ -1,8 +1,8 @@
 import type { SubscriberKey } from "./algorithm.ts";
 import { join } from "./bytes.ts";
 import { sha256 } from "./hash.ts";
-import { kdf } from "./kdf.ts";
-import { AMF_SEPARATION_BIT, makeQuintet } from "./vector.ts";
+import { deriveKasme, kdf } from "./kdf.ts";
+import { AMF_SEPARATION_BIT, type EpsVector, makeQuintet } from "./vector.ts";
 
 // TS 33.501 annex A. `snn` is the serving network's name, such as "5G:mnc001.mcc001.3gppnetwork.org".
 
@@ -35,5 +35,22 @@ export function make5gVector(key: SubscriberKey, rand: Buffer, sqn: number, amf:
     autn,
     xresStar: deriveResStar(ck, ik, snn, rand, xres),
     kausf: deriveKausf(ck, ik, snn, autn.subarray(0, 6)),
+  };
+}
+
+/** One challenge with the keys of both generations. It must be used in only one. */
+export function makeDualVector(
+  key: SubscriberKey,
+  rand: Buffer,
+  sqn: number,
+  amf: number,
+  { snId, snn }: { snId: Buffer; snn: string },
+): EpsVector & Vector5g {
+  const { xres, ck, ik, autn } = makeQuintet(key, rand, sqn, amf | AMF_SEPARATION_BIT);
+  const sqnXorAk = autn.subarray(0, 6);
+  return {
+    ...{ rand, xres, autn, kasme: deriveKasme(ck, ik, snId, sqnXorAk) },
+    xresStar: deriveResStar(ck, ik, snn, rand, xres),
+    kausf: deriveKausf(ck, ik, snn, sqnXorAk),
   };
 }

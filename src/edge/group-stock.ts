@@ -1,11 +1,10 @@
 import type { Env } from "../core/env.ts";
-import type { EpsVector } from "../crypto/vector.ts";
 import { standardProtocol } from "../protocols/registry.ts";
 import { leadMs } from "../protocols/shared/renewal.ts";
-import type { Restock, Stock } from "../protocols/shared/stock.ts";
+import type { Page, Restock } from "../protocols/shared/stock.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { Rosters } from "../visited/rosters.ts";
-import type { MemberStock, StockedGroup, VectorStock } from "./stock.ts";
+import type { MemberStock, StockedGroup, StockVector, VectorStock } from "./stock.ts";
 
 const EPS_AKA = standardProtocol.vocabulary.id;
 /** Lower than any revision, so every roster finds it void. */
@@ -27,8 +26,9 @@ export interface GroupStockParts {
 const decodeProfile = (json: Buffer | undefined): Profile | undefined => json && JSON.parse(json.toString());
 
 /** Copies, so that a vector does not keep a socket's buffer alive. */
-function copyOf({ rand, xres, autn, kasme }: EpsVector): EpsVector {
-  return { rand: Buffer.from(rand), xres: Buffer.from(xres), autn: Buffer.from(autn), kasme: Buffer.from(kasme) };
+function copyOf({ rand, xres, autn, kasme, xresStar, kausf }: StockVector): StockVector {
+  const copy = { rand: Buffer.from(rand), xres: Buffer.from(xres), autn: Buffer.from(autn), kasme: Buffer.from(kasme) };
+  return xresStar && kausf ? { ...copy, xresStar: Buffer.from(xresStar), kausf: Buffer.from(kausf) } : copy;
 }
 
 /** One group's stock in one serving network, judged against the roster: what may be served, and what is missing. */
@@ -86,6 +86,11 @@ export class GroupStock {
     return this.#parts.env.now() < held.expiresAt && !this.#isVoid(held.slot, held.revision);
   }
 
+  /** Whether a challenge that was taken from this stock still counts. */
+  stands(imsi: string, { slot, revision }: MemberStock): boolean {
+    return !this.#isVoid(slot, revision) && this.#parts.stock.of(imsi)?.revision !== WITHDRAWN;
+  }
+
   /** Whether it is better replaced first, if home is in reach. */
   isDoubtful(held: MemberStock): boolean {
     return this.#loaded.has(held.slot) || this.#hasOldProfile(held) || (this.group?.revision ?? 0) < this.revision;
@@ -137,7 +142,7 @@ export class GroupStock {
   }
 
   /** Stocks home's answer to `asked`, which bore this revision. */
-  keep(page: Stock, revision: number, asked: Pick<Range, "from" | "only">): void {
+  keep(page: Page, revision: number, asked: Pick<Range, "from" | "only">): void {
     const { stock, rosters } = this.#parts;
     const { gid, slots, prefetch } = page;
     rosters.watch(gid, revision);
@@ -158,7 +163,7 @@ export class GroupStock {
   }
 
   /** New vectors go behind those that are held, and push the oldest out of a full stock. */
-  #add({ imsi, slot, profile, vectors }: Stock["members"][number], page: Stock, revision: number): void {
+  #add({ imsi, slot, profile, vectors }: Page["members"][number], page: Page, revision: number): void {
     const { env, stock, displaced } = this.#parts;
     const { gid } = this;
     const old = stock.of(imsi);

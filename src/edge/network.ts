@@ -3,9 +3,8 @@ import { messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
 import { background, SharedCalls } from "../core/shared-calls.ts";
 import { all, type Role, sleep, wait } from "../core/task.ts";
-import type { EpsVector } from "../crypto/vector.ts";
 import type { Roster } from "../protocols/shared/roster.ts";
-import { Discover, MAX_LISTED } from "../protocols/shared/stock.ts";
+import { Discover, MAX_LISTED, withKeys5g } from "../protocols/shared/stock.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { HomeClient } from "../visited/home-client.ts";
 import { REWATCH_MS, Rosters } from "../visited/rosters.ts";
@@ -17,7 +16,7 @@ import { HomeRefusal } from "../wire/diameter/failures.ts";
 import type { Commits } from "./commits.ts";
 import type { GroupStock } from "./group-stock.ts";
 import { Restocker } from "./restocker.ts";
-import { type MemberStock, VectorStock } from "./stock.ts";
+import { type MemberStock, type StockVector, VectorStock } from "./stock.ts";
 
 /** How long, and how many, IMSIs are remembered as having no stock. */
 const PLAIN_MS = 600_000;
@@ -39,6 +38,7 @@ interface Parts {
   commits: Commits;
   warm: readonly string[];
   log: Logger;
+  with5g: true | undefined;
 }
 
 interface Question {
@@ -77,17 +77,26 @@ export class Network {
     this.reconnected();
   }
 
+  get home(): HomeClient {
+    return this.#parts.home;
+  }
+
+  get hasStock(): boolean {
+    return this.#stock.gids.length > 0;
+  }
+
   get lacking(): number {
     return [...this.#restockers.values()].reduce((sum, { stock }) => sum + stock.lacking, 0);
   }
 
   /** Takes a vector from stock. Undefined where home must answer. */
-  *vector(imsi: string): Role<EpsVector | undefined> {
+  *vector(imsi: string, for5g: boolean = false): Role<StockVector | undefined> {
     if (!this.#stock.of(imsi)) yield* this.#find(imsi);
     const held = yield* this.#current(imsi, 1);
     if (!held) return undefined;
     const restocker = this.#restockerOf(held.gid);
     const [vector, ...vectors] = restocker.stock.isGood(held) ? held.vectors : [];
+    if (vector && for5g && !vector.kausf) return undefined;
     if (vector) {
       this.#stock.set(imsi, { ...held, vectors });
       if (vectors.length <= (restocker.stock.group?.prefetch ?? 0) / 2) restocker.checkSoon(held.slot);
@@ -97,6 +106,16 @@ export class Network {
       throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, message, { experimental: true });
     }
     return vector;
+  }
+
+  /** Gives a check that the member's present stock has not been withdrawn, or its key replaced. */
+  watch(imsi: string): () => boolean {
+    const held = this.#stock.of(imsi);
+    return (): boolean => !!held && this.#restockerOf(held.gid).stock.stands(imsi, held);
+  }
+
+  holds(imsi: string): boolean {
+    return !!this.#stock.of(imsi);
   }
 
   /** The group's profile and the member's own. Undefined where home must answer. */
@@ -269,10 +288,10 @@ export class Network {
     const filling = [...this.#restockers].flatMap(([gid, { stock, running }]) => (stock.group || running ? gid : []));
     let gids: (number | undefined)[] = [];
     try {
-      const request = { imsis: asked.map(({ imsi }) => imsi), filling };
-      const { places, from, stock, stamp } = yield* home.exchange(Discover, request);
+      const request = { imsis: asked.map(({ imsi }) => imsi), filling, with5g: this.#parts.with5g };
+      const { places, from, stock, keys5g, stamp } = yield* home.exchange(Discover, request);
       gids = places.map((place) => place?.gid);
-      if (stock) this.#restockerOf(stock.gid).adopt(stock, stamp?.revision ?? 0, from);
+      if (stock) this.#restockerOf(stock.gid).adopt(withKeys5g(stock, keys5g), stamp?.revision ?? 0, from);
       for (const gid of new Set(gids)) {
         const restocker = gid === undefined || gid === stock?.gid ? undefined : this.#restockerOf(gid);
         if (!restocker?.running) restocker?.checkAll(true);

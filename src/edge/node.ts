@@ -30,6 +30,8 @@ import { type Mme, Mmes } from "./mmes.ts";
 import { Network } from "./network.ts";
 import { asOwn, changesRealm, forwarded, relay } from "./relay.ts";
 import { Reports } from "./reports.ts";
+import { SbiFront } from "./sbi/front.ts";
+import { EntrustedKeys } from "./sbi/suci-keys.ts";
 import { VectorStock } from "./stock.ts";
 import { Visitors } from "./visitors.ts";
 
@@ -41,6 +43,7 @@ import { Visitors } from "./visitors.ts";
 //   restocker.ts    one loop for each group, which fetches what is missing
 //   reports.ts      the location updates that were answered here, until home has them
 //   visitors.ts     where each subscriber is; mmes.ts tells an MME that one has moved
+//   sbi/            the 5G services, on the same stock and reports
 
 const FLUSH_MS = 200;
 const TICK_MS = 1000;
@@ -61,6 +64,8 @@ export interface EdgeNodeOptions {
   peers(): readonly Peer[];
   /** Groups to stock before any member comes, each in one serving network. */
   warm?: readonly { name: string; plmn: string }[] | undefined;
+  /** Serve 5G too. `plmn` is the network in whose name the edge asks home, until it knows another. */
+  fiveG?: { plmn: string } | undefined;
   stateFile?: StateFile | undefined;
   enterprise?: number | undefined;
   log?: Logger | undefined;
@@ -79,6 +84,7 @@ function isResync({
 export class EdgeNode {
   readonly counters = { vectors: 0, locations: 0, relayed: 0, refused: 0 };
   readonly table: StateTable;
+  readonly sbi: SbiFront | undefined;
   readonly #options: EdgeNodeOptions;
   readonly #enterprise: number;
   readonly #log: Logger;
@@ -106,16 +112,27 @@ export class EdgeNode {
       this.#mmes.cancel(imsi, mme, "withdrawn");
     };
     this.#reports = new Reports({ env, home, table, enterprise, log, unknown });
+    this.sbi =
+      options.fiveG &&
+      new SbiFront({
+        ...{ env, log, identity, table, counters: this.counters, commits: this.#commits, writer: this.#writer },
+        ...{ visitors: this.#visitors, reports: this.#reports, mmes: this.#mmes, drop: this.#drop.bind(this) },
+        homeRealm: (): string => home.realm ?? identity.originRealm,
+        networkAmong: this.#networkAmong.bind(this),
+      });
+    if (!this.sbi) new EntrustedKeys(table, log).replace([]);
     this.#jobs = new BackgroundJobs(env, log);
     this.#jobs.every(FLUSH_MS, (): void => table.flush());
     this.#jobs.every(TICK_MS, (): void => {
       for (const network of this.#networks.values()) network.tick();
+      this.sbi?.tick();
       this.#mmes.retry();
       this.#reports.retry();
       table.sweep(SWEEP_ENTRIES);
     });
     home.listen?.((request) => toPromise(this.handleHome(request)), this.#reconnected.bind(this));
     for (const plmn of [...VectorStock.networksIn(table), ...warm.map(({ plmn }) => plmn)]) this.#networkOf(plmn);
+    this.sbi?.tick();
     background(this.#reports.deliverAll());
   }
 
@@ -150,6 +167,7 @@ export class EdgeNode {
 
   #reconnected(): void {
     for (const network of this.#networks.values()) network.reconnected();
+    this.sbi?.reconnected();
     background(this.#reports.deliverAll());
   }
 
@@ -289,6 +307,18 @@ export class EdgeNode {
     for (const network of this.#networks.values()) network.drop(imsi, what);
   }
 
+  #networkAmong(given: readonly string[] | undefined, imsi: string = ""): { network: Network; plmn: string } {
+    const own = this.#options.fiveG?.plmn ?? "";
+    const plmns = given ?? [own, ...this.#networks.keys()];
+    const plmn =
+      plmns.find((each) => this.#networks.get(each)?.holds(imsi)) ??
+      plmns.find((each) => this.#networks.get(each)?.hasStock) ??
+      (plmns.includes(own) ? own : (plmns[0] ?? own));
+    const network = this.#networkOf(plmn);
+    if (!network) throw new MusterError("limit-exceeded", `the edge serves at most ${MAX_NETWORKS} networks`);
+    return { network, plmn };
+  }
+
   #networkOf(plmn: string): Network | undefined {
     if (!this.#networks.has(plmn) && this.#networks.size < MAX_NETWORKS && /^\d{5,6}$/.test(plmn)) {
       const { env, identity, home: link } = this.#options;
@@ -296,7 +326,8 @@ export class EdgeNode {
       const home = new HomeClient({ link, env, identity, snId, enterprise: this.#enterprise, writer: this.#writer });
       const warm = (this.#options.warm ?? []).flatMap((group) => (group.plmn === plmn ? group.name : []));
       const parts = { env, plmn, home, warm, table: this.table, commits: this.#commits, log: this.#log };
-      this.#networks.set(plmn, new Network(parts));
+      const with5g = this.#options.fiveG ? true : undefined;
+      this.#networks.set(plmn, new Network({ ...parts, with5g }));
     }
     return this.#networks.get(plmn);
   }

@@ -3,7 +3,7 @@ import { hasCode, messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
 import { all, type Role, Task } from "../core/task.ts";
 import { leadMs } from "../protocols/shared/renewal.ts";
-import { pageSlots, Restock, type Stock } from "../protocols/shared/stock.ts";
+import { type Page, pageSlots, Restock, withKeys5g } from "../protocols/shared/stock.ts";
 import type { HomeClient } from "../visited/home-client.ts";
 import { CLOCK_SLACK_MS, GroupStock, type GroupStockParts, type Range } from "./group-stock.ts";
 
@@ -18,6 +18,7 @@ const GROUP_ALONE: Range = { from: 0, to: 0, count: 0, only: [] };
 export interface RestockerParts extends GroupStockParts {
   home: HomeClient;
   log: Logger;
+  with5g: true | undefined;
   /** A page has come, or the loop has ended. */
   progressed(): void;
 }
@@ -73,7 +74,7 @@ export class Restocker {
   }
 
   /** A page that came with the group's discovery. */
-  adopt(page: Stock, revision: number, from: number): void {
+  adopt(page: Page, revision: number, from: number): void {
     // Two pages for one member could arrive out of order, and so would their SQNs.
     if (!this.running && !this.stock.group) this.stock.keep(page, revision, { from, only: undefined });
     this.checkAll();
@@ -160,17 +161,17 @@ export class Restocker {
   }
 
   *#fetch(range: Range): Role<void> {
-    const { home, rosters, progressed } = this.#parts;
+    const { home, rosters, progressed, with5g } = this.#parts;
     const { stock } = this;
     const { gid } = stock;
     const shape = (): string => `${stock.slots} ${stock.group?.prefetch} ${stock.group?.lifetimeMs}`;
     let { from } = range;
     do {
       const heard = stock.revision;
-      const { stock: page, stamp } = yield* home.exchange(Restock, { ...range, gid, from });
+      const { stock: page, keys5g, stamp } = yield* home.exchange(Restock, { ...range, gid, from, with5g });
       const before = shape();
       this.trouble = undefined;
-      stock.keep(page, stamp?.revision ?? 0, { from, only: range.only });
+      stock.keep(withKeys5g(page, keys5g), stamp?.revision ?? 0, { from, only: range.only });
       if (shape() !== before) this.#markAll();
       progressed();
       // Home's database has gone back. Asking for the roster makes home void all that it granted before.

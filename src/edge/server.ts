@@ -1,9 +1,11 @@
 import { setTimeout as delay } from "node:timers/promises";
+import type { Address } from "../core/address.ts";
 import { systemEnv } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
 import { toPromise } from "../core/task.ts";
 import type { ListenerOptions, S6aServer } from "../s6a/listener.ts";
 import { listenS6a } from "../s6a/listener.ts";
+import { listenSbi, type SbiListener } from "../sbi/listener.ts";
 import { openStateFile } from "../visited/state-file.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
 import { checkLink, connectDiameter } from "../wire/diameter/client.ts";
@@ -22,6 +24,8 @@ export interface EdgeOptions extends ListenerOptions, Pick<EdgeNodeOptions, "ent
   /** One home, or several on one database to fail over between. */
   home: Endpoint | readonly Endpoint[];
   homeTls?: TlsFiles | undefined;
+  /** Where to serve 5G. It has the same peers and certificates as Diameter. */
+  sbi?: Address | undefined;
   plmn?: string | undefined;
   originHost?: string | undefined;
   originRealm?: string | undefined;
@@ -36,6 +40,7 @@ export interface EdgeOptions extends ListenerOptions, Pick<EdgeNodeOptions, "ent
 export interface EdgeServer extends S6aServer {
   reload(settings: Pick<EdgeOptions, "peers" | "tls" | "homeTls">): void;
   readonly node: EdgeNode;
+  readonly sbi: SbiListener | undefined;
   homeConnected(): boolean;
 }
 
@@ -56,6 +61,7 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
   const stateFile = state === undefined ? undefined : openStateFile({ path: state, keyFile });
   const client = connectDiameter({ address: options.home, identity, log, tls, relay: true });
   let server: S6aServer | undefined;
+  let sbi: SbiListener | undefined;
   let node: EdgeNode | undefined;
 
   async function release(): Promise<void> {
@@ -74,24 +80,29 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
       .catch((error) => log?.warn({ cause: messageOf(error) }, "home is out of reach for now"));
     const home = options.shape?.(client) ?? client;
     const peers = (): Peer[] => server?.peers() ?? [];
-    const edge = new EdgeNode({ env: systemEnv, home, identity, stateFile, enterprise, log, peers, warm });
+    const fiveG = options.sbi && { plmn: options.plmn ?? DEFAULT_PLMN };
+    const edge = new EdgeNode({ env: systemEnv, home, identity, stateFile, enterprise, log, peers, warm, fiveG });
     node = edge;
     server = await listenS6a(options, identity, (request, caller) => toPromise(edge.handle(request, caller)));
+    if (options.sbi && edge.sbi) sbi = await listenSbi({ ...options, address: options.sbi }, edge.sbi.routes);
     return {
       ...server,
+      sbi,
       node: edge,
       reload(settings): void {
         server?.reload(settings);
+        sbi?.reload(settings);
         if (settings.homeTls) client.renewTls(settings.homeTls);
       },
       homeConnected: (): boolean => client.connected,
       async close(): Promise<void> {
-        await server?.close();
+        await Promise.all([server?.close(), sbi?.close()]);
         await Promise.race([edge.report(), delay(DRAIN_MS, undefined, { ref: false })]);
         await release();
       },
     };
   } catch (error) {
+    await server?.close();
     await release();
     throw error;
   }

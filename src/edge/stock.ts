@@ -1,17 +1,21 @@
 import type { EpsVector } from "../crypto/vector.ts";
 import type { ServingState } from "../protocols/protocol.ts";
+import type { Keys5g } from "../protocols/shared/stock.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { StateTable } from "../visited/state-table.ts";
 
 /** The table never expires what the edge stores, so that a step of the clock deletes nothing. */
 export const NEVER: number = Number.MAX_SAFE_INTEGER;
 
+/** It has the 5G keys if it was fetched by an edge that serves 5G. */
+export type StockVector = EpsVector & Partial<Keys5g>;
+
 /** One member's stock, for one serving network. The oldest vector is first. */
 export interface MemberStock {
   gid: number;
   slot: number;
   profile?: Profile | undefined;
-  vectors: EpsVector[];
+  vectors: StockVector[];
   expiresAt: number;
   /** The group's revision at which all of it is known to have been good. */
   revision: number;

@@ -12,7 +12,7 @@ import {
   seqOf,
   sqnOf,
 } from "../crypto/vector.ts";
-import { make5gVector, type Vector5g } from "../crypto/vector-5g.ts";
+import { make5gVector, makeDualVector, type Vector5g } from "../crypto/vector-5g.ts";
 import type { Resync } from "../protocols/protocol.ts";
 import { standardProtocol } from "../protocols/registry.ts";
 import { allowsNetwork, type Policy } from "../protocols/shared/group.ts";
@@ -27,6 +27,8 @@ export interface VectorRequest {
   /** Of E-UTRAN vectors. */
   count: number;
   quintets?: number;
+  /** Gives each E-UTRAN vector the keys for this 5G network too. */
+  snn?: string | undefined;
   resync?: Resync | undefined;
 }
 
@@ -61,7 +63,7 @@ export class Auc {
 
   /** Each vector's SQN is durable by the time this resolves. */
   async vectors(request: VectorRequest): Promise<Vectors> {
-    const { imsi, snId, count, quintets: more = 0, resync } = request;
+    const { imsi, snId, count, quintets: more = 0, resync, snn } = request;
     const ind = await this.#store.indOf(request.originHost);
     const usimSeq = resync && (await this.#seqOfUsim(imsi, resync));
     const { random } = this.#env;
@@ -70,7 +72,10 @@ export class Auc {
       ({ key, amf, policy, seq }): Vectors => {
         const vectors: EpsVector[] = [];
         const quintets: Quintet[] = [];
-        while (vectors.length < count) vectors.push(makeEpsVector(key, random(16), sqnOf(seq++, ind), amf, snId));
+        while (vectors.length < count) {
+          const input = [key, random(16), sqnOf(seq++, ind), amf] as const;
+          vectors.push(snn ? makeDualVector(...input, { snId, snn }) : makeEpsVector(...input, snId));
+        }
         // TS 33.102 annex H: the separation bit marks vectors that are for EPS alone.
         while (quintets.length < more)
           quintets.push(makeQuintet(key, random(16), sqnOf(seq++, ind), amf & ~AMF_SEPARATION_BIT));

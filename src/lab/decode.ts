@@ -8,6 +8,7 @@ import "../wire/nas/segment.ts";
 
 import { hasCode } from "../core/errors.ts";
 import { protocols } from "../protocols/registry.ts";
+import { vocabulary as edge5g } from "../protocols/shared/edge-5g.ts";
 import { vocabulary as enrolment } from "../protocols/shared/enrolment/messages.ts";
 import { type DiameterMessage, decodeMessage } from "../wire/diameter/codec.ts";
 import { Command } from "../wire/diameter/dictionary.ts";
@@ -19,6 +20,7 @@ import { common, type Vocabulary } from "../wire/vocabulary.ts";
 
 export const vocabularies: readonly Vocabulary[] = [
   ...protocols.map(({ vocabulary }) => vocabulary),
+  edge5g,
   enrolment,
   common,
 ];

@@ -1,10 +1,12 @@
 import type { Service } from "../../access/caller.ts";
 import { type Caller, requireNetwork } from "../../access/caller.ts";
+import { sameHost } from "../../core/address.ts";
 import type { Env } from "../../core/env.ts";
 import { MusterError } from "../../core/errors.ts";
 import type { EpsVector } from "../../crypto/vector.ts";
 import type { GroupIo, HomeIo, Protocol, Resync } from "../../protocols/protocol.ts";
 import { protocols, repairSwitch, standardProtocol, type Unrepaired } from "../../protocols/registry.ts";
+import { Challenge, Entrusted } from "../../protocols/shared/edge-5g.ts";
 import { Begin, vocabulary as enrolment, Finish } from "../../protocols/shared/enrolment/messages.ts";
 import { Sessions } from "../../protocols/shared/reports.ts";
 import { Locate, Watch } from "../../protocols/shared/roster.ts";
@@ -18,6 +20,7 @@ import { type Auc, unknownSubscriber } from "../authentication.ts";
 import { groupNamed, requireAllowed, requireGroup, requireRoaming } from "../policy.ts";
 import type { Registrations } from "../registrations.ts";
 import { senderOf } from "../s6a/sender.ts";
+import { EdgeRequests } from "../sbi/edges.ts";
 import { Enrolments } from "./enrolment.ts";
 import type { RosterWriter } from "./rosters.ts";
 import { takeSessions } from "./sessions.ts";
@@ -41,6 +44,12 @@ interface Route {
   exchange: Exchange;
   answer(request: object, asking: Asker, caller: Caller): Promise<object>;
 }
+
+/** The exchanges that take the place of an AIR or a ULR. */
+const SERVICE_OF = new Map<number | undefined, Service>([
+  [Sessions.operation, "location"],
+  [Challenge.operation, "vectors"],
+]);
 
 /** A request's plain fields, and the lengths of its lists. Octets may be secret, so they are left out. */
 function scopeOf(request: object): string {
@@ -85,11 +94,13 @@ export class Exchanges {
     });
     this.#route(standardProtocol, Discover, (request, asking) => issuer.discover(request, asking));
     this.#route(standardProtocol, Restock, (request, asking) => issuer.restock(request, asking));
+    const edges = new EdgeRequests(parts);
+    this.#route(standardProtocol, Entrusted, (_, asking, caller) => edges.entrusted(asking, caller));
+    this.#route(standardProtocol, Challenge, edges.challenge.bind(edges));
   }
 
-  /** A serving node's reports take the place of ULRs. */
   serviceFor(avps: Avps): Service {
-    return operationOf(avps.other, this.#parts.enterprise) === Sessions.operation ? "location" : "grants";
+    return SERVICE_OF.get(operationOf(avps.other, this.#parts.enterprise)) ?? "grants";
   }
 
   /** A grant is in the log, and its holder known, before it leaves. */
@@ -103,6 +114,7 @@ export class Exchanges {
     const { snId, plmn } = networkIn(avps);
     requireNetwork(caller, plmn);
     const asking: Asker = { snId, node: senderOf(avps, caller, plmn) };
+    asking.direct = !avps.routeRecord?.length && sameHost(asking.node.host, caller.originHost);
     const request = exchange.request.decode(avps.other, enterprise);
     const other = exchange.answer.encode(await route.answer(request, asking, caller), enterprise);
     const { stamp, imsi, node } = asking;

@@ -1,11 +1,19 @@
 import { hasCode, MusterError } from "../../core/errors.ts";
 import { standardProtocol } from "../../protocols/registry.ts";
 import type { Group } from "../../protocols/shared/group.ts";
-import { type Discover, MAX_LISTED, pageSlots, type Restock, type Stock } from "../../protocols/shared/stock.ts";
+import {
+  type Discover,
+  keys5gOf,
+  MAX_LISTED,
+  pageSlots,
+  type Restock,
+  type Stock,
+} from "../../protocols/shared/stock.ts";
 import type { Target } from "../../store/deliveries.ts";
 import type { Store } from "../../store/store.ts";
 import type { Profile } from "../../subscription/profile.ts";
 import type { Stamp } from "../../wire/diameter/exchange.ts";
+import { networkNameOf } from "../../wire/sbi/identities.ts";
 import type { Auc } from "../authentication.ts";
 import { requireAllowed, requireGroup } from "../policy.ts";
 
@@ -16,6 +24,8 @@ const PROFILE_BYTES = 512 * 1024;
 export interface Asker {
   node: Target;
   snId: Buffer;
+  /** The request is the peer's own, and has passed no relay. */
+  direct?: boolean;
   /** The group as it was when it was first read. Whatever the answer holds was read no earlier. */
   stamp?: Stamp | undefined;
   imsi?: string;
@@ -37,7 +47,7 @@ export class StockIssuer {
   }
 
   async discover(
-    { imsis, filling }: ReturnType<typeof Discover.request.decode>,
+    { imsis, filling, with5g }: ReturnType<typeof Discover.request.decode>,
     asker: Asker,
   ): Promise<ReturnType<typeof Discover.answer.decode>> {
     if (imsis.length > MAX_LISTED) throw new MusterError("malformed", `a request lists at most ${MAX_LISTED} IMSIs`);
@@ -56,12 +66,16 @@ export class StockIssuer {
       first ??= { group, from, to: from + pageSlots(prefetch) };
     }
     const stock =
-      first && (await this.#stockOf(first.group, { ...first, count: first.group.policy.prefetch ?? 0 }, asker));
-    return { places, from: first?.from ?? 0, stock };
+      first && (await this.#stockOf(first.group, { ...first, with5g, count: first.group.policy.prefetch ?? 0 }, asker));
+    return { places, from: first?.from ?? 0, stock, keys5g: stock && with5g ? keys5gOf(stock) : undefined };
   }
 
-  async restock({ gid, ...range }: ReturnType<typeof Restock.request.decode>, asker: Asker): Promise<{ stock: Stock }> {
-    return { stock: await this.#stockOf(await this.#optedIn(gid, asker), range, asker) };
+  async restock(
+    { gid, ...range }: ReturnType<typeof Restock.request.decode>,
+    asker: Asker,
+  ): Promise<ReturnType<typeof Restock.answer.decode>> {
+    const stock = await this.#stockOf(await this.#optedIn(gid, asker), range, asker);
+    return { stock, keys5g: range.with5g ? keys5gOf(stock) : undefined };
   }
 
   async #optedIn(gid: number, { node: { plmn } }: Asker): Promise<Group> {
@@ -73,12 +87,16 @@ export class StockIssuer {
 
   async #stockOf(
     { gid, slots, policy, revision }: Group,
-    { from, only, ...asked }: Range,
+    { from, only, with5g, ...asked }: Range,
     asker: Asker,
   ): Promise<Stock> {
     asker.stamp = { gid, revision };
     // Each network's stock is used in its own order, so each has its own IND.
-    const source = { snId: asker.snId, originHost: `${asker.node.host}/${asker.node.plmn}` };
+    const source = {
+      snId: asker.snId,
+      snn: with5g ? networkNameOf(asker.node.plmn) : undefined,
+      originHost: `${asker.node.host}/${asker.node.plmn}`,
+    };
     const prefetch = policy.prefetch ?? 0;
     const count = Math.min(asked.count, prefetch);
     let to = Math.min(asked.to, from + pageSlots(prefetch));

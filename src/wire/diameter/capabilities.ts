@@ -59,6 +59,9 @@ export function kindOfPeer(avps: Avps): { isMuster: boolean; relays: boolean } {
   return { isMuster: avps.productName === PRODUCT_NAME, relays: applicationsIn(avps).includes(RELAY) };
 }
 
+export const refusedWith = (result: number): string =>
+  `the peer refused the capabilities exchange with result ${result}`;
+
 /** The first message of a connection, which must be a CER, or a CEA that reports success. */
 export function readCapabilitiesExchange(header: DiameterHeader, bytes: Buffer, initiator: boolean): DiameterMessage {
   if (header.command !== Command.capabilitiesExchange || header.request === initiator) {
@@ -68,7 +71,7 @@ export function readCapabilitiesExchange(header: DiameterHeader, bytes: Buffer, 
   const result = initiator ? resultOf(message.avps).code : ResultCode.success;
   if (result !== ResultCode.success) {
     const detail = message.avps.errorMessage?.slice(0, 200) ?? "no reason given";
-    throw new DiameterError(result, `the peer refused the capabilities exchange with result ${result} (${detail})`);
+    throw new DiameterError(result, `${refusedWith(result)} (${detail})`);
   }
   return message;
 }

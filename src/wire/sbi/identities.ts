@@ -19,6 +19,10 @@ export interface Concealed {
 
 export const supiOf = (imsi: string): string => `imsi-${imsi}`;
 
+/** The routing indicator is not kept. */
+export const suciOf = ({ home, profile, keyId, output }: Concealed): string =>
+  `suci-0-${home.slice(0, 3)}-${home.slice(3)}-0-${profile === "A" ? 1 : 2}-${keyId}-${output.toString("hex")}`;
+
 export function imsiOfSupi(supi: string): string {
   if (supi.startsWith("imsi-") && isImsi(supi.slice(5))) return supi.slice(5);
   throw new Problem(400, "MANDATORY_IE_INCORRECT", 'the SUPI must be "imsi-" and 6 to 15 digits');
