@@ -1,0 +1,78 @@
+import assert from "node:assert/strict";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { formatAddress, parseAddress } from "../../src/core/address.ts";
+import { systemEnv } from "../../src/core/env.ts";
+import { seqOf } from "../../src/crypto/vector.ts";
+import { labSubscribers } from "../../src/lab/population.ts";
+import { defaultPolicy } from "../../src/protocols/shared/policy.ts";
+import { listenOn } from "../../src/wire/listen.ts";
+import { startMuster, tempFolder } from "./cli.ts";
+import { LOOPBACK, openHome, sqnIn } from "./home.ts";
+import { connectMme, eventually } from "./s6a.ts";
+import { challenge, sbiClient } from "./sbi.ts";
+
+/** All but the last subscriber are in the group `meters`, which has opted in. */
+export async function fillMeters(store, members, prefetch) {
+  const subscribers = [...labSubscribers(systemEnv, 0, members + 1)];
+  await store.putSubscribers(subscribers);
+  const policy = { ...defaultPolicy(), protocols: ["eps-aka"], prefetch, profile: { apns: [{ name: "meters" }] } };
+  const outsider = subscribers.pop();
+  const group = await store.createGroup("meters", policy, { imsis: subscribers.map(({ imsi }) => imsi) });
+  return { subscribers, outsider, group };
+}
+
+/** `muster edge --sbi` as a process, with its state in `folder`. */
+export async function spawnEdge(t, home, folder, ...more) {
+  const addresses = ["--home", home, "--listen", "127.0.0.1:0", "--sbi", "127.0.0.1:0"];
+  const edge = await startMuster(["edge", ...addresses, "--state", join(folder, "edge.db"), "--warm", "meters", ...more]);
+  t.after(() => edge.stop("SIGKILL"));
+  return { ...edge, call: sbiClient(t, parseAddress(/"sbi":"([^"]+)"/.exec(edge.output.stderr)[1])) };
+}
+
+/**
+ * Each device asks in turn in 4G and in 5G, while the edge is killed again and again. In two runs of three home is out of
+ * reach, so the edge must go on from its state file.
+ */
+export async function killEdgeRepeatedly(t, kills) {
+  const home = await openHome(t, []);
+  const { subscribers } = await fillMeters(home.store, 64, 32);
+  const deaf = createServer((socket) => socket.destroy());
+  const nowhere = await listenOn(deaf, LOOPBACK);
+  t.after(() => deaf.close());
+  const folder = tempFolder();
+  const [highest, faults, served] = [new Map(), [], { "4G": 0, "5G": 0, offline: 0 }];
+
+  for (let kill = 0; kill < kills; kill++) {
+    const offline = kill % 3 > 0;
+    const edge = await spawnEdge(t, formatAddress(offline ? nowhere : home.address), folder);
+    const mme = await connectMme(t, parseAddress(edge.address));
+    let [count, killed] = [0, false];
+    const lanes = subscribers.map(async ({ imsi, key }, lane) => {
+      for (let turn = lane; !killed; turn++) {
+        const generation = turn % 2 ? "4G" : "5G";
+        const asked =
+          generation === "4G"
+            ? mme.air(imsi).then((answer) => answer.authenticationInfo?.eutranVector[0])
+            : challenge(edge.call, `imsi-${imsi}`, key);
+        const vector = await asked.catch(() => undefined);
+        if (!vector?.autn) return;
+        const sqn = sqnIn(key, vector);
+        const id = `${imsi}/${sqn % 32}`;
+        if (seqOf(sqn) <= (highest.get(id) ?? -1)) faults.push(`${id}: ${seqOf(sqn)} after ${highest.get(id)}`);
+        highest.set(id, seqOf(sqn));
+        served[generation]++;
+        served.offline += Number(offline);
+        count++;
+      }
+    });
+    await eventually(() => count >= 100, `100 vectors in run ${kill}`);
+    await sleep(kill % 7);
+    await edge.stop("SIGKILL");
+    killed = true;
+    await Promise.all([...lanes, mme.client.close()]);
+  }
+  assert.deepEqual(faults, []);
+  t.diagnostic(JSON.stringify(served));
+}
