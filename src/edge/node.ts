@@ -221,7 +221,8 @@ export class EdgeNode {
     this.#visitors.challenged(imsi, proofOf(vector));
     yield* this.#commits.shared();
     this.counters.vectors++;
-    return { authenticationInfo: { eutranVector: [{ itemNumber: 1, ...vector }] } };
+    const { rand, xres, autn, kasme } = vector;
+    return { authenticationInfo: { eutranVector: [{ itemNumber: 1, rand, xres, autn, kasme }] } };
   }
 
   *#location(network: Network, imsi: string, ulr: DiameterMessage, onward: () => Buffer): Role<Avps | undefined> {

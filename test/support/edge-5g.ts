@@ -26,7 +26,15 @@ export async function fillMeters(store, members, prefetch) {
 /** `muster edge --sbi` as a process, with its state in `folder`. */
 export async function spawnEdge(t, home, folder, ...more) {
   const addresses = ["--home", home, "--listen", "127.0.0.1:0", "--sbi", "127.0.0.1:0"];
-  const edge = await startMuster(["edge", ...addresses, "--state", join(folder, "edge.db"), "--warm", "meters", ...more]);
+  const edge = await startMuster([
+    "edge",
+    ...addresses,
+    "--state",
+    join(folder, "edge.db"),
+    "--warm",
+    "meters",
+    ...more,
+  ]);
   t.after(() => edge.stop("SIGKILL"));
   return { ...edge, call: sbiClient(t, parseAddress(/"sbi":"([^"]+)"/.exec(edge.output.stderr)[1])) };
 }
