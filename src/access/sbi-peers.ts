@@ -1,4 +1,4 @@
-import type { Socket } from "node:net";
+import type { BlockList, Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { MusterError } from "../core/errors.ts";
 import type { Caller } from "./caller.ts";
@@ -17,9 +17,39 @@ function certifiedNames(socket: Socket): string[] | undefined {
   return claimed.map(([, name = ""]) => name).filter((name) => certificate.checkHost(name, { wildcards: false }));
 }
 
+type Entry = { rule: PeerRule; ranges: BlockList | undefined };
+const entriesOf = (rules: readonly PeerRule[] | undefined): Entry[] | undefined =>
+  rules?.map((rule) => ({ rule, ranges: rule.addresses && rangesOf(rule.addresses) }));
+
+function match(entries: Entry[], ip: string, certified: string[] | undefined): (Entry & { name: string }) | undefined {
+  const listed = entries.filter(({ ranges }) => ranges?.check(ip, family(ip)));
+  const anywhere = certified || isLoopback(ip) ? entries.filter(({ ranges }) => !ranges) : [];
+  for (const entry of [...listed, ...anywhere]) {
+    const name = certified ? certified.find((each) => names(entry.rule.originHost, each)) : ip;
+    if (name) return { ...entry, name };
+  }
+  return undefined;
+}
+
+/**
+ * Decides at which addresses a peer, known by the name and address that it came with, may be called back: those of its
+ * line in the list. A line without addresses allows the one that it came from, and all of loopback to a peer there.
+ */
+export function callbackRule(
+  rules: readonly PeerRule[] | undefined,
+): (from: { peer: string; ip: string }, address: string) => boolean {
+  const entries = entriesOf(rules);
+  return ({ peer, ip }, address): boolean => {
+    if (!entries) return isLoopback(address);
+    const entry = match(entries, ip, peer === ip ? undefined : [peer]);
+    if (entry?.ranges) return entry.ranges.check(address, family(address));
+    return !!entry && (address === ip || (isLoopback(ip) && isLoopback(address)));
+  };
+}
+
 /** Decides who may connect, by the same list as on Diameter. Without one that is every loopback peer, and nobody else. */
 export function sbiGatekeeper(rules: readonly PeerRule[] | undefined): (socket: Socket) => SbiCaller {
-  const entries = rules?.map((rule) => ({ rule, ranges: rule.addresses && rangesOf(rule.addresses) }));
+  const entries = entriesOf(rules);
   return (socket: Socket): SbiCaller => {
     const ip = (socket.remoteAddress ?? "").replace(/^::ffff:(?=\d+\.)/, "");
     const certified = certifiedNames(socket);
@@ -27,12 +57,8 @@ export function sbiGatekeeper(rules: readonly PeerRule[] | undefined): (socket: 
       if (isLoopback(ip)) return { originHost: certified?.[0] ?? ip, ip, relay: true };
       throw new MusterError("not-allowed", `${ip} is not on loopback, and there is no list of peers`);
     }
-    const listed = entries.filter(({ ranges }) => ranges?.check(ip, family(ip)));
-    const anywhere = certified || isLoopback(ip) ? entries.filter(({ ranges }) => !ranges) : [];
-    for (const { rule } of [...listed, ...anywhere]) {
-      const name = certified ? certified.find((each) => names(rule.originHost, each)) : ip;
-      if (name) return { ...callerUnder(rule, name), ip };
-    }
+    const found = match(entries, ip, certified);
+    if (found) return { ...callerUnder(found.rule, found.name), ip };
     throw new MusterError("not-allowed", `${certified?.[0] ?? "the peer"} at ${ip} is not in the list of peers`);
   };
 }

@@ -35,6 +35,14 @@ export interface Carrier {
   prepare(delivery: Delivery): Promise<((done: (outcome: Outcome) => void) => void) | undefined>;
 }
 
+/** Hands each delivery to the first carrier that reaches its node. */
+export function eitherCarrier(first: Carrier, second: Carrier): Carrier {
+  return {
+    reaches: (to): boolean => first.reaches(to) || second.reaches(to),
+    prepare: (delivery) => (first.reaches(delivery.to) ? first : second).prepare(delivery),
+  };
+}
+
 type Try = [Claimed, Outcome | undefined];
 
 function waitAfter({ tries }: Delivery, longest: number): number {

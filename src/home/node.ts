@@ -4,7 +4,11 @@ import { MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
 import type { Unrepaired } from "../protocols/registry.ts";
 import { Authentications } from "../sbi/authentication.ts";
+import type { Callbacks } from "../sbi/callbacks.ts";
 import type { SbiRoute } from "../sbi/listener.ts";
+import { policyRoutes } from "../sbi/policy.ts";
+import { sdmRoutes } from "../sbi/sdm.ts";
+import { uecmRoutes } from "../sbi/uecm.ts";
 import type { Store } from "../store/store.ts";
 import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
 import type { DiameterHeader } from "../wire/diameter/codec.ts";
@@ -15,7 +19,7 @@ import { DEFAULT_ENTERPRISE, GROUP_COMMAND } from "../wire/diameter/exchange.ts"
 import { required, toDiameterError } from "../wire/diameter/failures.ts";
 import { checkRequest, errorExtras, hostIn, RequestWriter } from "../wire/diameter/s6a.ts";
 import { Auc } from "./authentication.ts";
-import { Courier } from "./courier.ts";
+import { Courier, eitherCarrier } from "./courier.ts";
 import { Exchanges } from "./groups/exchanges.ts";
 import { RosterWriter } from "./groups/rosters.ts";
 import { Registrations } from "./registrations.ts";
@@ -24,6 +28,8 @@ import { S6aFront } from "./s6a/front.ts";
 import { Resets } from "./s6a/resets.ts";
 import type { Link } from "./s6a/routes.ts";
 import { Routes } from "./s6a/routes.ts";
+import { SbiCarrier } from "./sbi/carrier.ts";
+import { homeProfiles, homeRegistry } from "./sbi/registry.ts";
 import { homeVectors } from "./sbi/vectors.ts";
 import { SuciKeys } from "./suci-keys.ts";
 
@@ -46,6 +52,10 @@ export interface HomeNodeOptions {
   enterprise?: number | undefined;
   log?: Logger | undefined;
   unrepaired?: Unrepaired | undefined;
+  /** For 5G. Without it, what waits for a 5G core is left to another process. */
+  callbacks?: Callbacks | undefined;
+  /** False leaves out the 5G policy service. */
+  policy?: boolean | undefined;
 }
 
 export interface HomeStats {
@@ -78,6 +88,7 @@ export class HomeNode {
   #rootsCheckedAt = 0;
   readonly #auc: Auc;
   readonly #authentications: Authentications;
+  readonly #udmRoutes: SbiRoute[];
   readonly #exchanges: Exchanges;
   readonly #courier: Courier;
   readonly #resets: Resets;
@@ -98,7 +109,12 @@ export class HomeNode {
     this.#exchanges = new Exchanges({ store, env, auc: this.#auc, rosters, registrations, enterprise, unrepaired });
     this.#resets = new Resets(store);
     const stateId = (): number => this.stateId;
-    const carrier = new S6aCarrier({ store, routes: this.#ways, rosters, writer, enterprise, stateId });
+    const diameter = new S6aCarrier({ store, routes: this.#ways, rosters, writer, enterprise, stateId });
+    const { callbacks, policy = true } = options;
+    const profiles = homeProfiles(store);
+    const udm = callbacks && { profiles, registry: homeRegistry(store, registrations), callbacks };
+    this.#udmRoutes = udm ? [...uecmRoutes(udm), ...sdmRoutes(udm), ...(policy ? policyRoutes(profiles) : [])] : [];
+    const carrier = callbacks ? eitherCarrier(new SbiCarrier(store, profiles, callbacks), diameter) : diameter;
     this.#courier = new Courier({ deliveries: store.deliveries, carrier, env, log });
     const s6a = new S6aFront(this.#auc, registrations, enterprise);
     const route = (command: number, name: string, service: Service, answer: Route["answer"]): void =>
@@ -146,7 +162,7 @@ export class HomeNode {
 
   /** The 5G services. */
   get sbiRoutes(): SbiRoute[] {
-    return this.#authentications.routes;
+    return [...this.#authentications.routes, ...this.#udmRoutes];
   }
 
   get stateId(): number {

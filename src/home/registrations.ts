@@ -10,8 +10,10 @@ import type { Proof } from "../protocols/shared/reports.ts";
 import type { NewDelivery, Target } from "../store/deliveries.ts";
 import { Why } from "../store/deliveries.ts";
 import type { Decision, Location, Registrant } from "../store/locations.ts";
+import { cancellation } from "../store/notices.ts";
 import type { Store } from "../store/store.ts";
 import { profileDigest } from "../subscription/changes.ts";
+import { type AmfRegistration, withAmf } from "../subscription/core-context.ts";
 import type { EffectiveProfile } from "../subscription/defaults.ts";
 import { effectiveProfile } from "../subscription/defaults.ts";
 import { faultsIn } from "../subscription/profile.ts";
@@ -28,6 +30,8 @@ export interface Registration {
   node: Target;
   imei?: string | undefined;
   features?: number | undefined;
+  /** If the node is an AMF. */
+  amf?: AmfRegistration | undefined;
   /** For a `muster serving`; see `Location`. */
   run?: number | undefined;
   /** A checksum that names the request, and whether its sender says that it may have sent it before. */
@@ -47,16 +51,16 @@ function holds(location: Location | undefined, host: string, caller: Caller): lo
   return !!location && sameHost(location.host, host) && (caller.servingNetworks?.includes(location.plmn) ?? true);
 }
 
-const cancel = (subject: string, to: Target, flags: number = 0): NewDelivery => ({
-  kind: "cancel",
-  subject,
-  to,
-  flags,
-});
+/** For the node that asks. */
+const turnAway = ({ imsi, node, amf }: Registration, flags: number): NewDelivery =>
+  cancellation(imsi, { ...node, core: { amf } }, flags);
 
 /** Where the device is, if that is at another node. */
-function elsewhere({ location }: Registrant, { node }: Registration): Location | undefined {
-  return location && !sameHost(location.host, node.host) ? location : undefined;
+function elsewhere({ location }: Registrant, { node, amf }: Registration): Location | undefined {
+  const old = location?.core?.amf;
+  // AMFs may share an address. One that has restarted has a new id, but its old callback.
+  const isNeighbour = old && amf && old.instance !== amf.instance && old.callback.uri !== amf.callback.uri;
+  return location && (isNeighbour || !sameHost(location.host, node.host)) ? location : undefined;
 }
 
 function isRepeat({ location }: Registrant, { request }: Registration): boolean {
@@ -64,14 +68,15 @@ function isRepeat({ location }: Registrant, { request }: Registration): boolean 
 }
 
 function move(found: Registrant, registration: Registration, at: number): Omit<Decision<unknown>, "result"> {
-  const { imsi, node, imei, features, run, request } = registration;
+  const { imsi, node, imei, features, run, request, amf } = registration;
   const { location: old } = found;
   const requests = request ? [request.id, ...(old?.requests ?? [])].slice(0, REMEMBERED_REQUESTS) : old?.requests;
   const left = elsewhere(found, registration);
+  const core = amf ? withAmf(old?.core, amf) : left ? undefined : old?.core;
   return {
-    location: { ...node, at, imei: imei ?? old?.imei, features, run, requests },
+    location: { ...node, at, imei: imei ?? old?.imei, features, run, requests, core },
     registered: "with some key",
-    deliveries: left && !left.purged ? [cancel(imsi, left)] : [],
+    deliveries: left && !left.purged ? [cancellation(imsi, left, 0)] : [],
   };
 }
 
@@ -80,7 +85,7 @@ function judge(found: Registrant | undefined, registration: Registration, late: 
   const refuse = (flags: number): Decision<void> => ({
     result: undefined,
     location: flags && found?.location && !elsewhere(found, registration) ? null : undefined,
-    deliveries: [cancel(imsi, node, flags)],
+    deliveries: [turnAway(registration, flags)],
   });
   if (!found) return refuse(Why.withdrawn | Why.newKey);
   const { proof, told } = late;
@@ -113,20 +118,23 @@ export class Registrations {
   }
 
   /** Resolves to the subscription that the node is to apply. `check` throws if the node cannot or may not. */
-  register(registration: Registration, check: (profile: EffectiveProfile) => void): Promise<EffectiveProfile> {
+  register(
+    registration: Registration,
+    check: (profile: EffectiveProfile, old: Location | undefined) => void,
+  ): Promise<EffectiveProfile> {
     const { imsi, node } = registration;
     return this.#store.changeLocation(imsi, (found): Decision<EffectiveProfile> => {
       if (!found) throw unknownSubscriber(imsi);
       const { policy, profile } = found;
       if (policy) requireAllowed({ policy }, standardProtocol, node.plmn);
       const result = effectiveProfile(policy?.profile, profile);
-      check(result);
+      check(result, found.location);
       this.#warnOf(imsi, [...faultsIn(policy?.profile, "group"), ...faultsIn(profile, "subscriber")]);
       // A refusal would leave the node its security context, to try again with. A cancellation does not.
-      if (found.keyUnused) return { result, deliveries: [cancel(imsi, node, Why.newKey)] };
+      if (found.keyUnused) return { result, deliveries: [turnAway(registration, Why.newKey)] };
       // The node gets its first answer again, and is then told once more that the device has moved on.
       if (isRepeat(found, registration) && elsewhere(found, registration)) {
-        return { result, deliveries: [cancel(imsi, node)] };
+        return { result, deliveries: [turnAway(registration, 0)] };
       }
       return { result, ...move(found, registration, Math.floor(this.#env.now())) };
     });

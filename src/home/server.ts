@@ -4,6 +4,7 @@ import { systemEnv } from "../core/env.ts";
 import { messageOf } from "../core/errors.ts";
 import type { ListenerOptions, S6aServer } from "../s6a/listener.ts";
 import { listenS6a } from "../s6a/listener.ts";
+import { Callbacks } from "../sbi/callbacks.ts";
 import { listenSbi, type SbiListener } from "../sbi/listener.ts";
 import { checkNrfOptions, type NrfOptions } from "../sbi/nrf.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
@@ -16,7 +17,10 @@ const POLL_MS = 100;
 /** While there is more to deliver, a pause this many times as long as the work leaves home mostly to requests. */
 const PAUSE_FACTOR = 2;
 
-export interface HomeServerOptions extends Omit<HomeNodeOptions, "env" | "identity">, ListenerOptions, NrfOptions {
+export interface HomeServerOptions
+  extends Omit<HomeNodeOptions, "env" | "identity" | "callbacks">,
+    ListenerOptions,
+    NrfOptions {
   onAnswered?: ((ms: number) => void) | undefined;
   /** Where to serve 5G. It has the same peers and certificates as Diameter. */
   sbi?: Address | undefined;
@@ -38,7 +42,8 @@ export function homeIdentity(options: Pick<HomeServerOptions, "plmn" | "originHo
 export async function listenHome(options: HomeServerOptions): Promise<HomeServer> {
   checkNrfOptions(options);
   const identity = homeIdentity(options);
-  const node = new HomeNode({ ...options, env: systemEnv, identity });
+  const callbacks = options.sbi && new Callbacks(options);
+  const node = new HomeNode({ ...options, env: systemEnv, identity, callbacks });
   await node.deliver([]);
   const { onAnswered } = options;
   const server = await listenS6a(
@@ -82,12 +87,14 @@ export async function listenHome(options: HomeServerOptions): Promise<HomeServer
     reload(settings): void {
       server.reload(settings);
       sbi?.reload(settings);
+      callbacks?.reload(settings);
     },
     stats: (): HomeStats => node.stats(),
     async close(): Promise<void> {
       closing.abort();
       await Promise.all([server.close(), sbi?.close(), delivering]);
       await node.stop();
+      callbacks?.close();
     },
   };
 }

@@ -100,6 +100,8 @@ export class Authentications {
       route("generate-auth-data", "POST", "/nudm-ueau/v1/:id/security-information/generate-auth-data", this.#generate),
       route("auth-event", "POST", "/nudm-ueau/v1/:supi/auth-events", this.#event),
       route("forget-auth-event", "PUT", "/nudm-ueau/v1/:supi/auth-events/:id", (): Reply => ({ status: 204 })),
+      // Open5GS leaves out the event's id.
+      route("forget-auth-event", "PUT", "/nudm-ueau/v1/:supi/auth-events", (): Reply => ({ status: 204 })),
     ];
   }
 

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { Callback } from "../subscription/core-context.ts";
 import type { Change } from "./change.ts";
 import type { Driver } from "./sql/driver.ts";
 import { batches, type Reader, ROW_WRITE_WAIT_MS, repeat, type Transaction, type Value } from "./sql/driver.ts";
@@ -30,6 +31,8 @@ export interface NewDelivery {
   to: Target;
   /** `Why`; for a profile, the `profileParts` that the node may hold. Those of an overtaken row are kept. */
   flags: number;
+  /** Where a 5G function takes a cancellation, which outlasts the registration that said so. An SMF's names its session. */
+  callbacks?: (Callback & { pduSessionId?: number })[] | undefined;
 }
 
 export interface Delivery extends NewDelivery {
@@ -58,10 +61,11 @@ export const Due = { first: 0, bulk: 1 } as const;
 export const MAX_WAIT_MS = 60_000;
 
 const ON_CONFLICT = `ON CONFLICT (subject, node, kind) DO UPDATE
-  SET target = excluded.target, flags = deliveries.flags | excluded.flags, due = excluded.due, tries = 0, claim = NULL`;
-const INSERT = "INSERT INTO deliveries (subject, node, kind, target, flags, since, due)";
-const COLUMNS = "subject, kind, target, flags, since, tries, trouble";
-type Row = [string, DeliveryKind, string, number, number, number, string | null];
+  SET target = excluded.target, flags = deliveries.flags | excluded.flags, due = excluded.due, tries = 0, claim = NULL,
+    callbacks = coalesce(excluded.callbacks, deliveries.callbacks)`;
+const INSERT = "INSERT INTO deliveries (subject, node, kind, target, flags, since, due, callbacks)";
+const COLUMNS = "subject, kind, target, flags, since, tries, trouble, callbacks";
+type Row = [string, DeliveryKind, string, number, number, number, string | null, string | null];
 
 export const nodeOf = ({ host }: Pick<Target, "host">): string => host.toLowerCase();
 export const targetText = ({ host, realm, via, plmn }: Target): string => JSON.stringify({ host, realm, via, plmn });
@@ -69,8 +73,9 @@ export const rosterSubject = (gid: number, plmn: string): string => `group ${gid
 export const gidOf = ({ subject }: Delivery): number => Number(subject.split(" ")[1]);
 export const keyOf = ({ subject, to, kind }: Omit<NewDelivery, "flags">): Value[] => [subject, nodeOf(to), kind];
 
-function toDelivery([subject, kind, target, flags, since, tries, trouble]: Row): Delivery {
-  return { subject, kind, to: JSON.parse(target), flags, since, tries, trouble: trouble ?? undefined };
+function toDelivery([subject, kind, target, flags, since, tries, trouble, callbacks]: Row): Delivery {
+  const delivery = { subject, kind, to: JSON.parse(target), flags, since, tries, trouble: trouble ?? undefined };
+  return callbacks ? { ...delivery, callbacks: JSON.parse(callbacks) } : delivery;
 }
 
 export async function enqueue(
@@ -86,8 +91,15 @@ export async function enqueue(
   }
   for (const batch of batches([...merged.values()])) {
     await tx.run(
-      `${INSERT} VALUES ${repeat("(?, ?, ?, ?, ?, ?, ?)", batch.length)} ${ON_CONFLICT}`,
-      batch.flatMap((each) => [...keyOf(each), targetText(each.to), each.flags, tx.now, due]),
+      `${INSERT} VALUES ${repeat("(?, ?, ?, ?, ?, ?, ?, ?)", batch.length)} ${ON_CONFLICT}`,
+      batch.flatMap((each) => [
+        ...keyOf(each),
+        targetText(each.to),
+        each.flags,
+        tx.now,
+        due,
+        each.callbacks ? JSON.stringify(each.callbacks) : null,
+      ]),
     );
   }
 }

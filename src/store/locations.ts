@@ -1,10 +1,12 @@
 import { sameHost } from "../core/address.ts";
 import type { SubscriberKey } from "../crypto/algorithm.ts";
 import type { Policy } from "../protocols/shared/group.ts";
+import type { CoreContext } from "../subscription/core-context.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { Change } from "./change.ts";
 import type { NewDelivery, Target } from "./deliveries.ts";
 import { deliveriesAbout, discard, enqueue, Why } from "./deliveries.ts";
+import { cancellations } from "./notices.ts";
 import { batches, type Reader, repeat, type Transaction } from "./sql/driver.ts";
 import { POLICY_COLUMN, policyOf } from "./sqn/auth-records.ts";
 import { SQN } from "./sqn/column.ts";
@@ -24,6 +26,8 @@ export interface Location extends Target {
   run?: number | undefined;
   /** Checksums of the last few requests that registered the subscriber, to know one that is repeated. */
   requests?: number[] | undefined;
+  /** What a 5G core has registered. With an AMF in it, that is the node. */
+  core?: CoreContext | undefined;
 }
 
 /** An enabled subscriber, as the transaction that registers it finds it. */
@@ -166,7 +170,7 @@ export async function withdraw(tx: Change, imsis: readonly string[], flags: numb
     tx,
     [
       ...waiting.filter(({ kind }) => kind === "cancel").map((each) => ({ ...each, flags })),
-      ...held.map(([subject, to]): NewDelivery => ({ kind: "cancel", subject, to, flags })),
+      ...held.flatMap(([subject, location]) => cancellations(subject, location, flags)),
     ],
     due,
   );

@@ -10,6 +10,7 @@ import { Due, enqueue, Why } from "./deliveries.ts";
 import { readPolicy } from "./groups.ts";
 import type { Location } from "./locations.ts";
 import { withdraw } from "./locations.ts";
+import { watchers } from "./notices.ts";
 import type { Driver } from "./sql/driver.ts";
 import { batches, type Reader, ROW_WRITE_WAIT_MS, repeat } from "./sql/driver.ts";
 
@@ -54,7 +55,7 @@ async function review(tx: Change, rows: Row[], policy: Policy | undefined, befor
     if (policy && !allows(policy, standardProtocol.name, to.plmn)) barred.push(subject);
     else if (!to.purged && to.run === undefined) {
       const flags = own === null ? usual : outdatedParts(policy, JSON.parse(own), before);
-      if (flags) updates.push({ kind: "profile", subject, to, flags });
+      if (flags) for (const each of watchers(to)) updates.push({ kind: "profile", subject, to: each, flags });
     }
   }
   await withdraw(tx, barred, Why.withdrawn, due);

@@ -10,6 +10,7 @@ import type { Delivery, Target } from "../../store/deliveries.ts";
 import { Why } from "../../store/deliveries.ts";
 import type { Store } from "../../store/store.ts";
 import { withdrawnFrom } from "../../subscription/changes.ts";
+import { is5gNode } from "../../subscription/core-context.ts";
 import { effectiveProfile } from "../../subscription/defaults.ts";
 import { resultOf } from "../../wire/diameter/answer.ts";
 import { salvageAvps } from "../../wire/diameter/codec.ts";
@@ -74,7 +75,7 @@ export class S6aCarrier implements Carrier {
   }
 
   reaches(to: Target): boolean {
-    return this.#parts.routes.to(to).length > 0;
+    return !is5gNode(to.host) && this.#parts.routes.to(to).length > 0;
   }
 
   async prepare(delivery: Delivery): ReturnType<Carrier["prepare"]> {

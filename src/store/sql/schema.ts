@@ -73,6 +73,7 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
      CREATE TABLE deliveries (
        subject ${text}, node ${text}, kind ${text}, target ${text} NOT NULL, flags INTEGER NOT NULL,
        since BIGINT NOT NULL, due BIGINT NOT NULL, tries INTEGER NOT NULL DEFAULT 0, claim TEXT, trouble TEXT,
+       callbacks TEXT,
        PRIMARY KEY (subject, node, kind)
      ) ${clustered};
      CREATE INDEX deliveries_by_target ON deliveries (target, due);

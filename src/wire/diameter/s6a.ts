@@ -74,7 +74,8 @@ function invalid(message: string, failedAvp: Avps): DiameterError {
 /** A DiameterIdentity, which is stored and logged, so it must be short and printable. */
 export function hostIn(avps: Avps, key: "originHost" | "originRealm"): string {
   const name = required(avps, key);
-  if (/^[ -~]{1,255}$/.test(name)) return name;
+  // Names such as `http://…` are those of 5G functions.
+  if (/^(?!https?:\/\/)[ -~]{1,255}$/i.test(name)) return name;
   throw invalid(`${DICTIONARY[key].name} is not a host name`, { [key]: "" });
 }
 

@@ -1,4 +1,5 @@
 import { type ClientHttp2Session, connect } from "node:http2";
+import { isIP, type LookupFunction } from "node:net";
 import { MusterError, messageOf } from "../../core/errors.ts";
 import { loadTls, type TlsFiles } from "../diameter/tls.ts";
 import { JSON_TYPE } from "./routes.ts";
@@ -10,6 +11,8 @@ const IDLE_MS = 60_000;
 export interface Call {
   method: "POST" | "PUT" | "PATCH" | "DELETE";
   url: URL;
+  /** Where to connect, without looking up the URL's host. A certificate must still be for that host. */
+  ip?: string;
   body?: unknown;
   contentType?: string;
 }
@@ -28,6 +31,12 @@ function jsonIn(chunks: Buffer[]): unknown {
   }
 }
 
+function pinnedTo(address: string): LookupFunction {
+  const family = isIP(address);
+  return (_, { all }, done): void =>
+    process.nextTick(() => (all ? done(null, [{ address, family }]) : done(null, address, family)));
+}
+
 /** Calls other network functions, over one connection each. It follows no redirect, so a call goes where it was told. */
 export class SbiClient {
   readonly #sessions = new Map<string, ClientHttp2Session>();
@@ -42,9 +51,9 @@ export class SbiClient {
   }
 
   /** Rejects with `timeout` if no answer comes, whatever the cause. */
-  call({ method, url, body, contentType = JSON_TYPE }: Call): Promise<Answer> {
+  call({ method, url, ip, body, contentType = JSON_TYPE }: Call): Promise<Answer> {
     return new Promise((resolve, reject) => {
-      const session = this.#sessionTo(url.origin);
+      const session = this.#sessionTo(url.origin, ip);
       const headers = { ":method": method, ":path": url.pathname + url.search, "user-agent": this.#userAgent };
       const stream = session.request(body === undefined ? headers : { ...headers, "content-type": contentType });
       const fail = (cause: string): void =>
@@ -78,14 +87,18 @@ export class SbiClient {
     for (const session of this.#sessions.values()) session.destroy();
   }
 
-  #sessionTo(origin: string): ClientHttp2Session {
-    const known = this.#sessions.get(origin);
+  #sessionTo(origin: string, ip: string | undefined): ClientHttp2Session {
+    const key = `${origin} ${ip}`;
+    const known = this.#sessions.get(key);
     if (known && !known.closed && !known.destroyed) return known;
-    const session = connect(origin, this.tls && origin.startsWith("https") ? loadTls(this.tls) : {});
+    const session = connect(origin, {
+      ...(this.tls && origin.startsWith("https") && loadTls(this.tls)),
+      ...(ip && { lookup: pinnedTo(ip) }),
+    });
     session.setTimeout(IDLE_MS, (): void => session.close());
     session.on("error", (): void => {});
-    session.on("close", (): void => void (this.#sessions.get(origin) === session && this.#sessions.delete(origin)));
-    this.#sessions.set(origin, session);
+    session.on("close", (): void => void (this.#sessions.get(key) === session && this.#sessions.delete(key)));
+    this.#sessions.set(key, session);
     return session;
   }
 }
