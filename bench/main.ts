@@ -7,12 +7,14 @@ import { benchHome } from "./home.ts";
 import { benchImport } from "./import.ts";
 import { benchCrt, benchMillion } from "./lab.ts";
 import { benchPostgres } from "./postgres.ts";
+import { benchSbi } from "./sbi.ts";
 import { benchOverhead, benchServing } from "./serving.ts";
 import { benchSoak } from "./soak.ts";
 import { benchStorm } from "./storm.ts";
 
 const SECTIONS: Record<string, () => Promise<void>> = {
   home: benchHome,
+  sbi: benchSbi,
   serving: benchServing,
   overhead: benchOverhead,
   flood: benchFlood,

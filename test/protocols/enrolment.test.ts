@@ -211,7 +211,7 @@ test("each refusal says why", async (t) => {
   const refused = async (pattern, who = device) => assert.match(String((await world.attach([who]))[0]), pattern);
   const subscriber = await subscriberOf(world, device);
   await refused(/does not know the card's IMSI/, await addCard(world, { ...subscriber, imsi: "999990000000001" }));
-  for (const id of [1, 2]) {
+  for (const id of [255, 2]) {
     await refused(/another home's key/, await addCard(world, subscriber, { homeKey: `${id}:${"09".repeat(32)}` }));
   }
   await store.setPolicy(gid, { ...policy, protocols: ["se-aka"] });
