@@ -3,7 +3,7 @@ import type { Env } from "../core/env.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
 import { type Logger, silent } from "../core/log.ts";
 import type { Unrepaired } from "../protocols/registry.ts";
-import { Authentications } from "../sbi/authentication.ts";
+import { type AuthenticationStats, Authentications } from "../sbi/authentication.ts";
 import type { Callbacks } from "../sbi/callbacks.ts";
 import type { SbiRoute } from "../sbi/listener.ts";
 import { policyRoutes } from "../sbi/policy.ts";
@@ -63,6 +63,7 @@ export interface HomeStats {
   answers: { command: string; result: string; count: number }[];
   vectors: number;
   resyncs: number;
+  authentications5g: AuthenticationStats;
   /** By protocol. */
   grants: Record<string, number>;
   cancellations: number;
@@ -192,6 +193,7 @@ export class HomeNode {
       answers: [...successes, ...this.#refusals.values()],
       vectors: this.#auc.issued,
       resyncs: this.#auc.resyncs,
+      authentications5g: this.#authentications.stats(),
       grants: Object.fromEntries(this.#exchanges.granted),
       cancellations: this.#courier.counts.delivered.get("cancel") ?? 0,
       delivered: Object.fromEntries(this.#courier.counts.delivered),

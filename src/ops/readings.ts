@@ -1,5 +1,7 @@
 import type { EdgeServer } from "../edge/server.ts";
 import type { HomeServer } from "../home/server.ts";
+import type { AuthenticationStats } from "../sbi/authentication.ts";
+import type { SbiListener } from "../sbi/listener.ts";
 import type { Serving } from "../serving/server.ts";
 import { DELIVERY_KINDS } from "../store/deliveries.ts";
 import type { Store } from "../store/store.ts";
@@ -11,6 +13,47 @@ function listenerReadings(server: DiameterServer): Reading[] {
     diameterReading(() => server.counters),
     { name: "peers", help: "Diameter peers that are connected", read: () => server.peers().length },
     { name: "requests_in_flight", help: "Requests that are being answered", read: () => server.load.inFlight },
+  ];
+}
+
+function sbiReadings(sbi: SbiListener | undefined, authentications?: () => AuthenticationStats): Reading[] {
+  if (!sbi) return [];
+  const readings: Reading[] = [
+    { name: "sbi_peers", help: "Connections of 5G peers", read: () => sbi.callers().length },
+    { name: "sbi_requests_in_flight", help: "5G requests that are being answered", read: () => sbi.inFlight() },
+    {
+      name: "sbi_answers_total",
+      help: "5G answers, by route and status",
+      labels: ["route", "status"],
+      read: () => sbi.answers().map(({ route, status, count }) => [{ route, status: `${status}` }, count]),
+    },
+    {
+      name: "sbi_turned_away_total",
+      help: "5G connections that never got to a request",
+      labels: ["cause"],
+      read: () => byLabel("cause", sbi.turnedAway),
+    },
+    {
+      name: "nrf_registered",
+      help: "1 while the NRF has this function",
+      labels: ["type"],
+      read: () => sbi.registrations.map(({ type, registered }) => [{ type }, Number(registered)]),
+    },
+  ];
+  if (!authentications) return readings;
+  return [
+    ...readings,
+    {
+      name: "sbi_authentications_open",
+      help: "5G challenges that await an answer",
+      read: () => authentications().open,
+    },
+    {
+      name: "sbi_authentications_total",
+      help: "5G challenges, by how they ended",
+      labels: ["outcome"],
+      read: () => byLabel("outcome", authentications().outcomes),
+    },
   ];
 }
 
@@ -34,6 +77,7 @@ export function homeReadings(home: HomeServer, store: Store): Reading[] {
   });
   return [
     ...listenerReadings(home),
+    ...sbiReadings(home.sbi, () => home.stats().authentications5g),
     {
       name: "answers_total",
       help: "Answers, by command and result",

@@ -29,6 +29,11 @@ export interface Issued extends Vector5g {
   answered(rightly: boolean): Promise<void>;
 }
 
+export interface AuthenticationStats {
+  open: number;
+  outcomes: Record<"succeeded" | "failed" | "expired", number>;
+}
+
 export type VectorSource = (query: VectorQuery) => Promise<Issued>;
 
 const hex = (bytes: number): z.ZodString =>
@@ -76,15 +81,20 @@ export class Authentications {
   readonly #open = new Map<string, Open>();
   readonly #source: VectorSource;
   readonly #env: Env;
+  readonly #maxOpen: number;
+  readonly #outcomes = { succeeded: 0, failed: 0, expired: 0 };
   #sweptAt = 0;
 
-  constructor(source: VectorSource, env: Env) {
+  constructor(source: VectorSource, env: Env, maxOpen: number = MAX_OPEN) {
+    this.#maxOpen = maxOpen;
     this.#source = source;
     this.#env = env;
   }
 
-  get open(): number {
-    return this.#open.size;
+  /** How many wait for their answer, and how the others ended. */
+  stats(): AuthenticationStats {
+    this.#sweep();
+    return { open: this.#open.size, outcomes: { ...this.#outcomes } };
   }
 
   get routes(): SbiRoute[] {
@@ -109,8 +119,8 @@ export class Authentications {
     const body = bodyOf(request, authenticationInfo);
     const query = queryOf(body.supiOrSuci, body, request.caller);
     this.#sweep();
-    if (this.#open.size >= MAX_OPEN)
-      throw new Problem(503, "NF_CONGESTION", `${MAX_OPEN} authentications are open already`);
+    if (this.#open.size >= this.#maxOpen)
+      throw new Problem(503, "NF_CONGESTION", `${this.#maxOpen} authentications are open already`);
     const { imsi, answered, rand, autn, xresStar, kausf } = await this.#source(query);
     const id = this.#env.random(16).toString("hex");
     this.#open.set(id, {
@@ -136,6 +146,7 @@ export class Authentications {
     if (!open) throw new Problem(404, "CONTEXT_NOT_FOUND", "that authentication is over, or is not this peer's");
     const right = !!resStar && equal(Buffer.from(resStar, "hex"), Buffer.from(open.xresStar, "hex"));
     await open.answered(right);
+    this.#outcomes[right ? "succeeded" : "failed"]++;
     const success = { authResult: "AUTHENTICATION_SUCCESS", supi: supiOf(open.imsi), kseaf: open.kseaf };
     return { status: 200, body: right ? success : { authResult: "AUTHENTICATION_FAILURE" } };
   }
@@ -178,6 +189,7 @@ export class Authentications {
     this.#sweptAt = now;
     for (const [id, { until }] of this.#open) {
       if (until > now) break;
+      this.#outcomes.expired++;
       this.#open.delete(id);
     }
   }

@@ -32,6 +32,8 @@ export interface SbiListener {
   readonly scheme: "http" | "https";
   readonly routes: readonly Pick<SbiRoute, "name" | "method" | "path">[];
   readonly registrations: readonly Pick<NrfRegistration, "type" | "registered">[];
+  readonly turnedAway: Readonly<Record<string, number>>;
+  inFlight(): number;
   callers(): SbiCaller[];
   answers(): { route: string; status: number; count: number }[];
   reload(settings: Pick<SbiOptions, "peers" | "tls">): void;
@@ -73,6 +75,8 @@ export async function listenSbi(options: SbiOptions, routes: readonly SbiRoute[]
     registrations,
     address: server.address,
     scheme: server.scheme,
+    turnedAway: server.turnedAway,
+    inFlight: (): number => server.inFlight,
     callers: (): SbiCaller[] => server.callers,
     answers: () =>
       [...counts].flatMap(([route, each]) => [...each].map(([status, count]) => ({ route, status, count }))),

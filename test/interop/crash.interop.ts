@@ -10,7 +10,7 @@ import { fill, killRepeatedly, Ledger, startHome } from "../support/crashes.ts";
 import { startPostgres } from "../support/postgres.ts";
 import { connectMme, eventually, result } from "../support/s6a.ts";
 
-test("killed 50 times on SQLite, home issues no SQN twice", async (t) => {
+test("killed 50 times under 4G and 5G load on SQLite, home issues no SQN twice", async (t) => {
   const db = join(tempFolder(), "home.db");
   await fill(db);
   await killRepeatedly(t, db, 50);

@@ -7,6 +7,7 @@ import { fleet } from "../store/suite.ts";
 import { startMuster } from "./cli.ts";
 import { sqnIn } from "./home.ts";
 import { connectMme, eventually } from "./s6a.ts";
+import { challenge, sbiAddressOf, sbiClient } from "./sbi.ts";
 
 export const MASTER_KEY = Buffer.alloc(32, 7);
 const subscribers = fleet(40);
@@ -26,6 +27,29 @@ export function startHome(db, ...more) {
 export class Ledger {
   seen = new Set();
   twice = [];
+  over5g = 0;
+
+  #note(imsi, key, vector) {
+    const id = `${imsi}/${seqOf(sqnIn(key, vector))}`;
+    if (this.seen.has(id)) this.twice.push(id);
+    this.seen.add(id);
+  }
+
+  /** Keeps 16 authentications of the same subscribers going until the connection is lost. */
+  async load5g(call) {
+    const lanes = Array.from({ length: 16 }, async (_, lane) => {
+      for (let turn = lane; ; turn += 3) {
+        const { imsi, key } = subscribers[turn % subscribers.length];
+        const run = await challenge(call, `imsi-${imsi}`, key).catch(() => undefined);
+        if (!run?.status) return;
+        if (!run.rand) continue;
+        this.#note(imsi, key, run);
+        this.over5g++;
+        await run.confirm().catch(() => {});
+      }
+    });
+    await Promise.all(lanes);
+  }
 
   /** Keeps 32 AIRs in flight until the connection is lost. */
   async load(mme) {
@@ -34,29 +58,25 @@ export class Ledger {
         const { imsi, key } = subscribers[turn % subscribers.length];
         const answer = await mme.air(imsi, { numberOfRequestedVectors: 1 + (turn % 3) }).catch(() => undefined);
         if (!answer) return;
-        for (const vector of answer.authenticationInfo?.eutranVector ?? []) {
-          const id = `${imsi}/${seqOf(sqnIn(key, vector))}`;
-          if (this.seen.has(id)) this.twice.push(id);
-          this.seen.add(id);
-        }
+        for (const vector of answer.authenticationInfo?.eutranVector ?? []) this.#note(imsi, key, vector);
       }
     });
     await Promise.all(lanes);
   }
 }
 
-/** Starts home, loads it and kills it, again and again. */
+/** Starts home, loads it over 4G and 5G at once, and kills it, again and again. */
 export async function killRepeatedly(t, db, kills, ledger = new Ledger(), vectorsEach = 100) {
   for (let kill = 0; kill < kills; kill++) {
-    const home = await startHome(db);
+    const home = await startHome(db, "--sbi", "127.0.0.1:0");
     const mme = await connectMme(t, parseAddress(home.address));
-    const before = ledger.seen.size;
-    const load = ledger.load(mme);
-    await eventually(() => ledger.seen.size > before + vectorsEach);
+    const [before, before5g] = [ledger.seen.size, ledger.over5g];
+    const load = Promise.all([ledger.load(mme), ledger.load5g(sbiClient(t, sbiAddressOf(home)))]);
+    await eventually(() => ledger.seen.size > before + vectorsEach && ledger.over5g > before5g + 20);
     await sleep((kill * 13) % 50);
     await home.stop("SIGKILL");
     await Promise.all([load, mme.client.close()]);
   }
   assert.deepEqual(ledger.twice, []);
-  t.diagnostic(`${ledger.seen.size} vectors`);
+  t.diagnostic(`${ledger.seen.size} vectors, ${ledger.over5g} of them for 5G`);
 }

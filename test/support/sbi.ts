@@ -1,8 +1,12 @@
 import { connect } from "node:http2";
+import { parseAddress } from "../../src/core/address.ts";
 import { akaFunctions } from "../../src/crypto/algorithm.ts";
 import { deriveKausf, deriveKseaf, deriveResStar } from "../../src/crypto/vector-5g.ts";
 
 export const SNN = "5G:mnc001.mcc001.3gppnetwork.org";
+
+/** Of a server that `startMuster` started. */
+export const sbiAddressOf = ({ output }) => parseAddress(/"sbi":"([^"]+)"/.exec(output.stderr)[1]);
 
 /** An ordinary HTTP/2 client, closed when the test ends. `call` takes a path or an absolute URL. */
 export function sbiClient(t, { host, port }, options = {}) {
@@ -20,9 +24,14 @@ export function sbiClient(t, { host, port }, options = {}) {
       stream.on("data", (chunk) => {
         text += chunk;
       });
-      stream.on("end", () =>
-        resolve({ status: answer?.[":status"], headers: answer, body: text ? JSON.parse(text) : undefined }),
-      );
+      stream.on("close", () => reject(new Error("the stream closed")));
+      stream.on("end", () => {
+        try {
+          resolve({ status: answer?.[":status"], headers: answer, body: text ? JSON.parse(text) : undefined });
+        } catch (error) {
+          reject(error);
+        }
+      });
       stream.end(typeof body === "string" ? body : JSON.stringify(body));
     });
 }

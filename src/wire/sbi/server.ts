@@ -1,26 +1,16 @@
-import {
-  createSecureServer,
-  createServer,
-  type IncomingHttpHeaders,
-  type OutgoingHttpHeaders,
-  type ServerHttp2Session,
-  type ServerHttp2Stream,
-} from "node:http2";
+import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from "node:http2";
 import type { Socket } from "node:net";
 import { type Address, formatAddress } from "../../core/address.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Logger } from "../../core/log.ts";
-import { loadTls, type TlsFiles } from "../diameter/tls.ts";
+import { SparingLog } from "../../core/sparing-log.ts";
+import type { TlsFiles } from "../diameter/tls.ts";
 import { listenOn } from "../listen.ts";
+import { Door, READ_MS, type TurnedAway } from "./door.ts";
 import { Problem, toProblem } from "./problem.ts";
 import { JSON_TYPE, type Reply, type Route, router } from "./routes.ts";
 
 export const MAX_BODY_BYTES = 65_536;
-/** On one connection. An AMF uses just one, also in a storm. */
-export const MAX_STREAMS = 4096;
-const MAX_HEADER_BYTES = 16_384;
-/** For a body to arrive, and for a TLS handshake. */
-const READ_MS = 10_000;
 const DRAIN_MS = 5000;
 const NO_BODY = Buffer.alloc(0);
 const AUTHORITY = /^(\[[\da-f:.]{2,45}\]|[\w.-]{1,253})(:\d{1,5})?$/i;
@@ -42,7 +32,9 @@ export interface SbiServerOptions<Caller> {
 export class SbiServer<Caller extends { originHost: string }> {
   address: Address;
   readonly #options: SbiServerOptions<Caller>;
-  readonly #server: ReturnType<typeof createServer> | ReturnType<typeof createSecureServer>;
+  readonly turnedAway: Record<TurnedAway, number> = { tooMany: 0, tls: 0, notHttp2: 0, silent: 0 };
+  readonly #door: Door;
+  readonly #log: SparingLog;
   readonly #find: ReturnType<typeof router<Caller>>;
   /** With the caller, once it has been let in. */
   readonly #sessions = new Map<ServerHttp2Session, Caller | undefined>();
@@ -56,34 +48,17 @@ export class SbiServer<Caller extends { originHost: string }> {
     this.#options = options;
     this.address = address;
     this.#find = router(routes);
-    const settings = { maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: MAX_HEADER_BYTES };
-    const limits = { settings, maxSessionMemory: 64 };
-    const server = tls
-      ? createSecureServer({
-          ...limits,
-          ...loadTls(tls),
-          requestCert: true,
-          rejectUnauthorized: true,
-          handshakeTimeout: READ_MS,
-        })
-      : createServer(limits);
-    server.maxConnections = maxConnections;
-    const events: NodeJS.EventEmitter = server;
-    events.on("tlsClientError", (error) => log.warn({ cause: messageOf(error) }, "a 5G peer's TLS handshake failed"));
-    events.on("drop", () => log.warn({ maxConnections }, "a 5G peer is turned away: there are too many connections"));
-    events.on("session", (session: ServerHttp2Session): void => {
-      this.#sessions.set(session, undefined);
-      // A connection that has not been let in may not hold a place for long.
-      const patience = setTimeout(() => this.#sessions.get(session) ?? session.destroy(), READ_MS).unref();
-      session
-        .on("error", (): void => {})
-        .on("close", (): void => {
-          clearTimeout(patience);
-          this.#sessions.delete(session);
-        });
-      session.on("stream", (stream, headers): void => this.#take(session, stream, headers));
+    this.#log = new SparingLog(log);
+    this.#door = new Door({
+      tls,
+      maxConnections,
+      onSession: (session): void => this.#open(session),
+      onTurnedAway: (why, ip, cause): void => this.#noteTurnedAway(why, ip, cause),
     });
-    this.#server = server;
+  }
+
+  get inFlight(): number {
+    return this.#inFlight;
   }
 
   get scheme(): "http" | "https" {
@@ -95,27 +70,57 @@ export class SbiServer<Caller extends { originHost: string }> {
   }
 
   async listen(): Promise<void> {
-    this.address = await listenOn(this.#server, this.address);
+    this.address = await listenOn(this.#door.server, this.address);
     this.#sweep = setInterval((): void => {
       for (const { since, giveUp } of this.#reading.values()) if (performance.now() - since > READ_MS) giveUp();
     }, 1000).unref();
   }
 
-  /** Every peer must be let in again at its next request. */
+  /** A peer that is no longer let in loses its connection. */
   reload(tls: TlsFiles | undefined): void {
-    if (tls && "setSecureContext" in this.#server) this.#server.setSecureContext(loadTls(tls));
-    for (const session of this.#sessions.keys()) this.#sessions.set(session, undefined);
+    if (tls) this.#door.renew(tls);
+    for (const [session, caller] of this.#sessions) {
+      this.#sessions.set(session, undefined);
+      try {
+        if (caller) this.#admit(session);
+      } catch (error) {
+        this.#options.log.warn({ peer: caller?.originHost, cause: messageOf(error) }, "a 5G peer is no longer let in");
+      }
+    }
   }
 
   async close(): Promise<void> {
-    clearInterval(this.#sweep);
-    const closed = new Promise((resolve) => this.#server.close(resolve));
+    const closed = new Promise((resolve) => this.#door.server.close(resolve));
     for (const session of this.#sessions.keys()) session.close();
     const deadline = setTimeout((): void => {
       for (const session of this.#sessions.keys()) session.destroy();
+      this.#door.destroyConnections();
     }, DRAIN_MS);
     await closed;
     clearTimeout(deadline);
+    clearInterval(this.#sweep);
+    this.#log.flush();
+  }
+
+  #noteTurnedAway(why: TurnedAway, ip: string | undefined, cause: string): void {
+    this.turnedAway[why]++;
+    this.#log.write("warn", why, { ip, cause }, "a 5G connection is turned away");
+  }
+
+  #open(session: ServerHttp2Session): void {
+    this.#sessions.set(session, undefined);
+    // A connection that has not been let in may not hold a place for long.
+    const patience = setTimeout((): void => {
+      if (this.#sessions.get(session)) return;
+      this.#noteTurnedAway("silent", session.socket?.remoteAddress, "it sent no request");
+      session.destroy();
+    }, READ_MS).unref();
+    session.on("error", (): void => {});
+    session.on("stream", (stream, headers): void => this.#take(session, stream, headers));
+    session.on("close", (): void => {
+      clearTimeout(patience);
+      this.#sessions.delete(session);
+    });
   }
 
   #take(session: ServerHttp2Session, stream: ServerHttp2Stream, headers: IncomingHttpHeaders): void {
@@ -164,6 +169,8 @@ export class SbiServer<Caller extends { originHost: string }> {
       return caller;
     } catch (error) {
       setImmediate((): void => session.close());
+      // Closing waits for open streams, which a peer that is not let in must not keep.
+      setTimeout((): void => session.destroy(), DRAIN_MS).unref();
       throw new Problem(403, "NF_NOT_AUTHORIZED", messageOf(error));
     }
   }
@@ -189,8 +196,8 @@ export class SbiServer<Caller extends { originHost: string }> {
 
   #refuse(stream: ServerHttp2Stream, route: string, caller: Caller | undefined, error: unknown): void {
     const problem = toProblem(error);
-    const fields = { route, status: problem.status, peer: caller?.originHost, cause: messageOf(error) };
-    this.#options.log[problem.status === 500 ? "error" : "warn"](fields, "request refused");
+    const fields = { route, status: problem.status, peer: caller?.originHost, cause: messageOf(error).slice(0, 500) };
+    this.#log.write(problem.status === 500 ? "error" : "warn", problem.reason, fields, "request refused");
     this.#send(stream, route, {
       status: problem.status,
       body: problem.details,
