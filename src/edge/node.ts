@@ -30,7 +30,7 @@ import { type Mme, Mmes } from "./mmes.ts";
 import { Network } from "./network.ts";
 import { asOwn, changesRealm, forwarded, relay } from "./relay.ts";
 import { Reports } from "./reports.ts";
-import { SbiFront } from "./sbi/front.ts";
+import { type FiveGOptions, SbiFront } from "./sbi/front.ts";
 import { EntrustedKeys } from "./sbi/suci-keys.ts";
 import { VectorStock } from "./stock.ts";
 import { Visitors } from "./visitors.ts";
@@ -64,8 +64,8 @@ export interface EdgeNodeOptions {
   peers(): readonly Peer[];
   /** Groups to stock before any member comes, each in one serving network. */
   warm?: readonly { name: string; plmn: string }[] | undefined;
-  /** Serve 5G too. `plmn` is the network in whose name the edge asks home, until it knows another. */
-  fiveG?: { plmn: string } | undefined;
+  /** Serve 5G too. */
+  fiveG?: FiveGOptions | undefined;
   stateFile?: StateFile | undefined;
   enterprise?: number | undefined;
   log?: Logger | undefined;
@@ -97,7 +97,7 @@ export class EdgeNode {
   readonly #networks = new Map<string, Network>();
 
   constructor(options: EdgeNodeOptions) {
-    const { env, home, identity, stateFile, peers, warm = [], enterprise = DEFAULT_ENTERPRISE, log = silent } = options;
+    const { env, home, identity, stateFile, warm = [], enterprise = DEFAULT_ENTERPRISE, log = silent } = options;
     const table = new StateTable(env, stateFile);
     this.table = table;
     this.#options = options;
@@ -106,6 +106,7 @@ export class EdgeNode {
     this.#writer = new RequestWriter(identity, env.now());
     this.#commits = new Commits(env, table);
     this.#visitors = new Visitors(table);
+    const peers = (): readonly Peer[] => (this.sbi ? [this.sbi.peer, ...options.peers()] : options.peers());
     this.#mmes = new Mmes({ env, table, peers, writer: this.#writer });
     const unknown = (imsi: string, mme: Mme): void => {
       this.#drop(imsi, "all");
@@ -115,11 +116,11 @@ export class EdgeNode {
     this.sbi =
       options.fiveG &&
       new SbiFront({
-        ...{ env, log, identity, table, counters: this.counters, commits: this.#commits, writer: this.#writer },
+        ...{ env, log, identity, table, counters: this.counters, commits: this.#commits },
         ...{ visitors: this.#visitors, reports: this.#reports, mmes: this.#mmes, drop: this.#drop.bind(this) },
         homeRealm: (): string => home.realm ?? identity.originRealm,
         networkAmong: this.#networkAmong.bind(this),
-      });
+      }, options.fiveG);
     if (!this.sbi) new EntrustedKeys(table, log).replace([]);
     this.#jobs = new BackgroundJobs(env, log);
     this.#jobs.every(FLUSH_MS, (): void => table.flush());
@@ -162,6 +163,7 @@ export class EdgeNode {
 
   stop(): void {
     this.#jobs.stop();
+    this.sbi?.outbox.stop();
     for (const network of this.#networks.values()) network.stop();
   }
 

@@ -25,7 +25,9 @@ export interface Report extends Mme {
   request: Buffer;
   at: number;
   proof?: Proof | undefined;
-  told?: { digest: Buffer; parts: number };
+  told?: { digest: Buffer; parts: number } | undefined;
+  /** A PUR, to send once home has the request. */
+  purge?: Buffer | undefined;
 }
 
 interface Parts {
@@ -78,6 +80,13 @@ export class Reports {
     this.#state.set(imsi, { ...report, at: env.now() }, NEVER);
     this.#due.set(imsi, env.uptime());
     if (!this.#refusal) background(this.deliverAll());
+  }
+
+  /** The node has let the subscriber go. Home hears of its arrival first, so that it cancels the node before. */
+  purged(imsi: string, node: Mme, purge: Buffer): void {
+    const waiting = this.#state.get<Report>(imsi);
+    if (!waiting) this.add(imsi, { ...node, request: purge });
+    else if (sameHost(waiting.host, node.host)) this.#state.set(imsi, { ...waiting, purge }, NEVER);
   }
 
   /** Call it every second. */
@@ -133,6 +142,7 @@ export class Reports {
     }
     this.#refusal = undefined;
     if (this.#state.get(imsi) !== report) return;
+    if (report.purge && !failure) return this.#state.set(imsi, { ...report, request: report.purge, purge: undefined }, NEVER);
     this.#state.delete(imsi);
     this.#due.delete(imsi);
     if (failure?.code === "unknown-subscriber") this.#parts.unknown(imsi, report);

@@ -5,7 +5,9 @@ import { messageOf } from "../core/errors.ts";
 import { toPromise } from "../core/task.ts";
 import type { ListenerOptions, S6aServer } from "../s6a/listener.ts";
 import { listenS6a } from "../s6a/listener.ts";
+import { Callbacks } from "../sbi/callbacks.ts";
 import { listenSbi, type SbiListener } from "../sbi/listener.ts";
+import { checkNrfOptions, type NrfOptions } from "../sbi/nrf.ts";
 import { openStateFile } from "../visited/state-file.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
 import { checkLink, connectDiameter } from "../wire/diameter/client.ts";
@@ -20,12 +22,14 @@ import { EdgeNode, type EdgeNodeOptions } from "./node.ts";
 const CONNECT_MS = 1000;
 const DRAIN_MS = 3000;
 
-export interface EdgeOptions extends ListenerOptions, Pick<EdgeNodeOptions, "enterprise" | "log"> {
+export interface EdgeOptions extends ListenerOptions, NrfOptions, Pick<EdgeNodeOptions, "enterprise" | "log"> {
   /** One home, or several on one database to fail over between. */
   home: Endpoint | readonly Endpoint[];
   homeTls?: TlsFiles | undefined;
   /** Where to serve 5G. It has the same peers and certificates as Diameter. */
   sbi?: Address | undefined;
+  /** False leaves out the 5G policy service. */
+  policy?: boolean | undefined;
   plmn?: string | undefined;
   originHost?: string | undefined;
   originRealm?: string | undefined;
@@ -53,7 +57,9 @@ export function edgeIdentity(options: Pick<EdgeOptions, "plmn" | "originHost" | 
 export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
   const { homeTls: tls, state, keyFile, enterprise, log } = options;
   checkLink(options.home, tls);
+  checkNrfOptions(options);
   const identity = edgeIdentity(options);
+  const callbacks = options.sbi && new Callbacks(options);
   const warm = options.warm?.map((text) => {
     const [, name = text, plmn = options.plmn ?? DEFAULT_PLMN] = /^(.+)@(\d{5,6})$/.exec(text) ?? [];
     return { name, plmn };
@@ -66,6 +72,7 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
 
   async function release(): Promise<void> {
     node?.stop();
+    callbacks?.close();
     await client.close();
     try {
       node?.table.flush();
@@ -80,7 +87,7 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
       .catch((error) => log?.warn({ cause: messageOf(error) }, "home is out of reach for now"));
     const home = options.shape?.(client) ?? client;
     const peers = (): Peer[] => server?.peers() ?? [];
-    const fiveG = options.sbi && { plmn: options.plmn ?? DEFAULT_PLMN };
+    const fiveG = callbacks && { callbacks, plmn: options.plmn ?? DEFAULT_PLMN, policy: options.policy };
     const edge = new EdgeNode({ env: systemEnv, home, identity, stateFile, enterprise, log, peers, warm, fiveG });
     node = edge;
     server = await listenS6a(options, identity, (request, caller) => toPromise(edge.handle(request, caller)));
@@ -92,6 +99,7 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
       reload(settings): void {
         server?.reload(settings);
         sbi?.reload(settings);
+        callbacks?.reload(settings);
         if (settings.homeTls) client.renewTls(settings.homeTls);
       },
       homeConnected: (): boolean => client.connected,

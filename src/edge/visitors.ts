@@ -52,6 +52,11 @@ export class Visitors {
     this.#amend(imsi, { mme, requests: [idOf(ulr), ...(this.of(imsi)?.requests ?? [])].slice(0, REMEMBERED_REQUESTS) });
   }
 
+  /** To a node that sends no ULR. */
+  moved(imsi: string, mme: Mme): void {
+    this.#amend(imsi, { mme });
+  }
+
   left(imsi: string, host: string): void {
     if (sameHost(this.of(imsi)?.mme?.host ?? "", host)) this.#amend(imsi, { mme: undefined });
   }

@@ -8,6 +8,9 @@ import { apnsFor, Feature, RAT_TYPES, subscriptionData } from "./subscription-da
 /** Every feature that Muster has is in the second list of TS 29.272 clause 7.3.10. */
 const FEATURE_LIST_ID = 2;
 const OURS = Object.values(Feature).reduce((all, bit) => all | bit, 0);
+export const OUR_FEATURES: NonNullable<Avps["supportedFeatures"]> = [
+  { vendorId: VENDOR_3GPP, featureListId: FEATURE_LIST_ID, featureList: OURS },
+];
 const RADIO_OF = new Map(Object.entries(RAT_TYPES).map(([name, code]) => [code as number, name as RadioType]));
 
 /** The features that the request's sender shares with Muster. */
@@ -34,8 +37,6 @@ export function requireServable(ulr: Avps, profile: EffectiveProfile): void {
 
 /** The AVPs of a successful ULA. */
 export function locationAnswer(ulr: Avps, profile: EffectiveProfile): Avps {
-  const supportedFeatures = ulr.supportedFeatures && [
-    { vendorId: VENDOR_3GPP, featureListId: FEATURE_LIST_ID, featureList: OURS },
-  ];
+  const supportedFeatures = ulr.supportedFeatures && OUR_FEATURES;
   return { supportedFeatures, ulaFlags: ULA_FLAGS, subscriptionData: subscriptionData(profile, featuresIn(ulr)) };
 }

@@ -7,7 +7,6 @@ import type { Origin } from "../../wire/diameter/answer.ts";
 import { DiameterError } from "../../wire/diameter/error.ts";
 import type { Exchange } from "../../wire/diameter/exchange.ts";
 import { HomeRefusal } from "../../wire/diameter/failures.ts";
-import type { RequestWriter } from "../../wire/diameter/s6a.ts";
 import { Problem } from "../../wire/sbi/problem.ts";
 import type { Commits } from "../commits.ts";
 import type { Mmes } from "../mmes.ts";
@@ -25,7 +24,6 @@ export interface Site {
   visitors: Visitors;
   reports: Reports;
   mmes: Mmes;
-  writer: RequestWriter;
   counters: Record<"vectors" | "locations" | "relayed", number>;
   homeRealm(): string;
   /** The likeliest of these serving networks; of all that the edge knows, if none is given. */

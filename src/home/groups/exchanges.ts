@@ -6,7 +6,7 @@ import { MusterError } from "../../core/errors.ts";
 import type { EpsVector } from "../../crypto/vector.ts";
 import type { GroupIo, HomeIo, Protocol, Resync } from "../../protocols/protocol.ts";
 import { protocols, repairSwitch, standardProtocol, type Unrepaired } from "../../protocols/registry.ts";
-import { Challenge, Entrusted } from "../../protocols/shared/edge-5g.ts";
+import { Challenge, Entrusted, Register, Subscription } from "../../protocols/shared/edge-5g.ts";
 import { Begin, vocabulary as enrolment, Finish } from "../../protocols/shared/enrolment/messages.ts";
 import { Sessions } from "../../protocols/shared/reports.ts";
 import { Locate, Watch } from "../../protocols/shared/roster.ts";
@@ -49,6 +49,8 @@ interface Route {
 const SERVICE_OF = new Map<number | undefined, Service>([
   [Sessions.operation, "location"],
   [Challenge.operation, "vectors"],
+  [Subscription.operation, "location"],
+  [Register.operation, "location"],
 ]);
 
 /** A request's plain fields, and the lengths of its lists. Octets may be secret, so they are left out. */
@@ -97,6 +99,8 @@ export class Exchanges {
     const edges = new EdgeRequests(parts);
     this.#route(standardProtocol, Entrusted, (_, asking, caller) => edges.entrusted(asking, caller));
     this.#route(standardProtocol, Challenge, edges.challenge.bind(edges));
+    this.#route(standardProtocol, Subscription, edges.subscription.bind(edges));
+    this.#route(standardProtocol, Register, edges.register.bind(edges));
   }
 
   serviceFor(avps: Avps): Service {

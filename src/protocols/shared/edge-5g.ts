@@ -24,3 +24,21 @@ export const Challenge = vocabulary.exchange(
     problem: optional(bytes),
   },
 );
+
+/** A profile is JSON, with the group's fields and the defaults filled in. */
+const profileOrProblem = { profile: optional(bytes), problem: optional(bytes) };
+
+/** The profile of a subscriber that the edge has no stock for. */
+export const Subscription = vocabulary.exchange(3, "Subscription", "lookup", { imsi }, profileOrProblem);
+
+/** Registers such a subscriber at the asker's `coreOf`. */
+export const Register = vocabulary.exchange(
+  4,
+  "Register",
+  "lookup",
+  { imsi, ratType: bytes, pei: optional(bytes) },
+  profileOrProblem,
+);
+
+/** To home, all the 5G functions behind an edge are one node of this name. */
+export const coreOf = (edge: string): string => `5gc.${edge}`;
