@@ -115,12 +115,15 @@ export class EdgeNode {
     this.#reports = new Reports({ env, home, table, enterprise, log, unknown });
     this.sbi =
       options.fiveG &&
-      new SbiFront({
-        ...{ env, log, identity, table, counters: this.counters, commits: this.#commits },
-        ...{ visitors: this.#visitors, reports: this.#reports, mmes: this.#mmes, drop: this.#drop.bind(this) },
-        homeRealm: (): string => home.realm ?? identity.originRealm,
-        networkAmong: this.#networkAmong.bind(this),
-      }, options.fiveG);
+      new SbiFront(
+        {
+          ...{ env, log, identity, table, counters: this.counters, commits: this.#commits },
+          ...{ visitors: this.#visitors, reports: this.#reports, mmes: this.#mmes, drop: this.#drop.bind(this) },
+          homeRealm: (): string => home.realm ?? identity.originRealm,
+          networkAmong: this.#networkAmong.bind(this),
+        },
+        options.fiveG,
+      );
     if (!this.sbi) new EntrustedKeys(table, log).replace([]);
     this.#jobs = new BackgroundJobs(env, log);
     this.#jobs.every(FLUSH_MS, (): void => table.flush());

@@ -142,7 +142,8 @@ export class Reports {
     }
     this.#refusal = undefined;
     if (this.#state.get(imsi) !== report) return;
-    if (report.purge && !failure) return this.#state.set(imsi, { ...report, request: report.purge, purge: undefined }, NEVER);
+    if (report.purge && !failure)
+      return this.#state.set(imsi, { ...report, request: report.purge, purge: undefined }, NEVER);
     this.#state.delete(imsi);
     this.#due.delete(imsi);
     if (failure?.code === "unknown-subscriber") this.#parts.unknown(imsi, report);

@@ -59,3 +59,6 @@ export function withAmf(old: CoreContext | undefined, amf: AmfRegistration): Cor
   if (old?.amf?.plmn !== amf.plmn) return { amf };
   return { ...(old.amf.instance === amf.instance ? old : withoutAmf(old)), amf };
 }
+
+/** A PEI may also be a MAC address. As on S6a, the IMEI is kept without its last digits. */
+export const imeiIn = (pei: string | undefined): string | undefined => /^imei(?:sv)?-(\d{14})/.exec(pei ?? "")?.[1];

@@ -1,6 +1,9 @@
 import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
+import { createServer as createHttp2Server } from "node:http2";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { json } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { formatAddress, parseAddress } from "../../src/core/address.ts";
 import { systemEnv } from "../../src/core/env.ts";
@@ -83,4 +86,63 @@ export async function killEdgeRepeatedly(t, kills) {
   }
   assert.deepEqual(faults, []);
   t.diagnostic(JSON.stringify(served));
+}
+
+const plmnId = { mcc: "001", mnc: "01" };
+
+/** An AMF or SMF that takes callbacks. `heard` collects them, and while `status` is an error they are refused. */
+export async function networkFunction(t, amfId = "020040") {
+  const nf = { heard: [], status: 204, instance: randomUUID() };
+  const server = createHttp2Server(async (request, response) => {
+    const body = await json(request).catch(() => undefined);
+    if (nf.status < 300) nf.heard.push({ path: request.url, ...body });
+    response.writeHead(nf.status).end();
+  });
+  server.on("session", (session) => t.after(() => session.destroy()));
+  const origin = `http://${formatAddress(await listenOn(server, LOOPBACK))}`;
+  t.after(() => void server.close());
+  const guami = { plmnId, amfId };
+  const uecm = (imsi) => `/nudm-uecm/v1/imsi-${imsi}/registrations`;
+  return Object.assign(nf, {
+    reasons: (imsi) => nf.heard.filter(({ path }) => path === `/${imsi}/dereg`).map(({ deregReason }) => deregReason),
+    changes: (imsi) => JSON.stringify(nf.heard.filter(({ path }) => path === `/${imsi}/sdm`)),
+    register: (call, imsi, more = {}) =>
+      call("PUT", `${uecm(imsi)}/amf-3gpp-access`, {
+        ...{ amfInstanceId: nf.instance, deregCallbackUri: `${origin}/${imsi}/dereg`, guami, ratType: "NR" },
+        ...{ pei: "imeisv-4370816125816151", initialRegistrationInd: true, ...more },
+      }),
+    purge: (call, imsi) => call("PATCH", `${uecm(imsi)}/amf-3gpp-access`, { guami, purgeFlag: true }),
+    session: (call, imsi) =>
+      call("PUT", `${uecm(imsi)}/smf-registrations/1`, {
+        ...{ smfInstanceId: nf.instance, pduSessionId: 1, singleNssai: { sst: 1 }, plmnId },
+        deregCallbackUri: `${origin}/${imsi}/dereg`,
+      }),
+    subscribe: (call, imsi, resource) =>
+      call("POST", `/nudm-sdm/v2/imsi-${imsi}/sdm-subscriptions`, {
+        ...{ nfInstanceId: nf.instance, callbackReference: `${origin}/${imsi}/sdm` },
+        monitoredResourceUris: [`imsi-${imsi}/${resource}`],
+      }),
+  });
+}
+
+/** All that a stock core asks, from the challenge to a session's policy. */
+export async function registerFully(call, { imsi, key }, amf, smf, identity = `imsi-${imsi}`) {
+  const run = await challenge(call, identity, key);
+  assert.equal(run.status, 201, JSON.stringify(run.body));
+  assert.equal((await run.confirm()).body.kseaf, run.kseaf);
+  const supi = `imsi-${imsi}`;
+  const ok = async (asked) => {
+    const { status, body } = await asked;
+    assert.ok(status < 300, JSON.stringify(body));
+    return body;
+  };
+  await ok(amf.register(call, imsi));
+  await ok(call("GET", `/nudm-sdm/v2/${supi}/am-data`));
+  await ok(amf.subscribe(call, imsi, "am-data"));
+  await ok(call("POST", "/npcf-am-policy-control/v1/policies", { supi }));
+  const [dnn] = Object.keys((await ok(call("GET", `/nudm-sdm/v2/${supi}/sm-data`)))[0].dnnConfigurations);
+  await ok(smf.session(call, imsi));
+  await ok(smf.subscribe(call, imsi, "sm-data"));
+  await ok(call("POST", "/npcf-smpolicycontrol/v1/sm-policies", { supi, dnn, sliceInfo: { sst: 1 } }));
+  return dnn;
 }

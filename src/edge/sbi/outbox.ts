@@ -42,7 +42,8 @@ export class Outbox {
     this.#site = site;
     this.#callbacks = callbacks;
     this.#state = site.table.scope("deregistration");
-    for (const [key, notice] of site.table.within<Notice>("deregistration")) this.#laneOf(notice).notices.set(key, notice);
+    for (const [key, notice] of site.table.within<Notice>("deregistration"))
+      this.#laneOf(notice).notices.set(key, notice);
   }
 
   get size(): number {

@@ -35,7 +35,8 @@ function profileIn({ profile }: { profile?: Buffer | undefined }): EffectiveProf
 
 /** An AMF that has restarted has a new id, but its old callback. */
 const isAnother = (old: AmfRegistration, amf: AmfRegistration): boolean =>
-  old.callback.uri !== amf.callback.uri && (old.instance !== amf.instance || nodeAt(old.callback) !== nodeAt(amf.callback));
+  old.callback.uri !== amf.callback.uri &&
+  (old.instance !== amf.instance || nodeAt(old.callback) !== nodeAt(amf.callback));
 
 /**
  * What the 5G functions behind the edge have registered. To home and to the edge's 4G side they are one node, `core`,

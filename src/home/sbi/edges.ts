@@ -1,19 +1,25 @@
 import type { Caller } from "../../access/caller.ts";
 import type { Env } from "../../core/env.ts";
 import { MusterError } from "../../core/errors.ts";
-import { type Challenge, coreOf, type Entrusted, type Register, type Subscription } from "../../protocols/shared/edge-5g.ts";
+import {
+  type Challenge,
+  coreOf,
+  type Entrusted,
+  type Register,
+  type Subscription,
+} from "../../protocols/shared/edge-5g.ts";
+import { featuresIn, OUR_FEATURES } from "../../s6a/location-update.ts";
 import type { VectorSource } from "../../sbi/authentication.ts";
 import { requireRadio } from "../../sbi/subscription-data.ts";
-import { featuresIn, OUR_FEATURES } from "../../s6a/location-update.ts";
-import { imeiIn } from "../../subscription/core-context.ts";
 import type { Store } from "../../store/store.ts";
+import { imeiIn } from "../../subscription/core-context.ts";
 import type { Exchange } from "../../wire/diameter/exchange.ts";
 import { plmnsNamed, readSupiOrSuci } from "../../wire/sbi/identities.ts";
 import { toProblem } from "../../wire/sbi/problem.ts";
 import type { Auc } from "../authentication.ts";
 import type { Asker } from "../groups/stock.ts";
-import { SuciKeys } from "../suci-keys.ts";
 import type { Registrations } from "../registrations.ts";
+import { SuciKeys } from "../suci-keys.ts";
 import { homeProfiles } from "./registry.ts";
 import { homeVectors } from "./vectors.ts";
 
@@ -56,15 +62,22 @@ export class EdgeRequests {
     return withVerdict(async () => ({ profile: json(await homeProfiles(this.#store)(imsi, [node.plmn])) }));
   }
 
-  async register({ imsi, ratType, pei }: RequestOf<typeof Register>, { node }: Asker, caller: Caller): AnswerOf<typeof Register> {
+  async register(
+    { imsi, ratType, pei }: RequestOf<typeof Register>,
+    { node }: Asker,
+    caller: Caller,
+  ): AnswerOf<typeof Register> {
     // Home could not reach that node again.
-    if (!caller.relay) throw new MusterError("not-allowed", `the peer ${caller.originHost} may not relay others' requests`);
+    if (!caller.relay)
+      throw new MusterError("not-allowed", `the peer ${caller.originHost} may not relay others' requests`);
     const registration = {
       ...{ imsi, node: { ...node, host: coreOf(node.host) }, imei: imeiIn(pei?.toString()) },
       features: featuresIn({ supportedFeatures: OUR_FEATURES }),
     };
     return withVerdict(async () => ({
-      profile: json(await this.#registrations.register(registration, (profile) => requireRadio(profile, ratType.toString()))),
+      profile: json(
+        await this.#registrations.register(registration, (profile) => requireRadio(profile, ratType.toString())),
+      ),
     }));
   }
 

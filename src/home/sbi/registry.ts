@@ -4,6 +4,7 @@ import type { ProfileSource, Registry } from "../../sbi/registry.ts";
 import { requireRadio } from "../../sbi/subscription-data.ts";
 import { targetAt } from "../../store/notices.ts";
 import type { Store } from "../../store/store.ts";
+import { imeiIn } from "../../subscription/core-context.ts";
 import { effectiveProfile } from "../../subscription/defaults.ts";
 import { unknownSubscriber } from "../authentication.ts";
 import { requireAllowed } from "../policy.ts";
@@ -20,9 +21,6 @@ export function homeProfiles(store: Store): ProfileSource {
     return effectiveProfile(group?.policy.profile, subscriber.profile);
   };
 }
-
-/** A PEI may also be a MAC address. As on S6a, the IMEI is kept without its last digits. */
-const imeiIn = (pei: string | undefined): string | undefined => /^imei(?:sv)?-(\d{14})/.exec(pei ?? "")?.[1];
 
 export function homeRegistry(store: Store, registrations: Registrations): Registry {
   return {
