@@ -50,6 +50,10 @@ export class Door {
       this.#sockets.add(socket.setKeepAlive(true, KEEP_ALIVE_MS).setNoDelay());
       socket.on("close", () => this.#sockets.delete(socket));
     });
+    // After our end of a connection Node waits for the peer's without limit, and Open5GS does not read an idle one.
+    this.server.on(tls ? "secureConnection" : "connection", (socket: Socket): void => {
+      socket.once("finish", () => setTimeout(() => socket.destroy(), LINGER_MS).unref());
+    });
     (this.#http2 as NodeJS.EventEmitter)
       .on("session", onSession)
       .on("unknownProtocol", (socket: Socket): void => this.#refuseHttp1(socket))
