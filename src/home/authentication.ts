@@ -55,6 +55,8 @@ export class Auc {
   resyncs = 0;
   readonly #store: Store;
   readonly #env: Env;
+  /** The store's count of changes, as it was last read. */
+  #changes: number | undefined;
 
   constructor(store: Store, env: Env) {
     this.#store = store;
@@ -98,11 +100,9 @@ export class Auc {
   async vector5g({ imsi, originHost, resync, snn, plmns }: Request5g): Promise<Vector5g & { key: SubscriberKey }> {
     const ind = await this.#store.indOf(originHost);
     const usimSeq = resync && (await this.#seqOfUsim(imsi, resync));
-    const made = await this.#store.spendSeq({ imsi, count: 1, usimSeq }, ({ key, amf, policy, seq }) => ({
-      ...make5gVector(key, this.#env.random(16), sqnOf(seq, ind), amf, snn),
-      key,
-      policy,
-    }));
+    const made = await this.#store.spendSeq({ imsi, count: 1, usimSeq }, ({ key, amf, policy, seq }) =>
+      Object.assign(make5gVector(key, this.#env.random(16), sqnOf(seq, ind), amf, snn), { key, policy }),
+    );
     if (!made) throw unknownSubscriber(imsi);
     this.issued++;
     const { policy } = made;
@@ -111,8 +111,17 @@ export class Auc {
     return made;
   }
 
+  /** To be taken before a vector is made, for `requireUnchanged`. */
+  get mark(): number | undefined {
+    return this.#changes;
+  }
+
   /** Throws unless the subscriber is still in, under the key that a vector was made with. */
-  async requireUnchanged(imsi: string, { k, opc }: SubscriberKey): Promise<void> {
+  async requireUnchanged(imsi: string, { k, opc }: SubscriberKey, mark: number | undefined): Promise<void> {
+    const changes = await this.#store.changes();
+    this.#changes = changes;
+    // Nobody has changed, which costs far less to learn than this subscriber's key.
+    if (changes === mark) return;
     const subscriber = await this.#store.subscriber(imsi);
     if (!subscriber?.enabled) throw unknownSubscriber(imsi);
     if (!equal(subscriber.key.k, k) || !equal(subscriber.key.opc, opc)) {

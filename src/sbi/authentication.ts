@@ -124,14 +124,19 @@ export class Authentications {
     const { imsi, answered, rand, autn, xresStar, kausf } = await this.#source(query);
     const id = this.#env.random(16).toString("hex");
     this.#open.set(id, {
-      ...{ imsi, answered, owner: request.caller.originHost, until: this.#env.uptime() + OPEN_MS },
+      imsi,
+      answered,
+      owner: request.caller.originHost,
+      until: this.#env.uptime() + OPEN_MS,
       xresStar: xresStar.toString("hex"),
       kseaf: deriveKseaf(kausf, query.snn).toString("hex"),
     });
     const location = `${request.origin}${request.path}/${id}`;
     const hxresStar = deriveHresStar(rand, xresStar).toString("hex");
     return {
-      ...{ status: 201, location, contentType: "application/3gppHal+json" },
+      status: 201,
+      location,
+      contentType: "application/3gppHal+json",
       body: {
         authType: "5G_AKA",
         "5gAuthData": { rand: rand.toString("hex"), autn: autn.toString("hex"), hxresStar },

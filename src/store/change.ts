@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Vault } from "./keys/vault.ts";
 import type { Driver, Transaction } from "./sql/driver.ts";
 
@@ -19,4 +20,15 @@ export function countChange(tx: Transaction): Promise<void> {
   return tx.run(
     "INSERT INTO home_state (id, changes) VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET changes = home_state.changes + 1",
   );
+}
+
+/** Reads what `countChange` counts. The calls of one turn of the event loop share a query, which begins after them all. */
+export function changeCounter(driver: Driver): () => Promise<number> {
+  let next: Promise<number> | undefined;
+  async function read(): Promise<number> {
+    await nextTurn();
+    next = undefined;
+    return (await driver.get<[number]>("SELECT changes FROM home_state"))?.[0] ?? 0;
+  }
+  return (): Promise<number> => (next ??= read());
 }

@@ -2,7 +2,7 @@ import type { Env } from "../core/env.ts";
 import type { Group } from "../protocols/shared/group.ts";
 import { isImsi } from "../wire/identity.ts";
 import type { Change } from "./change.ts";
-import { writer } from "./change.ts";
+import { changeCounter, writer } from "./change.ts";
 import { backlogReader, claim, deliveriesAbout, dueTargets, settle } from "./deliveries.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
 import { deleteGroup, rekeyGroup, setPolicy } from "./group-changes.ts";
@@ -75,6 +75,7 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
     subscribers: (filter) => subscribers.readSubscribers(driver, vault, filter?.imsiPrefix, filter?.after),
     setEnabled: (imsi, enabled) => write((tx) => subscribers.setEnabled(tx, imsi, enabled)),
     removeSubscriber: (imsi) => write((tx) => subscribers.removeSubscriber(tx, imsi)),
+    changes: changeCounter(driver),
     setProfile: (imsi, profile) => write((tx) => subscribers.setProfile(tx, imsi, profile)),
 
     location: (imsi) => readLocation(driver, imsi),

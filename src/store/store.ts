@@ -107,6 +107,8 @@ export interface Store {
   setEnabled(imsi: string, enabled: boolean): Promise<void>;
   removeSubscriber(imsi: string): Promise<void>;
   setProfile(imsi: string, profile: Profile | undefined): Promise<void>;
+  /** A number that moves whenever any process disables or removes a subscriber, or gives it another key. */
+  changes(): Promise<number>;
 
   location(imsi: string): Promise<Location | undefined>;
   /** Does what `decide` says, and resolves to its result. Calls made together share one commit. */

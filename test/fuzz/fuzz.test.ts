@@ -3,7 +3,6 @@ import { test } from "node:test";
 import { MusterError } from "../../src/core/errors.ts";
 import { HomeNode } from "../../src/home/node.ts";
 import { homeIdentity } from "../../src/home/server.ts";
-import { seededRandom } from "../../src/lab/clock.ts";
 import { protocols } from "../../src/protocols/registry.ts";
 import { decodeMessage, salvageAvps } from "../../src/wire/diameter/codec.ts";
 import { Command } from "../../src/wire/diameter/dictionary.ts";
@@ -11,29 +10,9 @@ import { Framer } from "../../src/wire/diameter/framer.ts";
 import { RequestWriter } from "../../src/wire/diameter/s6a.ts";
 import { recordingLog } from "../support/home.ts";
 import { assertAllIn, decode, openWorld } from "../support/world.ts";
+import { mutator } from "./mutator.ts";
 
 const MESSAGES = Number(process.env.MUSTER_FUZZ_MESSAGES ?? 30_000);
-const SEED = Number(process.env.MUSTER_FUZZ_SEED ?? 1);
-const EDGES = [0, 1, 0x7f, 0x80, 0xff];
-
-function mutator(purpose) {
-  const random = seededRandom(SEED, purpose);
-  const below = (limit) => random(4).readUInt32BE(0) % Math.max(1, limit);
-  const pick = (items) => items[below(items.length)];
-  const changes = [
-    (bytes, at) => Buffer.from(bytes).fill(bytes[at] ^ (1 << below(8)), at, Math.min(at + 1, bytes.length)),
-    (bytes, at) => Buffer.from(bytes).fill(pick(EDGES), at, Math.min(at + 1 + below(4), bytes.length)),
-    (bytes, at) => Buffer.concat([bytes.subarray(0, at), random(8), bytes.subarray(at + 8)]),
-    (bytes, at) => bytes.subarray(0, at),
-    (bytes, at) => Buffer.concat([bytes.subarray(0, at), bytes.subarray(below(bytes.length))]),
-  ];
-  function mutate(original) {
-    let bytes = original;
-    for (let left = 1 + below(3); left > 0; left--) bytes = pick(changes)(bytes, below(bytes.length));
-    return Buffer.from(bytes);
-  }
-  return { below, pick, mutate };
-}
 
 function tolerate(action) {
   try {

@@ -52,11 +52,20 @@ test("a wrong RES* gets no key and no second try", async (t) => {
 
 test("a device that is put out or given a new key during its challenge gets no key", async (t) => {
   const { call, store } = await open(t);
+  await (await challenge(call, SUPI, key)).confirm();
   const [first, second] = [await challenge(call, SUPI, key), await challenge(call, SUPI, key)];
   await store.putSubscribers([{ imsi: IMSI, key: { ...key, k: Buffer.alloc(16, 3) }, amf: 0x8000, sqn: 0 }]);
   assert.equal(problemOf(await first.confirm()), "403 AUTHENTICATION_REJECTED");
   await store.setEnabled(IMSI, false);
   assert.equal(problemOf(await second.confirm()), "404 USER_NOT_FOUND");
+  for (const putOut of [() => store.setEnabled(IMSI, false), () => store.removeSubscriber(IMSI)]) {
+    await store.setEnabled(IMSI, true);
+    const fresh = { ...key, k: Buffer.alloc(16, 3) };
+    await (await challenge(call, SUPI, fresh)).confirm();
+    const run = await challenge(call, SUPI, fresh);
+    await putOut();
+    assert.equal(problemOf(await run.confirm()), "404 USER_NOT_FOUND");
+  }
 });
 
 test("an AUTS moves the SQN on, and a false one does not", async (t) => {

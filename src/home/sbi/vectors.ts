@@ -7,6 +7,7 @@ export function homeVectors(auc: Auc, keys: SuciKeys): VectorSource {
   return async ({ identity, snn, plmns, resync, caller }): Promise<Issued> => {
     const imsi =
       typeof identity === "string" ? identity : reveal(identity, await keys.find(identity.profile, identity.keyId));
+    const { mark } = auc;
     const { rand, autn, xresStar, kausf, key } = await auc.vector5g({
       imsi,
       originHost: caller.originHost,
@@ -14,7 +15,8 @@ export function homeVectors(auc: Auc, keys: SuciKeys): VectorSource {
       plmns,
       resync,
     });
-    const answered = async (rightly: boolean): Promise<void> => (rightly ? auc.requireUnchanged(imsi, key) : undefined);
+    const answered = async (rightly: boolean): Promise<void> =>
+      rightly ? auc.requireUnchanged(imsi, key, mark) : undefined;
     return { imsi, rand, autn, xresStar, kausf, answered };
   };
 }

@@ -187,9 +187,9 @@ export class SbiServer<Caller extends { originHost: string }> {
       if (size <= MAX_BODY_BYTES) chunks.push(chunk);
       else finish(new Problem(413, "PAYLOAD_TOO_LARGE", `a body has at most ${MAX_BODY_BYTES} bytes`));
     });
-    // A stream that its sender has reset ends too.
+    // A stream that its sender has reset ends too, perhaps with a code of 0.
     stream.on("end", (): void =>
-      stream.rstCode ? giveUp() : finish(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)),
+      stream.closed ? giveUp() : finish(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)),
     );
     stream.on("close", (): void => void (this.#reading.has(stream) && giveUp()));
   }
