@@ -5,7 +5,7 @@ import type { ConfigFile } from "../ops/config.ts";
 
 function schemaOf(option: Option, file: ConfigFile): ZodType {
   if (/<(file|db)>/.test(option.flags)) return file.path;
-  if (option.isBoolean()) return z.stringbool();
+  if (option.isBoolean() || option.negate) return z.stringbool();
   if (option.variadic) return z.union([z.array(z.string()), z.string().transform((text) => [text])]);
   // A YAML list stands for a flag's items between commas.
   const text = z.union([z.string(), z.array(z.string()).transform((items) => items.join())], "give a value");

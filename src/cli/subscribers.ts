@@ -6,6 +6,8 @@ import type { Whereabouts } from "../home/whereabouts.ts";
 import { notASubscriber, whereabouts } from "../home/whereabouts.ts";
 import { DEFAULT_AMF } from "../key-files/fields.ts";
 import type { Store, Subscriber } from "../store/store.ts";
+import { type CoreContext, nodeAt } from "../subscription/core-context.ts";
+import { sliceName } from "../subscription/slices.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
 import { addAdd } from "./add.ts";
 import { dbCommand, usingStore } from "./database.ts";
@@ -157,12 +159,25 @@ function show(id: string, options: DbOptions & { json?: boolean }): Promise<void
   });
 }
 
+function inCore({ amf, sessions = [], subscriptions = [] }: CoreContext): string[] {
+  const watchers = new Set(subscriptions.map(({ callback }) => nodeAt(callback)));
+  return [
+    ...(amf ? [`In 5G on ${amf.ratType}, at AMF ${amf.amfId}.`] : []),
+    ...sessions.map(
+      ({ pduSessionId, dnn = "no DNN", snssai, instance }) =>
+        `Session ${pduSessionId}: ${dnn} in slice ${sliceName(snssai)}, at SMF ${instance}.`,
+    ),
+    ...(watchers.size > 0 ? [`Changes of its profile go to ${[...watchers].join(", ")}.`] : []),
+  ];
+}
+
 function sentences({ location, sessions, holders, waiting }: Whereabouts): string[] {
   const time = (ms: number): string => new Date(ms).toISOString();
   const places = (nodes: Whereabouts["holders"]): string =>
     nodes.map(({ host, plmn }) => `${host} in ${plmn}`).join(", ");
   return [
     ...(location && !location.purged ? [`At ${places([location])} since ${time(location.at)}.`] : []),
+    ...(location?.core && !location.purged ? inCore(location.core) : []),
     ...(sessions.length > 0 ? [`At ${places(sessions)}, under a group protocol.`] : []),
     ...(holders.length > 0 ? [`Its group's grants are held by ${places(holders)}.`] : []),
     ...waiting.map(

@@ -1,4 +1,4 @@
-import { type OptionalField, withdrawnFrom } from "../subscription/changes.ts";
+import { withdrawnFrom } from "../subscription/changes.ts";
 import type { DataSubscription } from "../subscription/core-context.ts";
 import type { EffectiveProfile } from "../subscription/defaults.ts";
 import { slicesFor } from "../subscription/slices.ts";
@@ -18,26 +18,14 @@ export function deregistration(deregReason: DeregistrationReason, pduSessionId?:
   return pduSessionId === undefined ? { deregReason, accessType: "3GPP_ACCESS" } : { deregReason, pduSessionId };
 }
 
-const AM_FIELDS: Record<OptionalField, string[]> = {
-  msisdn: ["gpsis"],
-  periodicTauSeconds: ["subsRegTimer"],
-  activeTimeSeconds: ["activeTime", "micoAllowed"],
-  chargingCharacteristics: ["3gppChargingCharacteristics"],
-  lteEdrx: ["edrxParametersList"],
-  nbIotEdrx: ["edrxParametersList"],
-};
-
 const replace = (path: string, newValue: unknown): object => ({ op: "REPLACE", path, newValue });
 
-/** Field by field, which is the form that stock AMFs apply. */
+/** Field by field, or whole if a field has gone: a REMOVE has no value, which Open5GS's AMF does not survive. */
 function amChanges(profile: EffectiveProfile, parts: number): object[] {
   const data = amData(profile);
   data.ratRestrictions ??= [];
-  const gone = new Set(withdrawnFrom(parts, profile).fields.flatMap((field) => AM_FIELDS[field]));
-  return Object.entries(data).flatMap(([name, value]) => {
-    if (value !== undefined) return replace(`/${name}`, value);
-    return gone.has(name) ? { op: "REMOVE", path: `/${name}` } : [];
-  });
+  if (withdrawnFrom(parts, profile).fields.length > 0) return [replace("", data)];
+  return Object.entries(data).flatMap(([name, value]) => (value === undefined ? [] : replace(`/${name}`, value)));
 }
 
 function smChanges(profile: EffectiveProfile, _: number, { snssai, dnn }: DataSubscription): object[] {

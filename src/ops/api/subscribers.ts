@@ -25,6 +25,7 @@ const location = z.object({
   at: z.number().describe("Milliseconds since 1970"),
   imei: z.string().optional(),
   purged: z.boolean().optional(),
+  core: z.looseObject({}).optional().describe("In 5G: its `amf`, its `sessions` and the `subscriptions` to its data"),
 });
 const nodes = z.array(z.object({ host: z.string(), plmn: z.string() }));
 const waiting = z.object({
