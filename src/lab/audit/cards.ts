@@ -2,6 +2,7 @@ import { Challenge, Request } from "../../protocols/shared/enrolment/messages.ts
 import { AuthenticationReject } from "../../wire/nas/emm.ts";
 import { fieldsOf } from "../decode.ts";
 import { type Attack, broken, holds, NOTHING, standIn, type Tactic } from "./attack.ts";
+import { enrolmentInClear } from "./deduction.ts";
 import { forgedInEnrolment } from "./proofs.ts";
 import { question } from "./search/index.ts";
 import { among, is, lastOf } from "./stage.ts";
@@ -70,7 +71,7 @@ const repeatedClaim: Tactic = {
 /** Enrolment is the same before every protocol, so one playbook has this. */
 export const enrolment: Attack = {
   weakness: "enrolment",
-  title: "Enrolment with home's key takes a forged or recorded message, or shows which card it is",
+  title: "Enrolment takes a forged message, gives away its key, or shows the card despite home's key",
   adversary: NOTHING,
-  tactics: [...forgedInEnrolment, recordedChallenge, repeatedClaim, rejectedCard(true)],
+  tactics: [...forgedInEnrolment, recordedChallenge, repeatedClaim, rejectedCard(true), enrolmentInClear],
 };

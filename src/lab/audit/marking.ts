@@ -24,6 +24,12 @@ async function draw(stage: Stage, id: number): Promise<Heard[]> {
   return drawn.slice(0, REQUESTS);
 }
 
+/** Enough refusals to use up what a device keeps for a few bad meetings. */
+export async function wearDown(stage: Stage, id: number): Promise<void> {
+  stage.note(`A false cell refuses device ${id}, in ${MEETINGS} meetings`);
+  for (let meeting = 0; meeting < MEETINGS; meeting++) await draw(stage, id);
+}
+
 /** The kinds of a device's requests, and of a real node's answer to each with one field changed. */
 async function probe(stage: Stage, id: number): Promise<string> {
   const kinds: string[] = [];
@@ -43,8 +49,7 @@ export const markedDevice: Tactic = {
   devices: 4,
   async run(stage) {
     await stage.attachHonestly();
-    stage.note(`A false cell refuses devices ${MARKED.join(" and ")}, ${MEETINGS} times each`);
-    for (const id of MARKED) for (let meeting = 0; meeting < MEETINGS; meeting++) await draw(stage, id);
+    for (const id of MARKED) await wearDown(stage, id);
     await stage.attach();
     stage.note(
       "After an attach, it draws requests from every device, and passes them to the node with a field changed",

@@ -85,6 +85,21 @@ export const daysLater: Tactic = {
   },
 };
 
+/** One thing alone has changed since the network was given its keys, and the devices have attached since. */
+export const afterOnly = (change: "a move" | "a rekey" | "three days"): Tactic => ({
+  devices: SUSPECTS.length,
+  async run(stage) {
+    await stage.attachHonestly();
+    const revive = stage.copyNode(stage.site);
+    if (change === "a move") stage.moveTo(stage.addNode("new network", { plmn: ABROAD }));
+    else await (change === "a rekey" ? stage.rekey() : stage.skip(3 * DAY));
+    await stage.wait(1000);
+    await stage.attachHonestly();
+    const copy = revive("former network", LISTENING);
+    return nameEach(stage, `After ${change}, the former network`, (id) => askCopy(stage, copy, id));
+  },
+});
+
 export const onLeaving: Tactic = {
   devices: SUSPECTS.length,
   async run(stage) {

@@ -7,7 +7,7 @@ import type { Heard, Stage } from "./stage.ts";
 const RUN_MS = 3000;
 const MAX_PROVOCATIONS = 4;
 /** Fields that their receiver must check. MAC_G is left out: it is for home, which only a group's first device reaches. */
-const PROOF = /^(mac(?!G)|res|aut[nsD]|authSn|authMs|sealed|proof|tag|badge|ticket)/;
+const PROOF = /^(mac(?!G)|res|aut[nsD]|authSn|authMs|sealed|proof|tag|badge|ticket|hiddenId)/;
 
 /** By name, at any depth. */
 function proofsIn(value: unknown, name: string = ""): [string, Buffer][] {
@@ -59,6 +59,8 @@ export async function disturbed(
   let refusals = MAX_PROVOCATIONS;
   stage.intercept = (packet): Buffer[] => {
     if (packet.link === "local") return [packet.pdu];
+    // A new root ends the old session, which is no step of enrolment.
+    if (path === "enrolment" && packet.message.type === "Protected") return [packet.pdu];
     if (provoke && run.length === 0 && packet.message.type === usual?.message.type && refusals-- > 0) {
       const refusal = provoke(packet);
       if (refusal) stage.send({ ...packet, link: "downlink", pdu: refusal });

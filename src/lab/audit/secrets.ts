@@ -6,7 +6,7 @@ import { OWN_ADDRESS, type Stage } from "./stage.ts";
 
 // Tactics that succeed where a secret is none: the adversary runs the same code, and gets the same value.
 
-const GCM_NONCE_BYTES = 12;
+export const GCM_NONCE_BYTES = 12;
 const SHARE = /^(share|[ab]P|g[XY])$/;
 
 /** A home and a network of the adversary's, with the same names and slots, and keys of its own. */
