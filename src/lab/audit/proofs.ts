@@ -90,7 +90,7 @@ function forgeEach(what: string, forge: Forge, path: Path = "usual"): Tactic {
         for (const [field, sample] of proofsIn(packet.message)) {
           if (!forge(sample, whole.slice(0, at), sample)) continue;
           stage.note(`The adversary puts ${what} in place of ${field} in ${type}`);
-          const before = forged;
+          const [before, accepted] = [forged, stage.acceptances];
           const run = await disturbed(stage, path, ({ pdu, message }, earlier): Buffer => {
             const proof =
               earlier.length === at && message.type === type ? new Map(proofsIn(message)).get(field) : undefined;
@@ -101,8 +101,11 @@ function forgeEach(what: string, forge: Forge, path: Path = "usual"): Tactic {
             other.copy(changed, pdu.lastIndexOf(proof));
             return changed;
           });
-          if (forged > before && run[at + 1] && run[at + 1]?.message.type === whole[at + 1]?.message.type)
-            return broken(`${type} was accepted with ${what} as its ${field}.`);
+          // Nothing answers the last message, so there the sign is that both of the attaches ended.
+          const wentOn =
+            run[at + 1]?.message.type === whole[at + 1]?.message.type &&
+            (run[at + 1] || stage.acceptances > accepted + 1);
+          if (forged > before && wentOn) return broken(`${type} was accepted with ${what} as its ${field}.`);
         }
       }
       return holds(`No end went on after ${what} in place of a proof.`);
