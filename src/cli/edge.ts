@@ -57,12 +57,13 @@ async function edge(_: unknown, command: Command): Promise<void> {
 export function addEdge(program: Command): void {
   const command = program
     .command("edge")
-    .description("answer stock MMEs from prefetched vectors, near them")
+    .description("answer stock MMEs and AMFs from prefetched vectors, near them")
     .action(edge);
   withServerOptions(withStateOptions(withListenerOptions(withHomeOptions(command)), "the stock"), "edge");
   examples(command, [
     "muster groups create meters --db home.db --imsi-prefix 00101 --protocol eps-aka --prefetch 4",
     "muster edge --home 127.0.0.1:3868 --listen 127.0.0.1:3869 --state edge.db",
     "muster edge --home 127.0.0.1:3868 --listen 127.0.0.1:3869 --warm meters,meters@00102",
+    "muster edge --home 127.0.0.1:3868 --listen 127.0.0.1:3869 --state edge.db --sbi 127.0.0.12:7777",
   ]);
 }

@@ -30,7 +30,7 @@ const DOUBT_MS = 3000;
 const EMPTY_MS = 8000;
 const LOCATE_MS = 5000;
 
-interface Parts {
+export interface NetworkParts {
   env: Env;
   plmn: string;
   home: HomeClient;
@@ -49,7 +49,7 @@ interface Question {
 
 /** The groups that the edge serves in one serving network. A vector is bound to its network, so each has its own. */
 export class Network {
-  readonly #parts: Parts;
+  readonly #parts: NetworkParts;
   readonly #stock: VectorStock;
   readonly #rosters: Rosters;
   readonly #warm: WarmGroups;
@@ -64,7 +64,7 @@ export class Network {
   #rewatchAt = 0;
   #complaint: string | undefined;
 
-  constructor(parts: Parts) {
+  constructor(parts: NetworkParts) {
     const { table, plmn, home, log, warm: names } = parts;
     this.#parts = parts;
     this.#stock = new VectorStock(table, plmn);

@@ -12,7 +12,6 @@ import { locationAnswer, requireServable } from "../s6a/location-update.ts";
 import { profileDigest, profileParts } from "../subscription/changes.ts";
 import { effectiveProfile } from "../subscription/defaults.ts";
 import { answerHome } from "../visited/from-home.ts";
-import { HomeClient } from "../visited/home-client.ts";
 import type { StateFile } from "../visited/state-file.ts";
 import { StateTable } from "../visited/state-table.ts";
 import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
@@ -23,16 +22,16 @@ import { DEFAULT_ENTERPRISE, GROUP_COMMAND, operationOf } from "../wire/diameter
 import { toDiameterError } from "../wire/diameter/failures.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
 import { CancellationType, checkRequest, errorExtras, hostIn, networkIn, RequestWriter } from "../wire/diameter/s6a.ts";
-import { decodePlmn, encodePlmn, isImsi } from "../wire/identity.ts";
+import { decodePlmn, isImsi } from "../wire/identity.ts";
 import type { HomeLink } from "../wire/link.ts";
 import { Commits } from "./commits.ts";
 import { type Mme, Mmes } from "./mmes.ts";
-import { Network } from "./network.ts";
+import type { Network } from "./network.ts";
+import { Networks } from "./networks.ts";
 import { asOwn, changesRealm, forwarded, relay } from "./relay.ts";
 import { Reports } from "./reports.ts";
 import { type FiveGOptions, SbiFront } from "./sbi/front.ts";
 import { EntrustedKeys } from "./sbi/suci-keys.ts";
-import { VectorStock } from "./stock.ts";
 import { Visitors } from "./visitors.ts";
 
 // The edge works towards one state: every member of every group that it serves has current stock.
@@ -49,8 +48,6 @@ const FLUSH_MS = 200;
 const TICK_MS = 1000;
 /** Only entries of the first release expire. */
 const SWEEP_ENTRIES = 100;
-/** MMEs choose these, so only so many get stock. */
-const MAX_NETWORKS = 64;
 const SERVICE_OF: Record<number, Service> = {
   [Command.authenticationInformation]: "vectors",
   [GROUP_COMMAND]: "grants",
@@ -93,49 +90,48 @@ export class EdgeNode {
   readonly #reports: Reports;
   readonly #visitors: Visitors;
   readonly #mmes: Mmes;
-  readonly #writer: RequestWriter;
-  readonly #networks = new Map<string, Network>();
+  readonly #networks: Networks;
 
   constructor(options: EdgeNodeOptions) {
-    const { env, home, identity, stateFile, warm = [], enterprise = DEFAULT_ENTERPRISE, log = silent } = options;
+    const { env, home, identity, stateFile, fiveG, warm = [], enterprise = DEFAULT_ENTERPRISE, log = silent } = options;
     const table = new StateTable(env, stateFile);
     this.table = table;
     this.#options = options;
     this.#enterprise = enterprise;
     this.#log = log;
-    this.#writer = new RequestWriter(identity, env.now());
+    const writer = new RequestWriter(identity, env.now());
     this.#commits = new Commits(env, table);
     this.#visitors = new Visitors(table);
     const peers = (): readonly Peer[] => (this.sbi ? [this.sbi.peer, ...options.peers()] : options.peers());
-    this.#mmes = new Mmes({ env, table, peers, writer: this.#writer });
+    this.#mmes = new Mmes({ env, table, peers, writer });
     const unknown = (imsi: string, mme: Mme): void => {
-      this.#drop(imsi, "all");
+      this.#networks.drop(imsi, "all");
       this.#mmes.cancel(imsi, mme, "withdrawn");
     };
     this.#reports = new Reports({ env, home, table, enterprise, log, unknown });
-    this.sbi =
-      options.fiveG &&
-      new SbiFront(
-        {
-          ...{ env, log, identity, table, counters: this.counters, commits: this.#commits },
-          ...{ visitors: this.#visitors, reports: this.#reports, mmes: this.#mmes, drop: this.#drop.bind(this) },
-          homeRealm: (): string => home.realm ?? identity.originRealm,
-          networkAmong: this.#networkAmong.bind(this),
-        },
-        options.fiveG,
-      );
+    const shared = { env, log, table, commits: this.#commits };
+    this.#networks = new Networks({
+      ...{ ...shared, warm, plmn: fiveG?.plmn ?? "", with5g: fiveG ? true : undefined },
+      client: { link: home, identity, enterprise, writer },
+    });
+    const site = {
+      ...{ ...shared, identity, counters: this.counters, networks: this.#networks },
+      ...{ visitors: this.#visitors, reports: this.#reports, mmes: this.#mmes },
+      homeRealm: (): string => home.realm ?? identity.originRealm,
+    };
+    this.sbi = fiveG && new SbiFront(site, fiveG);
     if (!this.sbi) new EntrustedKeys(table, log).replace([]);
     this.#jobs = new BackgroundJobs(env, log);
     this.#jobs.every(FLUSH_MS, (): void => table.flush());
     this.#jobs.every(TICK_MS, (): void => {
-      for (const network of this.#networks.values()) network.tick();
+      for (const network of this.#networks.all) network.tick();
       this.sbi?.tick();
       this.#mmes.retry();
       this.#reports.retry();
       table.sweep(SWEEP_ENTRIES);
     });
     home.listen?.((request) => toPromise(this.handleHome(request)), this.#reconnected.bind(this));
-    for (const plmn of [...VectorStock.networksIn(table), ...warm.map(({ plmn }) => plmn)]) this.#networkOf(plmn);
+    this.#networks.start();
     this.sbi?.tick();
     background(this.#reports.deliverAll());
   }
@@ -146,7 +142,7 @@ export class EdgeNode {
 
   /** Members of the groups that it serves for which it has no vector to give, counted in each serving network. */
   get lacking(): number {
-    return [...this.#networks.values()].reduce((sum, network) => sum + network.lacking, 0);
+    return this.#networks.all.reduce((sum, network) => sum + network.lacking, 0);
   }
 
   /** An MME's request. It never throws: every failure becomes an error answer. */
@@ -167,11 +163,11 @@ export class EdgeNode {
   stop(): void {
     this.#jobs.stop();
     this.sbi?.outbox.stop();
-    for (const network of this.#networks.values()) network.stop();
+    for (const network of this.#networks.all) network.stop();
   }
 
   #reconnected(): void {
-    for (const network of this.#networks.values()) network.reconnected();
+    for (const network of this.#networks.all) network.reconnected();
     this.sbi?.reconnected();
     background(this.#reports.deliverAll());
   }
@@ -203,7 +199,7 @@ export class EdgeNode {
     const isUlr = command === Command.updateLocation;
     // A request with an operation is Muster's own, such as the report of another edge, and is for home.
     const isPlain = avps.sessionId !== undefined && operationOf(avps.other, this.#enterprise) === undefined;
-    const network = plmn && (isAir || isUlr) && isPlain && home.mayBeMuster !== false && this.#networkOf(plmn);
+    const network = plmn && (isAir || isUlr) && isPlain && home.mayBeMuster !== false && this.#networks.of(plmn);
     if (network && imsi) {
       checkRequest(request);
       const local = yield* isAir ? this.#vector(network, imsi, avps) : this.#location(network, imsi, request, onward);
@@ -260,7 +256,7 @@ export class EdgeNode {
     if (command === Command.authenticationInformation) {
       visitors.challenged(imsi, undefined);
       // Only now, since anyone on the air can send a false AUTS.
-      if (isResync(avps)) this.#drop(imsi, "vectors");
+      if (isResync(avps)) this.#networks.drop(imsi, "vectors");
     } else if (command === Command.updateLocation && visitors.of(imsi) && !visitors.isRepeat(imsi, request)) {
       visitors.arrived(imsi, senderIn(avps), request);
     }
@@ -279,13 +275,13 @@ export class EdgeNode {
     const peer = this.#mmes.peerFor(host);
     if (!peer) return later(ResultCode.unableToDeliver, `${host} is not connected to the edge`);
     const isClr = command === Command.cancelLocation;
-    if (isClr && avps.cancellationType === CancellationType.withdrawn) this.#drop(imsi, "all");
+    if (isClr && avps.cancellationType === CancellationType.withdrawn) this.#networks.drop(imsi, "all");
     else if (isClr && this.#reports.waitsFor(imsi, host)) {
       // The device may have come back since. Once home has the report, it knows whether to ask again.
       return later(ResultCode.tooBusy, `a later location update of IMSI ${imsi} is on its way`);
     }
     if (command === Command.insertSubscriberData || command === Command.deleteSubscriberData)
-      this.#drop(imsi, "profile");
+      this.#networks.drop(imsi, "profile");
     const before = this.#visitors.of(imsi)?.mme;
     const answer = yield* relay(peer, forwarded(bytes, avps, identity, hostIn(avps, "originHost")));
     if (isClr && reportsSuccess(answer) && this.#visitors.of(imsi)?.mme === before) this.#visitors.left(imsi, host);
@@ -295,7 +291,7 @@ export class EdgeNode {
 
   *#roster(roster: Roster): Role<void> {
     if (roster.snId) {
-      yield* this.#networkOf(decodePlmn(roster.snId))?.pushed(roster) ?? [];
+      yield* this.#networks.of(decodePlmn(roster.snId))?.pushed(roster) ?? [];
       return;
     }
     this.#log.warn({ gid: roster.gid }, "home is older than this edge, so new keys and profiles wait: upgrade home");
@@ -307,34 +303,5 @@ export class EdgeNode {
     this.#reconnected();
     this.#mmes.reset(this.#visitors.mmes());
     this.#commits.now();
-  }
-
-  #drop(imsi: string, what: Parameters<Network["drop"]>[1]): void {
-    for (const network of this.#networks.values()) network.drop(imsi, what);
-  }
-
-  #networkAmong(given: readonly string[] | undefined, imsi: string = ""): { network: Network; plmn: string } {
-    const own = this.#options.fiveG?.plmn ?? "";
-    const plmns = given ?? [own, ...this.#networks.keys()];
-    const plmn =
-      plmns.find((each) => this.#networks.get(each)?.holds(imsi)) ??
-      plmns.find((each) => this.#networks.get(each)?.hasStock) ??
-      (plmns.includes(own) ? own : (plmns[0] ?? own));
-    const network = this.#networkOf(plmn);
-    if (!network) throw new MusterError("limit-exceeded", `the edge serves at most ${MAX_NETWORKS} networks`);
-    return { network, plmn };
-  }
-
-  #networkOf(plmn: string): Network | undefined {
-    if (!this.#networks.has(plmn) && this.#networks.size < MAX_NETWORKS && /^\d{5,6}$/.test(plmn)) {
-      const { env, identity, home: link } = this.#options;
-      const snId = encodePlmn(plmn);
-      const home = new HomeClient({ link, env, identity, snId, enterprise: this.#enterprise, writer: this.#writer });
-      const warm = (this.#options.warm ?? []).flatMap((group) => (group.plmn === plmn ? group.name : []));
-      const parts = { env, plmn, home, warm, table: this.table, commits: this.#commits, log: this.#log };
-      const with5g = this.#options.fiveG ? true : undefined;
-      this.#networks.set(plmn, new Network({ ...parts, with5g }));
-    }
-    return this.#networks.get(plmn);
   }
 }

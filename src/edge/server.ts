@@ -92,6 +92,7 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
     node = edge;
     server = await listenS6a(options, identity, (request, caller) => toPromise(edge.handle(request, caller)));
     if (options.sbi && edge.sbi) sbi = await listenSbi({ ...options, address: options.sbi }, edge.sbi.routes);
+    if (sbi && !stateFile) log?.warn({}, "without --state, a restart forgets which AMF to tell of a removal");
     return {
       ...server,
       sbi,

@@ -120,6 +120,19 @@ export function servingReadings(serving: Serving): Reading[] {
   ];
 }
 
+function edge5gReadings({ sbi, node: { sbi: front } }: EdgeServer): Reading[] {
+  if (!front) return [];
+  return [
+    ...sbiReadings(sbi, () => front.authentications.stats()),
+    { name: "edge_suci_keys", help: "SUCI keys that the edge is entrusted with", read: () => front.keys.size },
+    {
+      name: "edge_deregistrations_waiting",
+      help: "Deregistrations that 5G functions have yet to acknowledge",
+      read: () => front.outbox.size,
+    },
+  ];
+}
+
 export function edgeReadings(edge: EdgeServer): Reading[] {
   const help = "Requests that were answered from stock, relayed or refused";
   return [
@@ -132,5 +145,6 @@ export function edgeReadings(edge: EdgeServer): Reading[] {
       help: "Members that the edge has no vector for",
       read: () => edge.node.lacking,
     },
+    ...edge5gReadings(edge),
   ];
 }

@@ -4,11 +4,13 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "node:test";
 import { parseAddress } from "../../src/core/address.ts";
+import { toPromise } from "../../src/core/task.ts";
 import { conceal, SuciKey } from "../../src/crypto/suci.ts";
 import { makeAuts, seqOf } from "../../src/crypto/vector.ts";
 import { startEdge } from "../../src/edge/server.ts";
 import { Entrusted } from "../../src/protocols/shared/edge-5g.ts";
 import { openStore } from "../../src/store/open.ts";
+import { Command } from "../../src/wire/diameter/dictionary.ts";
 import { DEFAULT_ENTERPRISE, GROUP_COMMAND } from "../../src/wire/diameter/exchange.ts";
 import { RequestWriter } from "../../src/wire/diameter/s6a.ts";
 import { encodePlmn, encodeTbcd } from "../../src/wire/identity.ts";
@@ -61,11 +63,16 @@ describe("an edge that serves 5G", { concurrency: true }, () => {
       return started;
     };
     const home = await startHome("127.0.0.1:0");
-    const start = () => spawnEdge(t, home.address, folder, "--origin-host", "edge.test");
+    const start = () => spawnEdge(t, home.address, folder, "--origin-host", "edge.test", "--http", "127.0.0.1:0");
     let edge = await start();
     const [amf, other, smf] = [await networkFunction(t), await networkFunction(t, "020041"), await networkFunction(t)];
     await registerFully(edge.call, first, amf, smf);
-    await home.stop();
+    process.kill(home.pid, "SIGSTOP");
+    await registerFully(edge.call, first, amf, smf);
+    const metrics = await (await fetch(`http://${/"http":"([^"]+)"/.exec(edge.output.stderr)[1]}/metrics`)).text();
+    assert.match(metrics, /muster_sbi_answers_total.route="confirm",status="200". 2/);
+    assert.match(metrics, /muster_edge_unreported 1/);
+    await home.stop("SIGKILL");
 
     for (const each of [removed, mover, rekeyed])
       assert.equal(await registerFully(edge.call, each, amf, smf), "meters");
@@ -120,6 +127,18 @@ describe("an edge that serves 5G", { concurrency: true }, () => {
       await eventually(async () => (await store.location(imsi)).purged, "the purge");
       await eventually(() => mme.incoming.some(({ avps }) => avps.userName === imsi), "the MME's cancellation");
     }
+  });
+
+  test("reports its registrations again after a Reset from home", async (t) => {
+    const { call, store, edge, subscribers, amf, smf } = await open(t);
+    const [{ imsi }] = subscribers;
+    await registerFully(call, subscribers[0], amf, smf);
+    await eventually(() => edge.node.unreported === 0);
+    await store.changeLocation(imsi, () => ({ location: null }));
+    const writer = new RequestWriter({ originHost: "hss.test", originRealm: "test" }, 0);
+    await toPromise(edge.node.handleHome(writer.encode(Command.reset, { destinationRealm: "test" })));
+    await eventually(async () => (await store.location(imsi))?.host === CORE, "the report");
+    assert.deepEqual(amf.reasons(imsi), []);
   });
 
   test("resynchronises at home, and then serves stock that the SIM takes", async (t) => {

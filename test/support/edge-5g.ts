@@ -78,7 +78,9 @@ export async function killEdgeRepeatedly(t, kills) {
         count++;
       }
     });
-    await eventually(() => count >= 100, `100 vectors in run ${kill}`);
+    await eventually(() => count >= 100, `100 vectors in run ${kill}`).catch((error) =>
+      assert.fail(`${error.message}, but ${count}:\n${edge.output.stderr.slice(0, 3000)}`),
+    );
     await sleep(kill % 7);
     await edge.stop("SIGKILL");
     killed = true;

@@ -62,10 +62,10 @@ export class SbiFront {
   }
 
   *#refreshKeys(): Role<void> {
-    const { env, log, commits, networkAmong } = this.#site;
+    const { env, log, commits, networks } = this.#site;
     this.#keysAt = env.uptime() + KEYS_MS;
     try {
-      yield* this.keys.refresh(networkAmong(undefined).network.home);
+      yield* this.keys.refresh(networks.likeliest(undefined).network.home);
       commits.now();
     } catch (error) {
       log.debug({ cause: messageOf(error) }, "cannot ask home for SUCI keys for now");

@@ -68,7 +68,7 @@ export class EdgeRegistry implements Registry {
 
   profile(imsi: string, plmns: readonly string[] | undefined): Promise<EffectiveProfile> {
     const at = this.of(imsi)?.plmn;
-    const { network } = this.#site.networkAmong(at && (plmns?.includes(at) ?? true) ? [at] : plmns, imsi);
+    const { network } = this.#site.networks.likeliest(at && (plmns?.includes(at) ?? true) ? [at] : plmns, imsi);
     return toPromise(this.#profile(network, imsi));
   }
 
@@ -92,7 +92,7 @@ export class EdgeRegistry implements Registry {
 
   /** Home's present profile, which the subscriber's functions are about to be told. */
   *changedProfile(imsi: string, plmn: string): Role<EffectiveProfile> {
-    const profile = profileIn(yield* askHome(this.#site.networkAmong([plmn]).network, Subscription, { imsi }));
+    const profile = profileIn(yield* askHome(this.#site.networks.likeliest([plmn]).network, Subscription, { imsi }));
     const now = this.of(imsi);
     if (now) this.#state.set(imsi, { ...now, parts: now.parts | profileParts(profile) }, NEVER);
     return profile;
@@ -126,7 +126,7 @@ export class EdgeRegistry implements Registry {
 
   *#register(imsi: string, amf: AmfRegistration): Role<boolean> {
     const { visitors, reports, mmes, commits, counters } = this.#site;
-    const { network } = this.#site.networkAmong([amf.plmn]);
+    const { network } = this.#site.networks.likeliest([amf.plmn]);
     const stocked = yield* network.profiles(imsi);
     const profile = stocked ? effectiveProfile(...stocked) : yield* this.#registerAtHome(network, imsi, amf);
     requireRadio(profile, amf.ratType);

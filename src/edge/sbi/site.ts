@@ -11,6 +11,7 @@ import { Problem } from "../../wire/sbi/problem.ts";
 import type { Commits } from "../commits.ts";
 import type { Mmes } from "../mmes.ts";
 import type { Network } from "../network.ts";
+import type { Networks } from "../networks.ts";
 import type { Reports } from "../reports.ts";
 import type { Visitors } from "../visitors.ts";
 
@@ -24,11 +25,9 @@ export interface Site {
   visitors: Visitors;
   reports: Reports;
   mmes: Mmes;
+  networks: Networks;
   counters: Record<"vectors" | "locations" | "relayed", number>;
   homeRealm(): string;
-  /** The likeliest of these serving networks; of all that the edge knows, if none is given. */
-  networkAmong(plmns: readonly string[] | undefined, imsi?: string): { network: Network; plmn: string };
-  drop(imsi: string, what: Parameters<Network["drop"]>[1]): void;
 }
 
 /** Makes a 504 of whatever went wrong on the way to home, so that the device tries again. */

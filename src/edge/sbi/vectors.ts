@@ -36,7 +36,7 @@ function* fromHome(site: Site, network: Network, { identity, snn, resync }: Vect
   const { imsi } = vector;
   site.visitors.challenged(imsi, undefined);
   // Only now, since anyone on the air can send a false AUTS.
-  if (resync) site.drop(imsi, "vectors");
+  if (resync) site.networks.drop(imsi, "vectors");
   if (site.visitors.of(imsi) || resync) yield* site.commits.shared();
   site.counters.relayed++;
   return { ...vector, answered: async (): Promise<void> => {} };
@@ -46,7 +46,7 @@ function* fromHome(site: Site, network: Network, { identity, snn, resync }: Vect
 export function edgeVectors(site: Site, keys: EntrustedKeys): VectorSource {
   function* issue(query: VectorQuery): Role<Issued> {
     const { identity: given, snn, plmns, resync } = query;
-    const { network, plmn } = site.networkAmong(plmns);
+    const { network, plmn } = site.networks.likeliest(plmns);
     const key = typeof given === "string" ? undefined : keys.find(given.profile, given.keyId);
     const identity = typeof given !== "string" && key ? reveal(given, key) : given;
     // The keys in stock are bound to the network's plain name, without the id of a non-public network.
