@@ -3,6 +3,8 @@ import { test } from "node:test";
 import { conceal, SuciKey } from "../../src/crypto/suci.ts";
 import { decodeTbcd, encodeTbcd } from "../../src/wire/identity.ts";
 import { fixtureJson } from "../support/fixtures.ts";
+import { LOOPBACK, openHome } from "../support/home.ts";
+import { challenge, sbiClient } from "../support/sbi.ts";
 
 const { profiles, strings } = fixtureJson("vectors/suci.json");
 const hex = (text) => Buffer.from(text, "hex");
@@ -31,3 +33,21 @@ for (const name of ["A", "B"]) {
     }
   });
 }
+
+test("home opens the SUCIs of annex C.4 and of free5GC, under keys that it was given", async (t) => {
+  const key = { algorithm: "milenage", k: Buffer.alloc(16, 1), opc: Buffer.alloc(16, 2) };
+  const cases = [
+    ...strings.filter(({ profile }) => profile === "A" || profile === "B"),
+    ...profiles.map(({ profile, protectionScheme, schemeOutput, msin }) => ({
+      ...{ profile, supi: `imsi-274012${msin}` },
+      suci: `suci-0-274-012-0-${protectionScheme}-${protectionScheme}-${schemeOutput}`,
+    })),
+  ];
+  for (const { profile, suci, supi } of cases) {
+    const { store, server } = await openHome(t, [{ imsi: supi.slice(5), key, amf: 0x8000, sqn: 0 }], { sbi: LOOPBACK });
+    const secret = hex(profiles.find((each) => each.profile === profile).homePrivateKey);
+    await store.addHomeKey({ id: Number(suci.split("-")[6]), profile, secret });
+    const run = await challenge(sbiClient(t, server.sbi.address), suci, key);
+    assert.equal((await run.confirm()).body.supi, supi);
+  }
+});
