@@ -68,7 +68,7 @@ export async function listenSbi(options: SbiOptions, routes: readonly SbiRoute[]
   });
   await server.listen();
   const paths = routes.map(({ path }) => path);
-  const profiles = profilesOf(paths, server.scheme, options.sbiAdvertise ?? server.address);
+  const profiles = profilesOf(paths, server.scheme, server.address, options.sbiAdvertise);
   const registrations = nrf ? profiles.map((profile) => new NrfRegistration(nrf, profile, tls, log)) : [];
   return {
     routes,

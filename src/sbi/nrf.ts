@@ -49,11 +49,18 @@ function uuidOf(name: string): string {
 }
 
 /** One profile (TS 29.510 clause 6.1.6.2.2) for each function that has a route. `/nudm-sdm/v2/…` is version 2 of a UDM's. */
-export function profilesOf(paths: readonly string[], scheme: string, address: Address): NfProfile[] {
+export function profilesOf(
+  paths: readonly string[],
+  scheme: string,
+  bound: Address,
+  address: Address = bound,
+): NfProfile[] {
   const { host, port } = address;
   const family = isIP(host);
   const where = family ? { [`ipv${family}Addresses`]: [host] } : { fqdn: host };
-  const ipEndPoints = [family ? { [`ipv${family}Address`]: host, port } : { port }];
+  // Open5GS takes a port only beside an address, even where it has a name.
+  const ip = family ? host : bound.host;
+  const ipEndPoints = [WILDCARD.test(ip) ? { port } : { [`ipv${isIP(ip)}Address`]: ip, port }];
   const services = new Map<string, Map<string, object>>();
   for (const path of paths) {
     const [, serviceName, type, major] = /^\/(n([a-z]+)-[\w-]+)\/v(\d+)\//.exec(path) ?? [];

@@ -67,7 +67,7 @@ test("home registers at an NRF that starts late, refuses, forgets and restarts, 
 
 test("a profile follows from the routes and the address", () => {
   const paths = ["/nudm-sdm/v2/:supi", "/nudm-sdm/v2/:supi/am-data", "/npcf-smpolicycontrol/v1/sm-policies"];
-  const at = (host) => profilesOf(paths, "https", { host, port: 7777 });
+  const at = (host) => profilesOf(paths, "https", { host: "127.0.0.1", port: 1 }, { host, port: 7777 });
   const [udm, pcf] = at("::1");
   assert.deepEqual([udm.nfType, pcf.nfType, udm.ipv6Addresses], ["UDM", "PCF", ["::1"]]);
   assert.deepEqual(
@@ -77,6 +77,7 @@ test("a profile follows from the routes and the address", () => {
   assert.match(udm.nfInstanceId, /^\w{8}-\w{4}-4\w{3}-8\w{3}-\w{12}$/);
   const [named] = at("udm.example");
   assert.equal(named.nfServices[0].fqdn, "udm.example");
+  assert.deepEqual(named.nfServices[0].ipEndPoints, [{ ipv4Address: "127.0.0.1", port: 7777 }]);
   assert.equal(new Set([udm, pcf, named].map(({ nfInstanceId }) => nfInstanceId)).size, 3);
 });
 
