@@ -23,6 +23,7 @@ export interface ServerOptions {
   nrf?: URL;
   sbiAdvertise?: Address;
   policy?: boolean;
+  ausf?: boolean;
   http?: Address;
   httpCert?: string;
   httpKey?: string;
@@ -69,6 +70,7 @@ export function withListenerOptions(command: Command): Command {
     .option("--sbi <host:port>", "also serve 5G cores here, over HTTP/2", address)
     .option("--nrf <url>", "register those services at this NRF", nrfUrl)
     .option("--sbi-advertise <host:port>", "the address to register (default: that of --sbi)", address)
+    .option("--no-ausf", "leave the AUSF's service to another, which asks this UDM for vectors")
     .option("--no-policy", "leave 5G policy to another PCF")
     .option("--tls-cert <file>", "require mutual TLS of peers, and show this certificate")
     .option("--tls-key <file>", "its key")

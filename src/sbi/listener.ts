@@ -21,6 +21,8 @@ export interface SbiRoute extends Route<SbiCaller> {
 
 export interface SbiOptions extends NrfOptions {
   address: Address;
+  /** False leaves out the AUSF, so that an NRF sends AMFs to another. */
+  ausf?: boolean | undefined;
   peers?: readonly PeerRule[] | undefined;
   maxConnections?: number | undefined;
   maxInFlight?: number | undefined;
@@ -52,9 +54,10 @@ function guarded(route: SbiRoute): Route<SbiCaller> {
 }
 
 /** Listens for the peers that the allow-list lets in. With `nrf`, registers there whatever the routes serve. */
-export async function listenSbi(options: SbiOptions, routes: readonly SbiRoute[]): Promise<SbiListener> {
+export async function listenSbi(options: SbiOptions, offered: readonly SbiRoute[]): Promise<SbiListener> {
   const { address, tls, maxConnections = DEFAULT_MAX_CONNECTIONS, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = options;
-  const { nrf, log = silent } = options;
+  const { nrf, ausf = true, log = silent } = options;
+  const routes = offered.filter(({ path }) => ausf || !path.startsWith("/nausf-"));
   let admit = sbiGatekeeper(options.peers);
   const counts = new Map(["other", ...routes.map(({ name }) => name)].map((name) => [name, new Map<number, number>()]));
   const server = new SbiServer<SbiCaller>({

@@ -92,3 +92,11 @@ test("settings that cannot work are refused at the start", async (t) => {
   ])
     await assert.rejects(openHome(t, [], options), message);
 });
+
+test("without its AUSF, home leaves the NRF to send AMFs to another", async (t) => {
+  const nrf = await openNrf(t);
+  const { server } = await openHome(t, [], { sbi: LOOPBACK, nrf: nrf.url, ausf: false });
+  await until(() => server.sbi.registrations.every((each) => each.registered));
+  assert.deepEqual([...nrf.profiles.values()].map(({ nfType }) => nfType).sort(), ["PCF", "UDM"]);
+  await server.sbi.close();
+});
