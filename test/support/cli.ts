@@ -1,10 +1,21 @@
 import { spawn } from "node:child_process";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
-const ARGS = ["--import", import.meta.resolve("tsx"), fileURLToPath(new URL("../../src/cli/main.ts", import.meta.url))];
+const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+
+/** The built command starts several times sooner than its source, which stands in when the build is out of date. */
+function commandArgs(): string[] {
+  const [source, built] = [join(ROOT, "src"), join(ROOT, "dist/cli/main.js")];
+  const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const builtAt = changedAt(built);
+  const fresh = readdirSync(source, { recursive: true }).every((name) => changedAt(join(source, name)) <= builtAt);
+  return fresh ? [built] : ["--import", import.meta.resolve("tsx"), join(source, "cli/main.ts")];
+}
+
+const ARGS = commandArgs();
 const GIVE_UP_MS = 120_000;
 
 export interface Options {
