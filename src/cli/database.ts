@@ -1,5 +1,7 @@
+import { userInfo } from "node:os";
 import type { Command } from "commander";
 import { groupNamed } from "../home/policy.ts";
+import { journaled } from "../ops/journaled.ts";
 import type { Group } from "../protocols/shared/group.ts";
 import { withStore } from "../store/open.ts";
 import type { Store } from "../store/store.ts";
@@ -10,11 +12,22 @@ export function dbCommand(parent: Command, name: string, description: string, li
   return examples(withDb(parent.command(name).description(description)), lines);
 }
 
+function userName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    // A container's user may have no name.
+    return `user ${process.getuid?.()}`;
+  }
+}
+
 export function usingStore<T>(
   { db, keyFile, create }: DbOptions & { create?: boolean },
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
-  return withStore({ db, keyFile, create }, work);
+  return withStore({ db, keyFile, create }, (store) =>
+    work(journaled(store, { who: userName(), from: "command line" })),
+  );
 }
 
 export function usingGroup<T>(

@@ -6,6 +6,7 @@ import { type Address, formatAddress } from "../core/address.ts";
 import { MusterError, messageOf } from "../core/errors.ts";
 import type { Logger } from "../core/log.ts";
 import { homeIdentity, listenHome } from "../home/server.ts";
+import { type ConnectedPeer, connectedPeers } from "../ops/api/peers.ts";
 import type { Metrics } from "../ops/metrics.ts";
 import { openStore } from "../store/open.ts";
 import type { Store } from "../store/store.ts";
@@ -18,26 +19,40 @@ const MIN_TOKEN_LENGTH = 16;
 interface HomeOptions extends DbOptions, ServerOptions {
   listen?: Address;
   apiTokenFile?: string;
+  apiReadTokenFile?: string;
 }
 
-function apiToken({ apiTokenFile, http }: HomeOptions): string | undefined {
-  if (apiTokenFile && !http) throw new MusterError("invalid-argument", "the API needs --http");
-  let token = process.env.MUSTER_API_TOKEN || undefined;
+function tokenFrom(file: string | undefined, variable: string, noun: string): string | undefined {
+  let token = process.env[variable] || undefined;
   try {
-    if (apiTokenFile) token = readFileSync(apiTokenFile, "utf8").trim();
+    if (file) token = readFileSync(file, "utf8").trim();
   } catch (error) {
-    throw new MusterError("invalid-input", `cannot read the API token: ${messageOf(error)}`);
+    throw new MusterError("invalid-input", `cannot read the ${noun}: ${messageOf(error)}`);
   }
   if (token === undefined || (token.length >= MIN_TOKEN_LENGTH && /^[!-~]+$/.test(token))) return token;
   throw new MusterError(
     "invalid-argument",
-    `the API token must be ${MIN_TOKEN_LENGTH} or more ASCII characters, without spaces`,
+    `the ${noun} must be ${MIN_TOKEN_LENGTH} or more ASCII characters, without spaces`,
   );
 }
 
+function apiTokens({
+  apiTokenFile,
+  apiReadTokenFile,
+  http,
+}: HomeOptions): Record<"token" | "readToken", string | undefined> {
+  if ((apiTokenFile || apiReadTokenFile) && !http) throw new MusterError("invalid-argument", "the API needs --http");
+  const token = tokenFrom(apiTokenFile, "MUSTER_API_TOKEN", "API token");
+  const readToken = tokenFrom(apiReadTokenFile, "MUSTER_API_READ_TOKEN", "read-only token");
+  if (token && token === readToken)
+    throw new MusterError("invalid-argument", "the read-only token must differ from the API token");
+  return { token, readToken };
+}
+
 async function start(options: HomeOptions, store: Store, log: Logger, metrics?: Metrics): Promise<Running> {
-  const token = apiToken(options);
-  const api = metrics && (await import("../ops/api/app.ts")).createApi({ store, token, log });
+  const tokens = apiTokens(options);
+  const peers = (): ConnectedPeer[] => connectedPeers(server);
+  const api = metrics && (await import("../ops/api/app.ts")).createApi({ store, ...tokens, peers, log });
   const server = await listenHome({
     ...options,
     store,
@@ -84,10 +99,9 @@ async function home(_: unknown, command: Command): Promise<void> {
 
 export function addHome(program: Command): void {
   const command = withDb(program.command("home").description("run the home network's HSS"), false).action(home);
-  withServerOptions(withListenerOptions(command), "hss").option(
-    "--api-token-file <file>",
-    "the token of the REST API under --http (default: MUSTER_API_TOKEN, or no API)",
-  );
+  withServerOptions(withListenerOptions(command), "hss")
+    .option("--api-token-file <file>", "the token of the REST API under --http (default: MUSTER_API_TOKEN, or no API)")
+    .option("--api-read-token-file <file>", "a token that can change nothing (default: MUSTER_API_READ_TOKEN)");
   examples(command, [
     "muster home --db home.db",
     "muster home --db home.db --listen 127.0.0.8:3868 --plmn 99970 --origin-host hss.localdomain",

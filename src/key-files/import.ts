@@ -28,6 +28,8 @@ export interface ImportSteps {
   /** The file's subscribers, where the caller has begun to read them, or counts them. */
   rows?: AsyncIterable<NewSubscriber>;
   onStored?(rows: number): void;
+  /** Hears what a preview finds for each subscriber. */
+  onCompared?(row: NewSubscriber, change: "added" | "updated" | "unchanged", newKey: boolean): void;
 }
 
 /** Passes the rows on, and at their end adds the warnings that take the whole file and the store. */
@@ -78,9 +80,11 @@ export async function previewKeyFile(file: KeyFile, store?: Store, steps: Import
   let [changed, unchanged, repeats] = [0, 0, 0];
   async function compare(row: NewSubscriber): Promise<void> {
     const stored = file.disputed.has(row.imsi) ? undefined : await store?.subscriber(row.imsi);
-    if (!stored) return;
-    if (differs(row, stored, stored.group && groups.get(stored.group.gid))) changed++;
+    if (!stored) return steps.onCompared?.(row, "added", false);
+    const isChanged = differs(row, stored, stored.group && groups.get(stored.group.gid));
+    if (isChanged) changed++;
     else unchanged++;
+    steps.onCompared?.(row, isChanged ? "updated" : "unchanged", !isDeepStrictEqual(row.key, stored.key));
   }
   for await (const row of watched(file, steps.rows ?? file.read(), store)) {
     if (file.repeats === repeats && batch.push(row) === LOOKUPS) await Promise.all(batch.splice(0).map(compare));

@@ -16,6 +16,8 @@ const AMARISOFT = /^[\s{]{0,64}"?ue_db"?\s*:/m;
 const YAML = [/^[ -]*(imsi|supi) *: *['"]?(imsi-)?\d+['"]?\s*(#.*)?$/im, /^[ -]*(k|key|ki) *: /im];
 
 export interface KeyFileOptions extends FieldOptions, TableOptions {
+  /** The file itself, where it is not on disk. The path then only names it. */
+  content?: Buffer | undefined;
   /** Leaves out the rows that are damaged, where otherwise one fails the whole file. */
   skipBad?: boolean | undefined;
   /** Hears of every row that is left out. */
@@ -118,9 +120,10 @@ export class KeyFile {
   }
 
   async *#entries(): AsyncGenerator<Entry> {
-    const { ignore } = this.#options;
-    const opened = await openText(this.#path);
+    const { ignore, content } = this.#options;
+    const opened = await openText(content ?? this.#path);
     if (opened === "sqlite") {
+      if (content) throw invalid("an SQLite database cannot be uploaded; use muster subscribers import");
       this.format = "osmo-hlr";
       return yield* (await import("./osmo-hlr.ts")).osmoHlrEntries(this.#path, ignore);
     }
@@ -143,7 +146,7 @@ export class KeyFile {
     let table = new Table(this.#options);
     if (text) yield* delimitedEntries(text, table);
     else {
-      for await (const rows of (await import("./xlsx.ts")).sheetsOf(this.#path)) {
+      for await (const rows of (await import("./xlsx.ts")).sheetsOf(content ?? this.#path)) {
         const sheet = new Table(this.#options);
         for await (const row of rows) yield* [sheet.read(row) ?? []].flat();
         if (!sheet.layout && sheet.hasStrays) yield { line: 0, fault: sheet.noHeader() };

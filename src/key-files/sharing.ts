@@ -1,4 +1,5 @@
 import { hash } from "node:crypto";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Store } from "../store/store.ts";
 import type { Profile } from "../subscription/profile.ts";
 
@@ -6,6 +7,8 @@ const BLOCK = 2 * 4096;
 const MAX_WARNINGS = 10;
 /** Sorting a share of the digests at a time saves a copy of them all. */
 const SHARES = 8;
+/** In a server, requests are answered in between. */
+const ROWS_A_TURN = 250;
 const KINDS = ["an MSISDN", "a static address"];
 
 /** Finds subscribers that share an MSISDN, or an address on one APN. It holds 16 bytes for each. */
@@ -24,7 +27,11 @@ export class Sharing {
   /** Adds the store's subscribers, but for those that are being replaced. */
   async addStored(store: Store, replaced: (imsi: string) => boolean): Promise<void> {
     if (this.#count === 0) return;
-    for await (const { imsi, profile } of store.subscribers()) if (!replaced(imsi)) this.add(imsi, profile);
+    let read = 0;
+    for await (const { imsi, profile } of store.subscribers()) {
+      if (!replaced(imsi)) this.add(imsi, profile);
+      if (++read % ROWS_A_TURN === 0) await nextTurn();
+    }
   }
 
   warnings(): string[] {

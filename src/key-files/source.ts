@@ -1,10 +1,12 @@
 import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import iconv from "iconv-lite";
 import { invalid } from "./fields.ts";
 
 /** The format is told from this much of a file. */
 const HEAD_BYTES = 65_536;
+const PIECE_BYTES = 16_384;
 
 export interface Text {
   head: string;
@@ -56,9 +58,19 @@ function encodingOf(head: Buffer): string {
   return [0, 1, 2, 3].some((cut) => isUtf8(head.subarray(0, head.length - cut))) ? "utf-8" : "windows-1252";
 }
 
-/** Opens a file or a pipe as text, in whatever encoding it has. */
-export async function openText(path: string): Promise<Text | "zip" | "sqlite"> {
-  const stream = (path === "-" ? process.stdin : createReadStream(path))[Symbol.asyncIterator]();
+/** Between pieces, a server gets on with its other work. */
+async function* piecesOf(content: Buffer): AsyncGenerator<Buffer> {
+  for (let at = 0; at < content.length; at += PIECE_BYTES) yield await nextTurn(content.subarray(at, at + PIECE_BYTES));
+}
+
+function bytesOf(source: string | Buffer): AsyncIterableIterator<Buffer> {
+  if (typeof source !== "string") return piecesOf(source);
+  return (source === "-" ? process.stdin : createReadStream(source))[Symbol.asyncIterator]();
+}
+
+/** Opens a file, a pipe or a file's content as text, in whatever encoding it has. */
+export async function openText(source: string | Buffer): Promise<Text | "zip" | "sqlite"> {
+  const stream = bytesOf(source);
   let bytes: Buffer = Buffer.alloc(0);
   while (bytes.length < HEAD_BYTES) {
     const { done, value } = await stream.next();

@@ -113,13 +113,16 @@ async function* rowsOf(stream: Readable, strings: Strings): AsyncGenerator<Row> 
 }
 
 /** The rows of each sheet in turn. */
-export async function* sheetsOf(path: string): AsyncGenerator<AsyncIterable<Row>> {
+export async function* sheetsOf(source: string | Buffer): AsyncGenerator<AsyncIterable<Row>> {
   const damaged = (error: unknown): Error =>
     error instanceof MusterError ? error : invalid("the workbook is damaged, or is a pipe and not a file");
   const fail = (error: unknown): never => {
     throw damaged(error);
   };
-  const zip = await promisify<string, yauzl.Options, yauzl.ZipFile>(yauzl.open)(path, { autoClose: false }).catch(fail);
+  const zip = await (typeof source === "string"
+    ? promisify<string, yauzl.Options, yauzl.ZipFile>(yauzl.open)(source, { autoClose: false })
+    : promisify<Buffer, yauzl.ZipFile>(yauzl.fromBuffer)(source)
+  ).catch(fail);
   try {
     const parts: yauzl.Entry[] = [];
     await new Promise((resolve, reject) =>

@@ -3,6 +3,7 @@ import { createServer } from "node:http";
 import { createServer as createSecureServer, Server as SecureServer } from "node:https";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getRequestListener } from "@hono/node-server";
+import { getConnInfo } from "@hono/node-server/conninfo";
 import { Hono } from "hono";
 import type { Address } from "../core/address.ts";
 import { loadTls } from "../wire/diameter/tls.ts";
@@ -18,7 +19,7 @@ export interface HttpOptions {
   metrics: Metrics;
   /** Why the server cannot do its job, if that is so. Anyone may read the answer. */
   trouble(): Promise<string | undefined>;
-  api?: { fetch(request: Request): Response | Promise<Response> } | undefined;
+  api?: { fetch(request: Request, client: { from: string | undefined }): Response | Promise<Response> } | undefined;
 }
 
 export interface HttpServer {
@@ -43,7 +44,7 @@ export async function listenHttp({ address, tls, metrics, trouble, api }: HttpOp
     .get("/metrics", async (c) =>
       c.body(await metrics.registry.metrics(), 200, { "content-type": metrics.registry.contentType }),
     )
-    .all("*", (c) => api?.fetch(nativeRequest(c.req.raw)) ?? c.notFound());
+    .all("*", (c) => api?.fetch(nativeRequest(c.req.raw), { from: getConnInfo(c).remote.address }) ?? c.notFound());
   const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
   const server = tls ? createSecureServer(loadTls(tls), listener) : createServer(listener);
   server.maxConnections = MAX_CONNECTIONS;

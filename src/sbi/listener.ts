@@ -37,6 +37,7 @@ export interface SbiListener {
   readonly turnedAway: Readonly<Record<string, number>>;
   inFlight(): number;
   callers(): SbiCaller[];
+  connections(): { host: string; address: string }[];
   answers(): { route: string; status: number; count: number }[];
   reload(settings: Pick<SbiOptions, "peers" | "tls">): void;
   close(): Promise<void>;
@@ -81,6 +82,7 @@ export async function listenSbi(options: SbiOptions, offered: readonly SbiRoute[
     turnedAway: server.turnedAway,
     inFlight: (): number => server.inFlight,
     callers: (): SbiCaller[] => server.callers,
+    connections: () => server.connections,
     answers: () =>
       [...counts].flatMap(([route, each]) => [...each].map(([status, count]) => ({ route, status, count }))),
     reload({ peers, tls }): void {

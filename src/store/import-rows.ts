@@ -13,7 +13,7 @@ import { revise } from "./revisions.ts";
 import { BATCH_ROWS, batches, repeat, type Value } from "./sql/driver.ts";
 import { revokeReservation, SHIFT } from "./sqn/column.ts";
 import type { PutCounts } from "./store.ts";
-import { keysReplaced } from "./subscribers.ts";
+import { countSubscribers, keysReplaced } from "./subscribers.ts";
 
 export interface ImportRow {
   imsi: string;
@@ -147,6 +147,7 @@ export async function upsert(tx: Change, all: readonly ImportRow[], except: Read
   await tellOfDisabled(tx, disabled);
   await tellOfProfiles(tx, changed);
   await seat(tx, seatings);
+  if (latest.length > updated) await countSubscribers(tx, latest.length - updated);
   if (updated > 0) await countChange(tx);
   return { added: latest.length - updated, updated };
 }

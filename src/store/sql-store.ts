@@ -11,7 +11,9 @@ import type { Holder } from "./holders.ts";
 import { addHolders, heardRevision, noteHeard, readHolders } from "./holders.ts";
 import { addHomeKey, homeKeys, retireHomeKey } from "./home-keys.ts";
 import { importResumer, putSubscribers } from "./imports.ts";
+import { appendEntry, readEntries } from "./journal.ts";
 import type { Vault } from "./keys/vault.ts";
+import { findSubscribers, readTotals } from "./listings.ts";
 import type { LocationChange } from "./locations.ts";
 import { changeLocations, readLocation } from "./locations.ts";
 import { addMembers, readMembers, removeMembers } from "./members.ts";
@@ -73,6 +75,9 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
       return row && subscribers.toSubscriber(vault, row);
     },
     subscribers: (filter) => subscribers.readSubscribers(driver, vault, filter?.imsiPrefix, filter?.after),
+    findSubscribers: (filter) => findSubscribers(driver, vault, filter),
+    totals: () => readTotals(driver),
+    changeSubscribers: (imsis, action) => subscribers.changeSubscribers(write, imsis, action),
     setEnabled: (imsi, enabled) => write((tx) => subscribers.setEnabled(tx, imsi, enabled)),
     removeSubscriber: (imsi) => write((tx) => subscribers.removeSubscriber(tx, imsi)),
     changes: changeCounter(driver),
@@ -132,6 +137,11 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
     holders: (gid) => readHolders(driver, gid),
     heardRevision: (gid, to) => heardRevision(driver, gid, to),
     grants: (filter) => readGrants(driver, filter),
+
+    journal: {
+      add: (author, what) => write((tx) => appendEntry(tx, author, what)),
+      entries: (limit, before) => readEntries(driver, limit, before),
+    },
 
     deliveries: {
       due: () => dueTargets(driver, env.now()),

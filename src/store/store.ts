@@ -5,6 +5,8 @@ import type { NewSubscriber } from "../subscription/subscriber.ts";
 import type { Backlog, Claimed, ClaimRequest, Delivery, Settled, Target } from "./deliveries.ts";
 import type { Holder } from "./holders.ts";
 import type { HomeSecret, NewHomeSecret } from "./home-keys.ts";
+import type { Author, JournalEntry } from "./journal.ts";
+import type { SubscriberFilter, SubscriberPage, Totals } from "./listings.ts";
 import type { Location, LocationChange } from "./locations.ts";
 import type { SeatReport } from "./nodes.ts";
 import type { Review } from "./reviews.ts";
@@ -75,6 +77,8 @@ export interface SeqRange {
 /** The gid of records that belong to no group. */
 export const NO_GROUP = 0;
 
+export type BatchAction = "enable" | "disable" | "remove";
+
 export type Selection = { imsiPrefix: string } | { imsis: readonly string[] };
 
 /** What nodes have yet to learn; see `deliveries.ts` and `reviews.ts`. */
@@ -104,6 +108,11 @@ export interface Store {
   subscriber(imsi: string): Promise<Subscriber | undefined>;
   /** In IMSI order, read a page at a time. */
   subscribers(filter?: { imsiPrefix?: string; after?: string }): AsyncIterable<Subscriber>;
+  /** One page, in IMSI order. It is as quick with a million subscribers as with a few. */
+  findSubscribers(filter: SubscriberFilter): Promise<SubscriberPage>;
+  totals(): Promise<Totals>;
+  /** In several commits. Resolves to the IMSIs that were subscribers. */
+  changeSubscribers(imsis: readonly string[], action: BatchAction): Promise<string[]>;
   setEnabled(imsi: string, enabled: boolean): Promise<void>;
   removeSubscriber(imsi: string): Promise<void>;
   setProfile(imsi: string, profile: Profile | undefined): Promise<void>;
@@ -168,6 +177,12 @@ export interface Store {
   addHolder(holder: Holder): Promise<void>;
   holders(gid: number): Promise<(Holder & { at: number })[]>;
   heardRevision(gid: number, to: Target): Promise<number | undefined>;
+
+  /** Who changed what, newest first. */
+  readonly journal: {
+    add(author: Author, what: string): Promise<void>;
+    entries(limit: number, before?: number): Promise<JournalEntry[]>;
+  };
 
   readonly deliveries: Deliveries;
   restoredAt(): Promise<number | undefined>;

@@ -1,6 +1,6 @@
 import { rangesOf } from "../protocols/shared/slots.ts";
 import { checkProfile, type Profile } from "../subscription/profile.ts";
-import type { Change } from "./change.ts";
+import type { Change, Write } from "./change.ts";
 import { countChange } from "./change.ts";
 import { Due, Why } from "./deliveries.ts";
 import { recordChange } from "./groups.ts";
@@ -13,7 +13,7 @@ import { revise } from "./revisions.ts";
 import { dropRoots } from "./roots.ts";
 import { BATCH_ROWS, batches, type Driver, prefixRange, type Reader, ROW_WRITE_WAIT_MS, repeat } from "./sql/driver.ts";
 import { revokeReservation, SQN } from "./sqn/column.ts";
-import type { Subscriber } from "./store.ts";
+import type { BatchAction, Subscriber } from "./store.ts";
 
 export type NewRow = [imsi: string, sealedKey: Buffer, amf: number, sqn: number];
 export type SubscriberRow = [...NewRow, enabled: number, gid: number | null, slot: number, profile: string | null];
@@ -118,5 +118,38 @@ export async function removeSubscriber(tx: Change, imsi: string): Promise<void> 
     imsi,
     sqn,
   ]);
+  await countSubscribers(tx, -1);
   await countChange(tx);
+}
+
+/** The total is kept, because counting a million rows would hold up vectors. */
+export function countSubscribers(tx: Change, more: number): Promise<void> {
+  return tx.run(
+    "INSERT INTO totals VALUES (1, ?) ON CONFLICT (id) DO UPDATE SET subscribers = totals.subscribers + excluded.subscribers",
+    [more],
+  );
+}
+
+/** Few enough that vectors do not wait long for the commit. */
+const CHANGED_AT_ONCE = 32;
+
+export async function changeSubscribers(
+  write: Write,
+  imsis: readonly string[],
+  action: BatchAction,
+): Promise<string[]> {
+  const done: string[] = [];
+  async function change(tx: Change, some: readonly string[]): Promise<string[]> {
+    const known: string[] = [];
+    for (const imsi of some) {
+      if (!(await readRow(tx, imsi))) continue;
+      await (action === "remove" ? removeSubscriber(tx, imsi) : setEnabled(tx, imsi, action === "enable"));
+      known.push(imsi);
+    }
+    return known;
+  }
+  for (let at = 0; at < imsis.length; at += CHANGED_AT_ONCE) {
+    done.push(...(await write((tx) => change(tx, imsis.slice(at, at + CHANGED_AT_ONCE)))));
+  }
+  return done;
 }

@@ -70,6 +70,39 @@ const CASES = {
     await call();
     assert.equal(await answerToAir(given), "3gpp-5001");
   },
+  "POST /v1/subscribers/batch": async (call, given) => {
+    const { done, failed } = await call({ imsis: [...given.imsis, imsiOf(999_999)], action: "disable" });
+    assert.deepEqual([done, failed.map(({ imsi }) => imsi)], [3, [imsiOf(999_999)]]);
+    assert.notEqual(await answerToAir(given), 2001);
+    await call({ imsis: given.imsis, action: "enable" });
+    assert.equal(await answerToAir(given), 2001);
+    await call({ imsis: given.imsis, action: "remove" });
+    assert.equal(await store.subscriber(given.imsi), undefined);
+  },
+  "POST /v1/imports": async (call, { imsi }) => {
+    const { k, opc } = hexKeys(subscriber(1));
+    const file = Buffer.from(`imsi,k,opc,colour\n${imsi},${k},${opc},red\n`);
+    const preview = await call(file, { name: "keys.csv", dryRun: true });
+    assert.deepEqual([preview.added, preview.updated, preview.newKeys, preview.unused], [0, 1, 1, ["colour"]]);
+    assert.notDeepEqual((await store.subscriber(imsi)).key, subscriber(1).key);
+    assert.deepEqual(await call(file), preview);
+    assert.deepEqual((await store.subscriber(imsi)).key, subscriber(1).key);
+  },
+  "GET /v1/session": async (call) => assert.deepEqual(await call(), { name: "operator", readOnly: false }),
+  "GET /v1/peers": async (call, { mme, node }) => {
+    await mme();
+    assert.match((await call()).items.find(({ host }) => host === node).address, /^127\.0\.0\.1:/);
+  },
+  "GET /v1/totals": async (call) => {
+    let subscribers = 0;
+    for await (const _ of store.subscribers()) subscribers++;
+    assert.deepEqual(await call(), { subscribers, groups: (await store.groups()).length });
+  },
+  "GET /v1/changes": async (call, { imsi }) => {
+    await fetch(`${base}/v1/subscribers/${imsi}`, { method: "DELETE", headers: { authorization } });
+    const [{ who, from, what }] = (await call(undefined, { limit: 1 })).items;
+    assert.deepEqual([who, from, what], ["operator", "127.0.0.1", `removed subscriber ${imsi}`]);
+  },
   "GET /v1/groups": async (call, { name }) => assert.ok((await call()).items.some((each) => each.name === name)),
   "POST /v1/groups": async (call, { name, imsis }) => {
     await call({ name: `${name} too`, members: { imsis: [imsis[2]] } });
@@ -151,7 +184,10 @@ for (const [client, send] of Object.entries(CLIENTS)) {
         await CASES[`${method} ${path}`](async (body, query) => {
           calls++;
           const url = fillIn(path, given) + (query ? `?${new URLSearchParams(query)}` : "");
-          const response = await send(url, { method, headers: headersFor(body), body: JSON.stringify(body) });
+          const init = Buffer.isBuffer(body)
+            ? { headers: { authorization, "content-type": "application/octet-stream" }, body }
+            : { headers: headersFor(body), body: JSON.stringify(body) };
+          const response = await send(url, { method, ...init });
           const text = await response.text();
           assert.ok(response.status in responses, `${response.status} ${text}`);
           assert.equal(text !== "", "content" in responses[response.status]);
@@ -180,6 +216,7 @@ test("every route names the cause of a missing token, an unknown name and a bad 
     }
     for (const body of ["{", '{"unheardOf":1}', "null"]) await assertRefused(url, { method, body }, 400);
     await assertRefused(url, { method, headers: headersFor(true) }, 400);
+    if (!requestBody.content["application/json"]) continue;
     await assertRefused(url, { method, body: "{}", headers: { authorization } }, 415);
     await assertRefused(url, { method, body: new Blob([" ".repeat(2 ** 20 + 1)]).stream() }, 413);
   }

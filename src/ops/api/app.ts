@@ -1,15 +1,15 @@
 import { OpenAPIHono } from "@hono/zod-openapi";
-import type { Context } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { HTTPException } from "hono/http-exception";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { type ErrorCode, MusterError, messageOf } from "../../core/errors.ts";
-import type { Logger } from "../../core/log.ts";
-import { equal } from "../../crypto/bytes.ts";
-import { sha256 } from "../../crypto/hash.ts";
-import type { Store } from "../../store/store.ts";
+import { type AccessOptions, access } from "./access.ts";
 import { addDeliveryRoutes } from "./deliveries.ts";
 import { addGroupRoutes } from "./groups.ts";
+import { addImportRoutes, IMPORT_PATH, MAX_UPLOAD_BYTES } from "./imports.ts";
+import { addOverviewRoutes } from "./overview.ts";
+import type { ConnectedPeer } from "./peers.ts";
+import { refuse } from "./routes.ts";
 import { addSubscriberRoutes } from "./subscribers.ts";
 
 const MAX_BODY_BYTES = 1 << 20;
@@ -26,23 +26,13 @@ const STATUSES: Partial<Record<ErrorCode, ContentfulStatusCode>> = {
   "store-unavailable": 503,
 };
 
-const digest = (text: string): Buffer => sha256(Buffer.from(text));
-
-function refuse(c: Context, status: ContentfulStatusCode, code: string, message: string): Response {
-  // A key that was sent in the wrong place does not come back.
-  return c.json({ error: { code, message: message.replace(/[\da-f]{32,}/gi, "…") } }, status);
+export interface ApiOptions extends AccessOptions {
+  peers?(): ConnectedPeer[];
 }
 
 /** The REST API. Without a token it only describes itself. */
-export function createApi({
-  store,
-  token,
-  log,
-}: {
-  store: Store;
-  token: string | undefined;
-  log: Logger;
-}): OpenAPIHono {
+export function createApi(options: ApiOptions): OpenAPIHono {
+  const { store, log, peers = (): ConnectedPeer[] => [] } = options;
   const app = new OpenAPIHono({
     defaultHook(result): undefined {
       if (result.success) return;
@@ -50,24 +40,19 @@ export function createApi({
       throw new MusterError("invalid-argument", causes.slice(0, 10).join("; "));
     },
   });
-  app.use("/v1/*", async (c, next): Promise<Response | undefined> => {
-    if (token === undefined) return refuse(c, 403, "not-allowed", "the API is off: give home a token");
-    const [, given = ""] = /^bearer +(.*)$/i.exec(c.req.header("authorization") ?? "") ?? [];
-    if (!equal(digest(given), digest(token))) {
-      c.header("www-authenticate", "Bearer");
-      return refuse(c, 401, "authentication-failed", "send the API token as Authorization: Bearer TOKEN");
-    }
-    await next();
-    const { method, path, routePath } = c.req;
-    if (method !== "GET") log.info({ method, path: c.res.ok ? path : routePath, status: c.res.status }, "API request");
-    return undefined;
+  app.use("/v1/*", (c, next): Promise<void> => {
+    c.header("cache-control", "no-store");
+    c.header("x-content-type-options", "nosniff");
+    return next();
   });
-  app.use(
-    bodyLimit({
-      maxSize: MAX_BODY_BYTES,
-      onError: (c) => refuse(c, 413, "limit-exceeded", `a body is at most ${MAX_BODY_BYTES} bytes`),
-    }),
-  );
+  app.use("/v1/*", access(options));
+  app.use((c, next) => {
+    const maxSize = c.req.path === IMPORT_PATH ? MAX_UPLOAD_BYTES : MAX_BODY_BYTES;
+    const onError = (): Response => refuse(c, 413, "limit-exceeded", `a body is at most ${maxSize} bytes`);
+    return bodyLimit({ maxSize, onError })(c, next);
+  });
+  addOverviewRoutes(app, store, peers);
+  addImportRoutes(app);
   addSubscriberRoutes(app, store);
   addGroupRoutes(app, store);
   addDeliveryRoutes(app, store);

@@ -26,6 +26,6 @@ export function addDeliveryRoutes(app: OpenAPIHono, { deliveries }: Store): void
   addRoute(app, "DELETE /deliveries/{node}", {
     summary: "Give up on a node that is gone for good",
     params: z.object({ node: z.string().regex(/^[ -~]{1,255}$/) }),
-    handle: ({ params }) => deliveries.forget(params.node),
+    handle: ({ params, store }) => store.deliveries.forget(params.node),
   });
 }

@@ -3,7 +3,7 @@ import { groupNamed } from "../../home/policy.ts";
 import type { Group } from "../../protocols/shared/group.ts";
 import { checkPolicy, defaultPolicy, policySchema as policy } from "../../protocols/shared/policy.ts";
 import type { Store } from "../../store/store.ts";
-import { addRoute, imsi, imsiPrefix, limit } from "./routes.ts";
+import { addRoute, imsi, imsiPrefix, limit, groupName as name } from "./routes.ts";
 
 const group = z
   .object({ name: z.string(), gid: z.int(), size: z.int(), slots: z.int(), version: z.int(), policy })
@@ -13,10 +13,6 @@ const selection = z.union(
   "expected imsiPrefix or imsis",
 );
 const changed = z.object({ changed: z.int() });
-const name = z
-  .string()
-  .regex(/^\P{C}{1,64}$/u, "expected 1 to 64 printable characters")
-  .meta({ pattern: undefined });
 
 const grant = z.object({
   id: z.int(),
@@ -44,7 +40,7 @@ export function addGroupRoutes(app: OpenAPIHono, store: Store): void {
     body: z.strictObject({ name, policy: policy.partial().optional(), members: selection.optional() }),
     reply: group,
     status: 201,
-    handle: ({ body }) =>
+    handle: ({ body, store }) =>
       store.createGroup(body.name, checkPolicy({ ...defaultPolicy(), ...body.policy }), body.members),
   });
   addRoute(app, "GET /groups/{name}", {
@@ -56,7 +52,7 @@ export function addGroupRoutes(app: OpenAPIHono, store: Store): void {
   addRoute(app, "DELETE /groups/{name}", {
     summary: "Delete a group; its members stay subscribers",
     params,
-    handle: async ({ params }) => store.deleteGroup((await find(params)).gid),
+    handle: async ({ params, store }) => store.deleteGroup((await find(params)).gid),
   });
   addRoute(app, "GET /groups/{name}/policy", {
     summary: "Show a group's policy",
@@ -69,7 +65,7 @@ export function addGroupRoutes(app: OpenAPIHono, store: Store): void {
     params,
     body: policy.partial(),
     reply: policy,
-    async handle({ params, body }): Promise<object> {
+    async handle({ params, body, store }): Promise<object> {
       const found = await find(params);
       const next = checkPolicy({ ...found.policy, ...body });
       await store.setPolicy(found.gid, next);
@@ -104,13 +100,13 @@ export function addGroupRoutes(app: OpenAPIHono, store: Store): void {
       params,
       body: selection,
       reply: changed,
-      handle: async ({ params, body }) => ({ changed: await store[change]((await find(params)).gid, body) }),
+      handle: async ({ params, body, store }) => ({ changed: await store[change]((await find(params)).gid, body) }),
     });
   }
   addRoute(app, "POST /groups/{name}/rekey", {
     summary: "Renew a group's keys",
     params,
-    handle: async ({ params }) => store.rekeyGroup((await find(params)).gid),
+    handle: async ({ params, store }) => store.rekeyGroup((await find(params)).gid),
   });
   addRoute(app, "GET /grants", {
     summary: "List who got which grant, newest first",

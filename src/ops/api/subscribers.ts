@@ -1,11 +1,12 @@
 import { type OpenAPIHono, z } from "@hono/zod-openapi";
+import { groupNamed } from "../../home/policy.ts";
 import { summariser } from "../../home/summary.ts";
 import { notASubscriber, whereabouts } from "../../home/whereabouts.ts";
 import { toNewSubscriber } from "../../key-files/fields.ts";
 import { DELIVERY_KINDS } from "../../store/deliveries.ts";
 import type { Store } from "../../store/store.ts";
 import { profileSchema } from "../../subscription/profile.ts";
-import { addRoute, imsi, imsiPrefix, limit } from "./routes.ts";
+import { addRoute, flag, groupName, imsi, imsiPrefix, limit } from "./routes.ts";
 
 const summary = z.object({
   imsi,
@@ -68,16 +69,37 @@ export function addSubscriberRoutes(app: OpenAPIHono, store: Store): void {
 
   addRoute(app, "GET /subscribers", {
     summary: "List subscribers in IMSI order",
-    query: z.object({ imsiPrefix: imsiPrefix.optional(), after: imsi.optional(), limit }),
-    reply: z.object({ items: z.array(summary), next: imsi.optional().describe("The next page's after") }),
+    query: z.object({
+      imsiPrefix: imsiPrefix.optional(),
+      search: z
+        .string()
+        .regex(/^\+?\d{1,15}$/, "expected the start of an IMSI, or an MSISDN")
+        .optional(),
+      group: groupName.optional(),
+      enabled: flag,
+      after: imsi.optional(),
+      limit,
+    }),
+    reply: z.object({
+      items: z.array(summary),
+      next: imsi.optional().describe("The next page's after. Under a filter, a page may be short and still have one"),
+    }),
     async handle({ query }): Promise<object> {
       const summarise = await summariser(store);
-      const items = [];
-      for await (const subscriber of store.subscribers(query)) {
-        if (items.length === query.limit) return { items, next: items.at(-1)?.imsi };
-        items.push(summarise(subscriber));
-      }
-      return { items };
+      const gid = query.group === undefined ? undefined : (await groupNamed(store, query.group)).gid;
+      const { items, next } = await store.findSubscribers({ ...query, gid, search: query.search?.replace("+", "") });
+      return { items: items.map(summarise), next };
+    },
+  });
+  addRoute(app, "POST /subscribers/batch", {
+    summary: "Enable, disable or remove many subscribers",
+    body: z.strictObject({ imsis: z.array(imsi).max(1000), action: z.enum(["enable", "disable", "remove"]) }),
+    reply: z.object({ done: z.int(), failed: z.array(z.object({ imsi, message: z.string() })) }),
+    async handle({ body, store }): Promise<object> {
+      const left = new Set(body.imsis);
+      const done = await store.changeSubscribers([...left], body.action);
+      for (const imsi of done) left.delete(imsi);
+      return { done: done.length, failed: [...left].map((imsi) => ({ imsi, message: "it is not a subscriber" })) };
     },
   });
   addRoute(app, "GET /subscribers/{imsi}", {
@@ -91,7 +113,7 @@ export function addSubscriberRoutes(app: OpenAPIHono, store: Store): void {
     params,
     body: keys,
     reply: detail,
-    async handle({ params, body }): Promise<object> {
+    async handle({ params, body, store }): Promise<object> {
       const fields = Object.fromEntries(
         Object.entries({ ...body, ...params }).map(([name, value]) => [name, `${value}`]),
       );
@@ -104,7 +126,7 @@ export function addSubscriberRoutes(app: OpenAPIHono, store: Store): void {
     params,
     body: z.strictObject({ enabled: z.boolean().optional(), profile: profileSchema.nullable().optional() }),
     reply: detail,
-    async handle({ params, body: { enabled, profile } }): Promise<object> {
+    async handle({ params, body: { enabled, profile }, store }): Promise<object> {
       if (profile !== undefined) await store.setProfile(params.imsi, profile ?? undefined);
       if (enabled !== undefined) await store.setEnabled(params.imsi, enabled);
       return show(params.imsi);
@@ -113,6 +135,6 @@ export function addSubscriberRoutes(app: OpenAPIHono, store: Store): void {
   addRoute(app, "DELETE /subscribers/{imsi}", {
     summary: "Delete a subscriber and its keys",
     params,
-    handle: ({ params }) => store.removeSubscriber(params.imsi),
+    handle: ({ params, store }) => store.removeSubscriber(params.imsi),
   });
 }

@@ -44,6 +44,8 @@ export class Turns {
 export interface Driver extends Reader {
   /** What ends a query of subscribers in a `rows` write. */
   readonly lockRows: string;
+  /** A subscriber's MSISDN, spelt as its index has it. */
+  readonly msisdn: string;
   /** `waitMs` is how long a server may take over it. */
   all<Row extends Value[]>(sql: string, params?: Value[], waitMs?: number): Promise<Row[]>;
   /** For a query that reads many rows and gives few. It does not hold the event loop. */

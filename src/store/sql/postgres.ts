@@ -15,7 +15,8 @@ import { Hosts, type Link, LONG_WAIT_MS, within } from "./postgres-hosts.ts";
 import { describeUrl } from "./postgres-url.ts";
 import { migrations, TABLES } from "./schema.ts";
 
-const MIGRATIONS = migrations({ bytes: "BYTEA", text: 'TEXT COLLATE "C"', clustered: "" });
+const MSISDN = "(profile::json ->> 'msisdn')";
+const MIGRATIONS = migrations({ bytes: "BYTEA", text: 'TEXT COLLATE "C"', clustered: "", msisdn: MSISDN });
 /** "MSTR". Writers of everything but SQNs take turns under this advisory lock. */
 const LOCK = "SELECT pg_advisory_xact_lock(1297306706)";
 /** The locks rely on each statement seeing what was committed before it, whatever the server's default is. */
@@ -45,6 +46,7 @@ interface Terms {
 }
 
 export class PostgresDriver implements Driver {
+  readonly msisdn: string = MSISDN;
   readonly lockRows = "ORDER BY imsi FOR UPDATE";
   readonly reservesSqns = false;
   readonly #name: string;

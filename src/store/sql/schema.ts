@@ -5,10 +5,12 @@ export interface Dialect {
   text: string;
   /** What follows a table of small rows to store it in key order. */
   clustered: string;
+  /** The MSISDN in a subscriber's profile. */
+  msisdn: string;
 }
 
 /** Step N takes the schema from version N to N + 1. Add steps at the end; never edit one that was released. */
-export function migrations({ bytes, text, clustered }: Dialect): string[] {
+export function migrations({ bytes, text, clustered, msisdn }: Dialect): string[] {
   return [
     `CREATE TABLE data_key (id INTEGER PRIMARY KEY, wrapped ${bytes} NOT NULL, probes INTEGER NOT NULL DEFAULT 0);
 
@@ -59,6 +61,13 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
      CREATE INDEX subscribers_by_root_end ON subscribers (root_until) WHERE root_until IS NOT NULL;
      CREATE TABLE home_keys (id INTEGER PRIMARY KEY, profile TEXT NOT NULL, sealed_secret ${bytes}, turn INTEGER NOT NULL);
 
+     CREATE INDEX subscribers_by_group ON subscribers (gid, imsi) WHERE gid IS NOT NULL;
+     CREATE INDEX subscribers_disabled ON subscribers (enabled, imsi) WHERE enabled = 0;
+     CREATE INDEX subscribers_by_msisdn ON subscribers (${msisdn}, imsi) WHERE profile IS NOT NULL;
+     CREATE TABLE totals (id INTEGER PRIMARY KEY, subscribers BIGINT NOT NULL);
+     INSERT INTO totals SELECT 1, n FROM (SELECT count(*) AS n FROM subscribers) AS counted WHERE n > 0;
+     CREATE TABLE journal (id BIGINT PRIMARY KEY, entry TEXT NOT NULL) ${clustered};
+
      ALTER TABLE device_groups ADD COLUMN revision BIGINT NOT NULL DEFAULT 0;
      CREATE TABLE group_steps (gid INTEGER, revision BIGINT, step TEXT NOT NULL, PRIMARY KEY (gid, revision));
      CREATE TABLE holders (
@@ -82,7 +91,7 @@ export function migrations({ bytes, text, clustered }: Dialect): string[] {
 }
 
 function tablesAfter(verb: string): string[] {
-  const all = migrations({ bytes: "", text: "", clustered: "" }).join();
+  const all = migrations({ bytes: "", text: "", clustered: "", msisdn: "" }).join();
   return [...all.matchAll(new RegExp(`${verb} TABLE (\\w+)`, "g"))].map(([, name]) => name as string);
 }
 

@@ -15,11 +15,12 @@ import {
 } from "./sqlite-file.ts";
 import { Checkpointer } from "./sqlite-log.ts";
 
+const MSISDN = "json_extract(profile, '$.msisdn')";
 const FORMAT: FileFormat = {
   noun: "database",
   shared: true,
   applicationId: 0x4d535442,
-  migrations: migrations({ bytes: "BLOB", text: "TEXT", clustered: "WITHOUT ROWID" }),
+  migrations: migrations({ bytes: "BLOB", text: "TEXT", clustered: "WITHOUT ROWID", msisdn: MSISDN }),
 };
 const LOCK_POLL_MS = 2;
 
@@ -36,6 +37,7 @@ async function whenUnlocked<T>(deadline: number, attempt: () => T): Promise<T> {
 }
 
 export class SqliteDriver implements Driver {
+  readonly msisdn: string = MSISDN;
   readonly lockRows = "";
   readonly reservesSqns: boolean;
   readonly #path: string;

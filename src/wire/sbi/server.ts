@@ -69,6 +69,12 @@ export class SbiServer<Caller extends { originHost: string }> {
     return [...this.#sessions.values()].filter((caller) => caller !== undefined);
   }
 
+  get connections(): { host: string; address: string }[] {
+    return [...this.#sessions].flatMap(([{ socket }, caller]) =>
+      caller ? { host: caller.originHost, address: socket?.remoteAddress ?? "" } : [],
+    );
+  }
+
   async listen(): Promise<void> {
     this.address = await listenOn(this.#door.server, this.address);
     this.#sweep = setInterval((): void => {
