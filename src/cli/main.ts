@@ -6,6 +6,7 @@ import { hasCode, messageOf } from "../core/errors.ts";
 import { addAudit } from "./audit.ts";
 import { addDb } from "./db.ts";
 import { addDeliveries } from "./deliveries.ts";
+import { addDemo } from "./demo.ts";
 import { addEdge } from "./edge.ts";
 import { addFleet } from "./fleet.ts";
 import { addGrants } from "./grants.ts";
@@ -29,6 +30,7 @@ function buildProgram(): Command {
     .description("Authenticates fleets of cellular IoT devices.")
     .version(version)
     .exitOverride();
+  addDemo(program);
   addRun(program);
   addAudit(program);
   addModel(program);
@@ -44,6 +46,7 @@ function buildProgram(): Command {
   addEdge(program);
   addFleet(program);
   return examples(program, [
+    "muster demo",
     "muster run --protocol all --devices 1000 --home-rtt 100",
     "muster subscribers import keys.csv --db home.db",
     "muster groups create meters --db home.db --imsi-prefix 00101",

@@ -20,7 +20,8 @@ const GIVE_UP_MS = 120_000;
 
 export interface Options {
   cwd?: string;
-  stdin?: string;
+  /** True leaves it open. */
+  stdin?: string | true;
   /** Added to the environment, from which the caller's own MUSTER_ variables are left out. */
   env?: Record<string, string>;
 }
@@ -54,7 +55,7 @@ export function spawnMuster(args: string[], { cwd, env, stdin }: Options = {}) {
     timeout: GIVE_UP_MS,
     killSignal: "SIGKILL",
   });
-  child.stdin?.end(stdin);
+  if (stdin !== true) child.stdin?.end(stdin);
   cleanups.push(() => child.kill("SIGKILL"));
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"] as const) {
