@@ -8,6 +8,7 @@ import { Hono } from "hono";
 import type { Address } from "../core/address.ts";
 import { loadTls } from "../wire/diameter/tls.ts";
 import { listenOn } from "../wire/listen.ts";
+import { consoleRoutes } from "./console.ts";
 import type { Metrics } from "./metrics.ts";
 
 const READY_WAIT_MS = 2000;
@@ -33,7 +34,7 @@ function nativeRequest({ url, method, headers, body }: Request): Request {
   return new Request(url, { method, headers, body, duplex: "half" } as RequestInit);
 }
 
-/** Health checks and metrics, and the API where there is one. */
+/** Health checks and metrics, and the API with its console where there is one. */
 export async function listenHttp({ address, tls, metrics, trouble, api }: HttpOptions): Promise<HttpServer> {
   const app = new Hono()
     .get("/healthz", (c) => c.json({ status: "ok" }))
@@ -43,8 +44,9 @@ export async function listenHttp({ address, tls, metrics, trouble, api }: HttpOp
     })
     .get("/metrics", async (c) =>
       c.body(await metrics.registry.metrics(), 200, { "content-type": metrics.registry.contentType }),
-    )
-    .all("*", (c) => api?.fetch(nativeRequest(c.req.raw), { from: getConnInfo(c).remote.address }) ?? c.notFound());
+    );
+  if (api) app.route("/", consoleRoutes());
+  app.all("*", (c) => api?.fetch(nativeRequest(c.req.raw), { from: getConnInfo(c).remote.address }) ?? c.notFound());
   const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
   const server = tls ? createSecureServer(loadTls(tls), listener) : createServer(listener);
   server.maxConnections = MAX_CONNECTIONS;
