@@ -57,9 +57,11 @@ export async function killEdgeRepeatedly(t, kills) {
 
   for (let kill = 0; kill < kills; kill++) {
     const offline = kill % 3 > 0;
+    const issued = seqOf((await home.store.subscriber(subscribers[0].imsi)).sqn);
     const edge = await spawnEdge(t, formatAddress(offline ? nowhere : home.address), folder);
     const mme = await connectMme(t, parseAddress(edge.address));
-    let [count, killed] = [0, false];
+    // On a busy machine the edge may give up waiting for home. Killed each time before it had restocked, it would run dry.
+    let [count, killed, stocked] = [0, false, offline];
     const lanes = subscribers.map(async ({ imsi, key }, lane) => {
       for (let turn = lane; !killed; turn++) {
         const generation = turn % 2 ? "4G" : "5G";
@@ -68,7 +70,10 @@ export async function killEdgeRepeatedly(t, kills) {
             ? mme.air(imsi).then((answer) => answer.authenticationInfo?.eutranVector[0])
             : challenge(edge.call, `imsi-${imsi}`, key);
         const vector = await asked.catch(() => undefined);
-        if (!vector?.autn) return;
+        if (!vector?.autn) {
+          await sleep(50);
+          continue;
+        }
         const sqn = sqnIn(key, vector);
         const id = `${imsi}/${sqn % 32}`;
         if (seqOf(sqn) <= (highest.get(id) ?? -1)) faults.push(`${id}: ${seqOf(sqn)} after ${highest.get(id)}`);
@@ -76,9 +81,13 @@ export async function killEdgeRepeatedly(t, kills) {
         served[generation]++;
         served.offline += Number(offline);
         count++;
+        stocked ||= lane === 0 && seqOf(sqn) > issued;
       }
     });
-    await eventually(() => count >= 100, `100 vectors in run ${kill}`).catch((error) =>
+    t.after(() => {
+      killed = true;
+    });
+    await eventually(() => stocked && count >= 100, `100 vectors in run ${kill}`).catch((error) =>
       assert.fail(`${error.message}, but ${count}:\n${edge.output.stderr.slice(0, 3000)}`),
     );
     await sleep(kill % 7);
