@@ -5,12 +5,14 @@ import { type Summary, summariser } from "../home/summary.ts";
 import type { Whereabouts } from "../home/whereabouts.ts";
 import { notASubscriber, whereabouts } from "../home/whereabouts.ts";
 import { DEFAULT_AMF } from "../key-files/fields.ts";
-import type { Store, Subscriber } from "../store/store.ts";
+import type { Server } from "../store/attached.ts";
+import type { Store } from "../store/store.ts";
 import { type CoreContext, nodeAt } from "../subscription/core-context.ts";
 import { sliceName } from "../subscription/slices.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
 import { addAdd } from "./add.ts";
 import { dbCommand, usingStore } from "./database.ts";
+import { addEvents } from "./events.ts";
 import { exportAll } from "./export.ts";
 import { addImport } from "./import.ts";
 import { type DbOptions, examples, imsi, imsiPrefix, integer } from "./options.ts";
@@ -22,7 +24,13 @@ const MAX_GENERATED = 10_000_000;
 const TABLE_ROWS = 100;
 
 type GenerateOptions = DbOptions & { count: number; firstImsi: string };
-type ListOptions = DbOptions & { imsiPrefix?: string; after?: string; limit?: number; json?: boolean };
+type ListOptions = DbOptions & {
+  imsiPrefix?: string;
+  after?: string;
+  limit?: number;
+  attached?: boolean;
+  json?: boolean;
+};
 
 export function addSubscribers(program: Command): void {
   const subscribers = examples(program.command("subscribers").description("manage subscribers and their keys"), [
@@ -32,6 +40,7 @@ export function addSubscribers(program: Command): void {
 
   addImport(subscribers);
   addAdd(subscribers);
+  addEvents(subscribers);
 
   dbCommand(subscribers, "export", "print every subscriber, with keys if asked", [
     "muster subscribers export --db home.db --format json --with-keys",
@@ -55,6 +64,7 @@ export function addSubscribers(program: Command): void {
     "muster subscribers list --db home.db --json",
   ])
     .option("--imsi-prefix <digits>", "only IMSIs that start so", imsiPrefix)
+    .option("--attached", "only those that some node serves now, with the node")
     .option("--after <imsi>", "start after this IMSI", imsi)
     .option("--limit <n>", `at most this many (default: ${TABLE_ROWS}, or all with --json)`, integer(1))
     .option("--json", "print JSON")
@@ -106,9 +116,12 @@ async function generate({ count, firstImsi, ...options }: GenerateOptions): Prom
   await print(`Generated ${plural(count, "subscriber")}, ${firstImsi} to ${last}.`);
 }
 
-function summaryTable(summaries: Summary[]): string {
+type Listed = Summary & { servedBy?: Server[] };
+
+function summaryTable(summaries: Listed[]): string {
+  const served = summaries.some(({ servedBy }) => servedBy);
   return table(
-    ["IMSI", "Status", "Algorithm", "AMF", "SQN", "Group", "Slot"],
+    ["IMSI", "Status", "Algorithm", "AMF", "SQN", "Group", "Slot", ...(served ? ["Served by"] : [])],
     summaries.map((s) => [
       s.imsi,
       s.enabled ? "enabled" : "disabled",
@@ -117,33 +130,35 @@ function summaryTable(summaries: Summary[]): string {
       s.sqn,
       s.group ?? "",
       s.slot ?? "",
+      ...(served ? [(s.servedBy ?? []).map(({ host }) => host).join(", ")] : []),
     ]),
     ["left", "left", "left", "left", "right", "left", "right"],
   );
 }
 
-async function listAll(store: Store, { imsiPrefix, after, json, limit }: ListOptions): Promise<void> {
+async function listAll(store: Store, { imsiPrefix, after, json, limit, attached }: ListOptions): Promise<void> {
   const summarise = await summariser(store);
   let last: string | undefined;
   let more = false;
-  async function* limited(): AsyncGenerator<Subscriber> {
+  async function* limited(): AsyncGenerator<Listed> {
     let left = limit ?? (json ? Number.POSITIVE_INFINITY : TABLE_ROWS);
-    for await (const subscriber of store.subscribers({ imsiPrefix, after })) {
+    for await (const subscriber of store[attached ? "attached" : "subscribers"]({ imsiPrefix, after })) {
       more = left-- === 0;
       if (more) return;
       last = subscriber.imsi;
-      yield subscriber;
+      const summary = summarise(subscriber);
+      yield attached ? { ...summary, servedBy: (await store.servers([last])).get(last) ?? [] } : summary;
     }
   }
-  if (json) await writeAll(jsonArray(limited(), summarise));
+  if (json) await writeAll(jsonArray(limited(), (each) => each));
   else {
     // Laying out one long table takes quadratic time.
-    const page: Summary[] = [];
-    for await (const subscriber of limited()) {
+    const page: Listed[] = [];
+    for await (const summary of limited()) {
       if (page.length === TABLE_ROWS) await print(summaryTable(page.splice(0)));
-      page.push(summarise(subscriber));
+      page.push(summary);
     }
-    await print(last ? summaryTable(page) : "No subscribers.");
+    await print(last ? summaryTable(page) : `No subscribers${attached ? " are attached" : ""}.`);
   }
   if (more) process.stderr.write(`There are more: continue with --after ${last}, or raise --limit.\n`);
 }

@@ -17,6 +17,8 @@ import type { Resync } from "../protocols/protocol.ts";
 import { standardProtocol } from "../protocols/registry.ts";
 import { allowsNetwork, type Policy } from "../protocols/shared/group.ts";
 import type { Store } from "../store/store.ts";
+import { Happened } from "../subscription/events.ts";
+import type { Recorder } from "./history/recorder.ts";
 import { requireAllowed } from "./policy.ts";
 
 export interface VectorRequest {
@@ -53,12 +55,14 @@ export function unknownSubscriber(imsi: string): MusterError {
 export class Auc {
   issued = 0;
   resyncs = 0;
+  readonly history: Recorder;
   readonly #store: Store;
   readonly #env: Env;
   /** The store's count of changes, as it was last read. */
   #changes: number | undefined;
 
-  constructor(store: Store, env: Env) {
+  constructor(store: Store, env: Env, history: Recorder) {
+    this.history = history;
     this.#store = store;
     this.#env = env;
   }
@@ -67,7 +71,7 @@ export class Auc {
   async vectors(request: VectorRequest): Promise<Vectors> {
     const { imsi, snId, count, quintets: more = 0, resync, snn } = request;
     const ind = await this.#store.indOf(request.originHost);
-    const usimSeq = resync && (await this.#seqOfUsim(imsi, resync));
+    const usimSeq = resync && (await this.#seqOfUsim(imsi, resync, request.originHost));
     const { random } = this.#env;
     const made = await this.#store.spendSeq(
       { imsi, count: count + more, usimSeq },
@@ -93,13 +97,14 @@ export class Auc {
   async standardVectors(request: VectorRequest, plmn: string): Promise<Vectors> {
     const made = await this.vectors(request);
     if (made.policy) requireAllowed({ policy: made.policy }, standardProtocol, plmn);
+    this.history.note(request.imsi, Happened.vector, request.originHost);
     return made;
   }
 
   /** From the same SQNs as the others. To a group's policy, 5G-AKA is the standard. */
   async vector5g({ imsi, originHost, resync, snn, plmns }: Request5g): Promise<Vector5g & { key: SubscriberKey }> {
     const ind = await this.#store.indOf(originHost);
-    const usimSeq = resync && (await this.#seqOfUsim(imsi, resync));
+    const usimSeq = resync && (await this.#seqOfUsim(imsi, resync, originHost));
     const made = await this.#store.spendSeq({ imsi, count: 1, usimSeq }, ({ key, amf, policy, seq }) =>
       Object.assign(make5gVector(key, this.#env.random(16), sqnOf(seq, ind), amf, snn), { key, policy }),
     );
@@ -129,11 +134,15 @@ export class Auc {
     }
   }
 
-  async #seqOfUsim(imsi: string, { rand, auts }: Resync): Promise<number> {
+  async #seqOfUsim(imsi: string, { rand, auts }: Resync, node: string): Promise<number> {
     const subscriber = await this.#store.subscriber(imsi);
     if (!subscriber?.enabled) throw unknownSubscriber(imsi);
     const sqnMs = openAuts(subscriber.key, rand, auts);
-    if (sqnMs === undefined) throw new MusterError("authentication-failed", `MAC-S in the AUTS of ${imsi} is wrong`);
+    if (sqnMs === undefined) {
+      const error = new MusterError("authentication-failed", `MAC-S in the AUTS of ${imsi} is wrong`);
+      throw this.history.refused(imsi, node, error, Happened.wrongResync);
+    }
+    this.history.note(imsi, Happened.resync, node);
     this.resyncs++;
     return seqOf(sqnMs);
   }

@@ -59,6 +59,7 @@ interface Parts {
   carrier: Carrier;
   env: Env;
   log: Logger;
+  onDelivered?(delivery: Claimed): void;
 }
 
 /** Takes what nodes must learn from the store, sends it, and strikes off what they acknowledge. */
@@ -147,6 +148,7 @@ export class Courier {
       const count = (counts: Map<DeliveryKind, number>): unknown => counts.set(kind, (counts.get(kind) ?? 0) + 1);
       if (outcome.delivered) {
         count(this.counts.delivered);
+        this.#parts.onDelivered?.(delivery);
         return { delivery };
       }
       const { cause } = outcome;

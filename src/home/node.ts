@@ -18,10 +18,12 @@ import { DiameterError } from "../wire/diameter/error.ts";
 import { DEFAULT_ENTERPRISE, GROUP_COMMAND } from "../wire/diameter/exchange.ts";
 import { required, toDiameterError } from "../wire/diameter/failures.ts";
 import { checkRequest, errorExtras, hostIn, RequestWriter } from "../wire/diameter/s6a.ts";
+import { isImsi } from "../wire/identity.ts";
 import { Auc } from "./authentication.ts";
 import { Courier, eitherCarrier } from "./courier.ts";
 import { Exchanges } from "./groups/exchanges.ts";
 import { RosterWriter } from "./groups/rosters.ts";
+import { Recorder } from "./history/recorder.ts";
 import { Registrations } from "./registrations.ts";
 import { S6aCarrier } from "./s6a/carrier.ts";
 import { S6aFront } from "./s6a/front.ts";
@@ -36,6 +38,7 @@ import { SuciKeys } from "./suci-keys.ts";
 // How home's parts fit:
 //
 //   authentication.ts, registrations.ts, policy.ts   the logic, in home's own words
+//   history/                                         notes what happens to each subscriber, and puts it in words
 //   courier.ts                                       sends nodes what the store says they must learn
 //   s6a/                                             translates to and from S6a, and finds a route to each node
 //   sbi/                                             the same for 5G
@@ -56,6 +59,8 @@ export interface HomeNodeOptions {
   callbacks?: Callbacks | undefined;
   /** False leaves out the 5G policy service. */
   policy?: boolean | undefined;
+  /** Whether to keep subscribers' histories. `HomeNode.history` must then be told to write. */
+  history?: boolean | undefined;
 }
 
 export interface HomeStats {
@@ -84,6 +89,7 @@ interface Route {
 
 /** The HSS without its sockets: a Diameter request in, its answer out. */
 export class HomeNode {
+  readonly history: Recorder;
   readonly #options: HomeNodeOptions;
   readonly #log: Logger;
   #rootsCheckedAt = 0;
@@ -102,11 +108,13 @@ export class HomeNode {
     const { store, env, identity, enterprise = DEFAULT_ENTERPRISE, log = silent, unrepaired } = options;
     this.#options = options;
     this.#log = log;
-    this.#auc = new Auc(store, env);
+    const history = new Recorder(options.history ? store.histories : undefined, env);
+    this.history = history;
+    this.#auc = new Auc(store, env, history);
     this.#authentications = new Authentications(homeVectors(this.#auc, new SuciKeys(store, env)), env);
     const writer = new RequestWriter(identity, env.now());
     const rosters = new RosterWriter(store, env);
-    const registrations = new Registrations(store, env, log);
+    const registrations = new Registrations(store, env, log, history);
     this.#exchanges = new Exchanges({ store, env, auc: this.#auc, rosters, registrations, enterprise, unrepaired });
     this.#resets = new Resets(store);
     const stateId = (): number => this.stateId;
@@ -116,7 +124,13 @@ export class HomeNode {
     const udm = callbacks && { profiles, registry: homeRegistry(store, registrations), callbacks };
     this.#udmRoutes = udm ? [...uecmRoutes(udm), ...sdmRoutes(udm), ...(policy ? policyRoutes(profiles) : [])] : [];
     const carrier = callbacks ? eitherCarrier(new SbiCarrier(store, profiles, callbacks), diameter) : diameter;
-    this.#courier = new Courier({ deliveries: store.deliveries, carrier, env, log });
+    this.#courier = new Courier({
+      deliveries: store.deliveries,
+      carrier,
+      env,
+      log,
+      onDelivered: (each) => history.delivered(each),
+    });
     const s6a = new S6aFront(this.#auc, registrations, enterprise);
     const route = (command: number, name: string, service: Service, answer: Route["answer"]): void =>
       void this.#routes.set(command, { name, service, answer, successes: 0 });
@@ -131,8 +145,10 @@ export class HomeNode {
   async handle(bytes: Buffer, caller?: Caller): Promise<Buffer> {
     const { identity } = this.#options;
     let route: Route | undefined;
+    let avps: Avps | undefined;
     try {
       const request = decodeMessage(bytes);
+      avps = request.avps;
       route = this.#routes.get(request.command);
       if (!route) throw new DiameterError(ResultCode.commandUnsupported, `command ${request.command} is not supported`);
       this.#checkAddressing(request);
@@ -151,6 +167,9 @@ export class HomeNode {
     } catch (error) {
       const refusal = toDiameterError(error);
       const command = route?.name ?? "other";
+      if ((command === "AIR" || command === "ULR") && avps?.userName && isImsi(avps.userName)) {
+        this.history.refused(avps.userName, avps.originHost ?? "", error);
+      }
       const result = `${refusal.experimental ? "3gpp-" : ""}${refusal.resultCode}`;
       const tally = this.#refusals.get(command + result) ?? { command, result, count: 0 };
       tally.count++;

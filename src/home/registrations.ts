@@ -16,8 +16,10 @@ import { profileDigest } from "../subscription/changes.ts";
 import { type AmfRegistration, withAmf } from "../subscription/core-context.ts";
 import type { EffectiveProfile } from "../subscription/defaults.ts";
 import { effectiveProfile } from "../subscription/defaults.ts";
+import { Happened } from "../subscription/events.ts";
 import { faultsIn } from "../subscription/profile.ts";
 import { unknownSubscriber } from "./authentication.ts";
+import type { Recorder } from "./history/recorder.ts";
 import { requireAllowed } from "./policy.ts";
 
 /** Requests that a location remembers. A device seldom moves more often while one of them is being repeated. */
@@ -109,21 +111,25 @@ export class Registrations {
   readonly #store: Store;
   readonly #env: Env;
   readonly #log: Logger;
+  readonly #history: Recorder;
   readonly #warned = new Set<string>();
 
-  constructor(store: Store, env: Env, log: Logger) {
+  constructor(store: Store, env: Env, log: Logger, history: Recorder) {
+    this.#history = history;
     this.#log = log;
     this.#store = store;
     this.#env = env;
   }
 
   /** Resolves to the subscription that the node is to apply. `check` throws if the node cannot or may not. */
-  register(
+  async register(
     registration: Registration,
     check: (profile: EffectiveProfile, old: Location | undefined) => void,
   ): Promise<EffectiveProfile> {
     const { imsi, node } = registration;
-    return this.#store.changeLocation(imsi, (found): Decision<EffectiveProfile> => {
+    let admitted = false;
+    const decide = (found: Registrant | undefined): Decision<EffectiveProfile> => {
+      admitted = false;
       if (!found) throw unknownSubscriber(imsi);
       const { policy, profile } = found;
       if (policy) requireAllowed({ policy }, standardProtocol, node.plmn);
@@ -136,19 +142,38 @@ export class Registrations {
       if (isRepeat(found, registration) && elsewhere(found, registration)) {
         return { result, deliveries: [turnAway(registration, 0)] };
       }
+      admitted = !isRepeat(found, registration);
       return { result, ...move(found, registration, Math.floor(this.#env.now())) };
-    });
+    };
+    try {
+      const profile = await this.#store.changeLocation(imsi, decide);
+      if (admitted) this.#history.note(imsi, Happened.attach, node.host, 1, 0, registration.amf && "5G");
+      return profile;
+    } catch (error) {
+      throw this.#history.refused(imsi, node.host, error);
+    }
   }
 
   /** It is too late to refuse, so whatever is wrong is delivered to the node afterwards. */
-  registerLate(registration: Registration, late: Late): Promise<void> {
+  async registerLate(registration: Registration, late: Late): Promise<void> {
     const now = this.#env.now();
-    return this.#store.changeLocation(registration.imsi, (found) => judge(found, registration, late, now));
+    const { imsi, node } = registration;
+    const happened = await this.#store.changeLocation(imsi, (found): Decision<number | undefined> => {
+      const decision = judge(found, registration, late, now);
+      if (!found) return { ...decision, result: Happened.absent };
+      return {
+        ...decision,
+        result: decision.registered && !isRepeat(found, registration) ? Happened.attach : undefined,
+      };
+    });
+    if (happened) this.#history.note(imsi, happened, node.host, 1, happened === Happened.attach ? late.ageMs : 0);
   }
 
   /** The node has forgotten the subscriber. Resolves to whether it was the one that held it. */
-  purge(imsi: string, host: string, caller: Caller): Promise<boolean> {
-    return this.#amend(imsi, host, caller, { purged: true });
+  async purge(imsi: string, host: string, caller: Caller): Promise<boolean> {
+    const held = await this.#amend(imsi, host, caller, { purged: true });
+    if (held) this.#history.note(imsi, Happened.detach, host);
+    return held;
   }
 
   /** Resolves to whether the node is the one that holds the subscriber. */

@@ -10,6 +10,7 @@ import { checkNrfOptions, type NrfOptions } from "../sbi/nrf.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
 import { realmOf } from "../wire/identity.ts";
 import { DEFAULT_PLMN } from "../wire/nas/location.ts";
+import { keepWriting } from "./history/writer.ts";
 import { HomeNode, type HomeNodeOptions, type HomeStats } from "./node.ts";
 
 /** How soon a change made by another process reaches the peers. */
@@ -43,7 +44,7 @@ export async function listenHome(options: HomeServerOptions): Promise<HomeServer
   checkNrfOptions(options);
   const identity = homeIdentity(options);
   const callbacks = options.sbi && new Callbacks(options);
-  const node = new HomeNode({ ...options, env: systemEnv, identity, callbacks });
+  const node = new HomeNode({ ...options, env: systemEnv, identity, callbacks, history: options.history ?? true });
   await node.deliver([]);
   const { onAnswered } = options;
   const server = await listenS6a(
@@ -80,6 +81,7 @@ export async function listenHome(options: HomeServerOptions): Promise<HomeServer
     }
   }
   const delivering = deliver();
+  const stopWriting = keepWriting(node.history, options.log);
 
   return {
     ...server,
@@ -94,6 +96,7 @@ export async function listenHome(options: HomeServerOptions): Promise<HomeServer
       closing.abort();
       await Promise.all([server.close(), sbi?.close(), delivering]);
       await node.stop();
+      await stopWriting();
       callbacks?.close();
     },
   };

@@ -1,10 +1,12 @@
 import { systemEnv } from "../core/env.ts";
 import { defaultPolicy } from "../protocols/shared/policy.ts";
 import { rangesOf } from "../protocols/shared/slots.ts";
+import { Happened } from "../subscription/events.ts";
 import { type Details, mergedProfile } from "../subscription/subscriber.ts";
 import { type Change, countChange } from "./change.ts";
 import { Due, Why } from "./deliveries.ts";
 import { insertGroup, recordChange } from "./groups.ts";
+import { MAX_NOTED_AT_ONCE, noteEdit } from "./history/events.ts";
 import { withdraw } from "./locations.ts";
 import { seatMembers, unseatMembers } from "./members.ts";
 import { exception, type Part } from "./overtaking.ts";
@@ -102,6 +104,7 @@ export async function upsert(tx: Change, all: readonly ImportRow[], except: Read
   const latest = latestOf(all, except);
   const [replaced, disabled, changed]: [Was[], Was[], Was[]] = [[], [], []];
   const seatings: Seating[] = [];
+  const added: string[] = [];
   let updated = 0;
   await revokeReservation(tx);
   const [shift] = (await tx.get(`SELECT ${SHIFT}`)) as [number];
@@ -122,7 +125,7 @@ export async function upsert(tx: Change, all: readonly ImportRow[], except: Read
       if (!tx.vault.sameKey(imsi, oldKey, sealed)) replaced.push(was);
       if (enabled !== wasEnabled) disabled.push(was);
       if (profile !== old) changed.push(was);
-    }
+    } else added.push(imsi);
     return [imsi, sealed, amf, Math.max(row.sqn - shift, retired ?? -shift), enabled, profile];
   }
 
@@ -143,6 +146,9 @@ export async function upsert(tx: Change, all: readonly ImportRow[], except: Read
       rows.flatMap((row) => valuesOf(row, stored.get(row.imsi), retired.get(row.imsi))),
     );
   }
+  if (latest.length <= MAX_NOTED_AT_ONCE) await noteEdit(tx, added, Happened.added);
+  await noteEdit(tx, imsisOf(disabled), Happened.disabled);
+  await noteEdit(tx, imsisOf(changed), Happened.newProfile);
   await keysReplaced(tx, replaced);
   await tellOfDisabled(tx, disabled);
   await tellOfProfiles(tx, changed);

@@ -1,5 +1,6 @@
+import { attachedImsis, serversOf } from "./attached.ts";
 import type { Vault } from "./keys/vault.ts";
-import { type Driver, prefixRange, type Reader, type Value } from "./sql/driver.ts";
+import { batches, type Driver, prefixRange, type Reader, repeat, type Value } from "./sql/driver.ts";
 import type { Subscriber } from "./store.ts";
 import { readRows, toSubscriber } from "./subscribers.ts";
 
@@ -12,6 +13,7 @@ export interface SubscriberFilter {
   search?: string | undefined;
   gid?: number | undefined;
   enabled?: boolean | undefined;
+  attached?: boolean | undefined;
   after?: string | undefined;
   limit: number;
 }
@@ -42,25 +44,41 @@ function indexed({ gid, enabled }: SubscriberFilter): [sql: string, ...Value[]] 
   return gid === undefined ? [""] : ["gid = ? AND", gid];
 }
 
+async function candidatesAmong(db: Reader, imsis: string[]): Promise<Candidate[]> {
+  const found: Candidate[] = [];
+  for (const batch of batches(imsis)) {
+    found.push(
+      ...(await db.all<Candidate>(`${SELECT} WHERE imsi IN (${repeat("?", batch.length)}) ORDER BY imsi`, batch)),
+    );
+  }
+  return found;
+}
+
 export async function findSubscribers(db: Driver, vault: Vault, filter: SubscriberFilter): Promise<SubscriberPage> {
-  const { imsiPrefix = "", search = "", gid, enabled, after = "", limit } = filter;
+  const { imsiPrefix = "", search = "", gid, enabled, attached, after = "", limit } = filter;
   const wanted = ([imsi, itsGid, isEnabled]: Candidate): boolean =>
     imsi.startsWith(imsiPrefix) && (gid ?? itsGid) === itsGid && (enabled ?? !!isEnabled) === !!isEnabled;
   const [first, end] = prefixRange(imsiPrefix.startsWith(search) ? imsiPrefix : search);
   const [term, ...values] = indexed(filter);
-  const byImsi = (count: number): Promise<Candidate[]> =>
-    db.all(`${SELECT} WHERE ${term} imsi >= ? AND imsi < ? ORDER BY imsi LIMIT ?`, [
-      ...values,
-      after < first ? first : `${after} `,
-      end,
-      count,
-    ]);
+  const from = after < first ? first : `${after} `;
+  const byImsi = async (count: number): Promise<Candidate[]> =>
+    attached
+      ? candidatesAmong(db, await attachedImsis(db, from, end, count))
+      : db.all(`${SELECT} WHERE ${term} imsi >= ? AND imsi < ? ORDER BY imsi LIMIT ?`, [...values, from, end, count]);
   let candidates = await byImsi(limit + 1);
-  if (candidates.length > limit && !candidates.every(wanted)) candidates = await byImsi(MAX_EXAMINED);
+  if (candidates.length > limit && (attached === false || !candidates.every(wanted)))
+    candidates = await byImsi(MAX_EXAMINED);
   const stoppedAt = candidates[MAX_EXAMINED - 1]?.[0];
   if (search) {
     const sql = `${SELECT} WHERE profile IS NOT NULL AND ${db.msisdn} = ? AND imsi > ? AND imsi <= ? ORDER BY imsi LIMIT ?`;
     candidates.push(...(await db.all<Candidate>(sql, [search, after, stoppedAt ?? ":", MAX_EXAMINED])));
+  }
+  if (attached !== undefined) {
+    const servers = await serversOf(
+      db,
+      candidates.map(([imsi]) => imsi),
+    );
+    candidates = candidates.filter(([imsi]) => servers.has(imsi) === attached);
   }
   const found = [...new Set(candidates.filter(wanted).map(([imsi]) => imsi))].sort();
   const imsis = found.slice(0, limit);

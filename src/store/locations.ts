@@ -3,6 +3,7 @@ import type { SubscriberKey } from "../crypto/algorithm.ts";
 import type { Policy } from "../protocols/shared/group.ts";
 import type { CoreContext } from "../subscription/core-context.ts";
 import type { Profile } from "../subscription/profile.ts";
+import { servedByColumn } from "./attached.ts";
 import type { Change } from "./change.ts";
 import type { NewDelivery, Target } from "./deliveries.ts";
 import { deliveriesAbout, discard, enqueue, Why } from "./deliveries.ts";
@@ -135,9 +136,9 @@ export async function changeLocations(tx: Change, changes: LocationChange[]): Pr
   );
   for (const batch of batches([...written].filter(([, location]) => location))) {
     await tx.run(
-      `INSERT INTO locations VALUES ${repeat("(?, ?)", batch.length)}
-       ON CONFLICT (imsi) DO UPDATE SET location = excluded.location`,
-      batch.flatMap(([imsi, location]) => [imsi, JSON.stringify(location)]),
+      `INSERT INTO locations VALUES ${repeat("(?, ?, ?)", batch.length)}
+       ON CONFLICT (imsi) DO UPDATE SET location = excluded.location, served_by = excluded.served_by`,
+      batch.flatMap(([imsi, location]) => [imsi, JSON.stringify(location), servedByColumn(location as Location)]),
     );
   }
   await discard(

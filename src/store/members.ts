@@ -1,8 +1,10 @@
 import { MusterError } from "../core/errors.ts";
 import type { Member, Seat } from "../protocols/shared/group.ts";
 import { rangesOf } from "../protocols/shared/slots.ts";
+import { Happened } from "../subscription/events.ts";
 import type { Change } from "./change.ts";
 import { recordChange, requireGroup } from "./groups.ts";
+import { MAX_NOTED_AT_ONCE, noteEdit } from "./history/events.ts";
 import type { Vault } from "./keys/vault.ts";
 import { overtakeSeats } from "./overtaking.ts";
 import { groupProfiles, reviewSubscribers } from "./reviews.ts";
@@ -62,6 +64,8 @@ async function recordMoves(tx: Change, gid: number, kind: "join" | "leave", move
   await revise(tx, gid, kind === "join" ? { changed: slots } : { voided: slots });
   const [from, to] = kind === "join" ? [null, gid] : [gid, null];
   const imsis = moved.map(({ imsi }) => imsi);
+  if (imsis.length <= MAX_NOTED_AT_ONCE)
+    await noteEdit(tx, imsis, kind === "join" ? Happened.joined : Happened.leftGroup);
   await reviewSubscribers(tx, imsis, to, { inherited: await groupProfiles(tx, from) });
   return moved.length;
 }

@@ -31,23 +31,29 @@ export async function runOf(db: Reader, host: string): Promise<number> {
   return (await db.get<[number]>("SELECT run FROM nodes WHERE node = ?", [nodeOf({ host })]))?.[0] ?? 0;
 }
 
-export async function noteSeats(tx: Transaction, { from, restarted, seats }: SeatReport): Promise<void> {
+/** Resolves to the bits that each of `seats` had before. */
+export async function noteSeats(tx: Transaction, { from, restarted, seats }: SeatReport): Promise<Map<Seats, Buffer>> {
+  const before = new Map<Seats, Buffer>();
   const node = nodeOf(from);
   if (restarted) {
     await tx.run("INSERT INTO nodes VALUES (?, 1, 0) ON CONFLICT (node) DO UPDATE SET run = nodes.run + 1", [node]);
     await tx.run("DELETE FROM served_seats WHERE node = ? AND plmn = ?", [node, from.plmn]);
   }
-  for (const { gid, first, bits } of seats) {
+  for (const each of seats) {
+    const { gid, first, bits } = each;
     const group = await tx.get<[number]>("SELECT slots FROM device_groups WHERE gid = CAST(? AS BIGINT)", [gid]);
     if (!group || first >= group[0]) continue;
     const key = [gid, Math.floor(first / SEATS_PER_PAGE), node, from.plmn];
     const where = "WHERE gid = ? AND page = ? AND node = ? AND plmn = ?";
     const page =
       (await tx.get<[Buffer]>(`SELECT bits FROM served_seats ${where}`, key))?.[0] ?? Buffer.alloc(PAGE_BYTES);
-    page.set(bits, (first % SEATS_PER_PAGE) / 8);
+    const start = (first % SEATS_PER_PAGE) / 8;
+    before.set(each, Buffer.from(page.subarray(start, start + bits.length)));
+    page.set(bits, start);
     await tx.run(`DELETE FROM served_seats ${where}`, key);
     if (page.some(Boolean)) await tx.run("INSERT INTO served_seats VALUES (?, ?, ?, ?, ?)", [...key, page]);
   }
+  return before;
 }
 
 /** The nodes that have a session of this member, as of their last reports. */

@@ -1,12 +1,14 @@
 import type { Env } from "../core/env.ts";
 import type { Group } from "../protocols/shared/group.ts";
 import { isImsi } from "../wire/identity.ts";
+import { serversOf } from "./attached.ts";
 import type { Change } from "./change.ts";
 import { changeCounter, writer } from "./change.ts";
 import { backlogReader, claim, deliveriesAbout, dueTargets, settle } from "./deliveries.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
 import { deleteGroup, rekeyGroup, setPolicy } from "./group-changes.ts";
 import * as groups from "./groups.ts";
+import { histories } from "./history/index.ts";
 import type { Holder } from "./holders.ts";
 import { addHolders, heardRevision, noteHeard, readHolders } from "./holders.ts";
 import { addHomeKey, homeKeys, retireHomeKey } from "./home-keys.ts";
@@ -93,6 +95,9 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
     },
     runOf: (host) => runOf(driver, host),
     noteSeats: (report) => write((tx) => noteSeats(tx, report)),
+    servers: (imsis) => serversOf(driver, imsis),
+    attached: (filter) => subscribers.readAttached(driver, vault, filter?.imsiPrefix, filter?.after),
+    histories: histories(driver, write),
     nodesServing: (gid, slot) => nodesServing(driver, gid, slot),
 
     spendSeq: (request, use) => allocator.spendSeq(request, use),

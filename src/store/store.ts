@@ -2,13 +2,15 @@ import type { SubscriberKey } from "../crypto/algorithm.ts";
 import type { Group, GroupChange, Member, Policy } from "../protocols/shared/group.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
+import type { Server } from "./attached.ts";
 import type { Backlog, Claimed, ClaimRequest, Delivery, Settled, Target } from "./deliveries.ts";
+import type { Histories } from "./history/index.ts";
 import type { Holder } from "./holders.ts";
 import type { HomeSecret, NewHomeSecret } from "./home-keys.ts";
 import type { Author, JournalEntry } from "./journal.ts";
 import type { SubscriberFilter, SubscriberPage, Totals } from "./listings.ts";
 import type { Location, LocationChange } from "./locations.ts";
-import type { SeatReport } from "./nodes.ts";
+import type { SeatReport, Seats } from "./nodes.ts";
 import type { Review } from "./reviews.ts";
 import type { GroupStep } from "./revisions.ts";
 import type { NewRoot } from "./roots.ts";
@@ -123,7 +125,12 @@ export interface Store {
   /** Does what `decide` says, and resolves to its result. Calls made together share one commit. */
   changeLocation<T>(imsi: string, decide: LocationChange<T>["decide"]): Promise<T>;
   runOf(host: string): Promise<number>;
-  noteSeats(report: SeatReport): Promise<void>;
+  /** Resolves to the bits that each bitmap had before, unless it is of no group. */
+  noteSeats(report: SeatReport): Promise<Map<Seats, Buffer>>;
+  /** The nodes that serve each of these now, under any protocol. Those that are not attached are left out. */
+  servers(imsis: readonly string[]): Promise<Map<string, Server[]>>;
+  /** Like `subscribers`, for those that some node serves now. */
+  attached(filter?: { imsiPrefix?: string; after?: string }): AsyncIterable<Subscriber>;
   nodesServing(gid: number, slot: number): Promise<SeatReport["from"][]>;
 
   /**
@@ -185,6 +192,7 @@ export interface Store {
   };
 
   readonly deliveries: Deliveries;
+  readonly histories: Histories;
   restoredAt(): Promise<number | undefined>;
 
   /** Rejects unless a write reaches the disk. */

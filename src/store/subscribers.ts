@@ -1,9 +1,12 @@
 import { rangesOf } from "../protocols/shared/slots.ts";
+import { Happened } from "../subscription/events.ts";
 import { checkProfile, type Profile } from "../subscription/profile.ts";
+import { attachedImsis } from "./attached.ts";
 import type { Change, Write } from "./change.ts";
 import { countChange } from "./change.ts";
 import { Due, Why } from "./deliveries.ts";
 import { recordChange } from "./groups.ts";
+import { noteEdit } from "./history/events.ts";
 import type { Vault } from "./keys/vault.ts";
 import { withdraw } from "./locations.ts";
 import { removeMembers, unknownSubscriber } from "./members.ts";
@@ -19,6 +22,7 @@ export type NewRow = [imsi: string, sealedKey: Buffer, amf: number, sqn: number]
 export type SubscriberRow = [...NewRow, enabled: number, gid: number | null, slot: number, profile: string | null];
 const SELECT_SUBSCRIBERS = `SELECT imsi, sealed_key, amf, ${SQN}, enabled, gid, slot, profile FROM subscribers`;
 const PAGE_ROWS = 1000;
+const MAX_SEARCH = 64_000;
 
 export function toSubscriber(vault: Vault, row: SubscriberRow): Subscriber {
   const [imsi, sealed, amf, sqn, enabled, gid, slot, profile] = row;
@@ -56,6 +60,24 @@ export async function* readSubscribers(db: Reader, vault: Vault, prefix = "", af
   }
 }
 
+export async function* readAttached(db: Driver, vault: Vault, prefix = "", after = ""): AsyncGenerator<Subscriber> {
+  const [first, end] = prefixRange(prefix);
+  // Each search reads every bitmap, so a reader that goes on gets more at a time.
+  for (
+    let from = after < first ? first : `${after} `, limit = PAGE_ROWS + 1;
+    ;
+    limit = Math.min(4 * limit, MAX_SEARCH)
+  ) {
+    const imsis = await attachedImsis(db, from, end, limit);
+    for (const batch of batches(imsis)) {
+      const rows = await readRows(db, batch);
+      for (const row of batch.map((imsi) => rows.get(imsi))) if (row) yield toSubscriber(vault, row);
+    }
+    if (imsis.length < limit) return;
+    from = `${imsis.at(-1)} `;
+  }
+}
+
 export function isUnsigned(value: number, bits: number): boolean {
   return Number.isInteger(value) && value >= 0 && value < 2 ** bits;
 }
@@ -72,6 +94,7 @@ export async function setEnabled(tx: Change, imsi: string, enabled: boolean): Pr
   if (wasEnabled === Number(enabled)) return;
   await tx.run("UPDATE subscribers SET enabled = ? WHERE imsi = ?", [Number(enabled), imsi]);
   await countChange(tx);
+  await noteEdit(tx, [imsi], enabled ? Happened.enabled : Happened.disabled);
   if (!enabled) await withdraw(tx, [imsi], Why.withdrawn);
   if (gid === null) return;
   await recordChange(tx, gid, enabled ? "join" : "leave", [{ slot, imsi }]);
@@ -84,6 +107,7 @@ export async function setProfile(tx: Change, imsi: string, profile: Profile | un
   await overtakeImports(tx, () => [exception(imsi, "profile")]);
   if (text === old) return;
   await tx.run("UPDATE subscribers SET profile = ? WHERE imsi = ?", [text, imsi]);
+  await noteEdit(tx, [imsi], Happened.newProfile);
   const own = { profile: old === null ? undefined : JSON.parse(old) };
   await reviewSubscribers(tx, [imsi], gid, { inherited: await groupProfiles(tx, gid), own });
   if (gid !== null) await revise(tx, gid, { changed: rangesOf([slot]) });
@@ -99,6 +123,7 @@ export async function keysReplaced(
     await tx.run(`UPDATE subscribers SET sqn_at_new_key = ${SQN} WHERE imsi IN (${repeat("?", batch.length)})`, batch);
     await dropRoots(tx, batch);
   }
+  await noteEdit(tx, imsis, Happened.newKey);
   await withdraw(tx, imsis, Why.newKey, imsis.length > BATCH_ROWS ? Due.bulk : Due.first);
   for (const gid of new Set(replaced.flatMap((each) => each.gid ?? []))) {
     const slots = replaced.filter((each) => each.gid === gid).map(({ slot }) => slot);
@@ -119,6 +144,7 @@ export async function removeSubscriber(tx: Change, imsi: string): Promise<void> 
     sqn,
   ]);
   await countSubscribers(tx, -1);
+  await noteEdit(tx, [imsi], Happened.removed);
   await countChange(tx);
 }
 

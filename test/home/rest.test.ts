@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { request } from "node:http";
 import { join } from "node:path";
 import { after, before, test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { parseAddress } from "../../src/core/address.ts";
 import { openStore } from "../../src/store/open.ts";
 import { fleet, imsiOf, POLICY, subscriber } from "../store/suite.ts";
@@ -50,6 +51,13 @@ async function leaveCancellation({ mme, imsi }) {
 }
 
 const answerToAir = async ({ mme, imsi }) => result(await (await mme()).air(imsi));
+
+/** Resolves once the refusal is in the store. */
+async function refuse(given, imsi) {
+  if (imsi === given.imsi) await store.setEnabled(imsi, false);
+  await answerToAir({ ...given, imsi });
+  while (!(await store.histories.of(imsi)).entries.some(([, , , node]) => node === given.node)) await sleep(20);
+}
 
 /** For each route, a use of it and its effect. `call` takes the body, and resolves to the reply's. */
 const CASES = {
@@ -102,6 +110,35 @@ const CASES = {
     await fetch(`${base}/v1/subscribers/${imsi}`, { method: "DELETE", headers: { authorization } });
     const [{ who, from, what }] = (await call(undefined, { limit: 1 })).items;
     assert.deepEqual([who, from, what], ["operator", "127.0.0.1", `removed subscriber ${imsi}`]);
+  },
+  "GET /v1/subscribers/{imsi}/events": async (call, given) => {
+    await refuse(given, given.imsi);
+    const { items, diagnosis } = await call();
+    assert.deepEqual(
+      items.map(({ kind }) => kind),
+      ["refusal", "edit", "edit", "edit"],
+    );
+    assert.match(diagnosis.what, /disabled/);
+  },
+  "GET /v1/unknown-imsis": async (call, given) => {
+    const imsi = imsiOf(500_000 + made);
+    await refuse(given, imsi);
+    const [{ at, ...first }] = (await call()).items;
+    assert.deepEqual(first, { imsi, count: 1, node: given.node });
+  },
+  "GET /v1/refusals": async (call, given) => {
+    await refuse(given, given.imsi);
+    const { items } = await call(undefined, { limit: 1 });
+    assert.deepEqual(
+      items.map(({ imsi, node }) => [imsi, node]),
+      [[given.imsi, given.node]],
+    );
+  },
+  "GET /v1/activity": async (call, given) => {
+    await refuse(given, given.imsi);
+    const { items, stepSeconds } = await call();
+    assert.equal(items[1].at - items[0].at, 1000 * stepSeconds);
+    assert.ok(items.slice(-2).some(({ refusals }) => refusals > 0));
   },
   "GET /v1/groups": async (call, { name }) => assert.ok((await call()).items.some((each) => each.name === name)),
   "POST /v1/groups": async (call, { name, imsis }) => {

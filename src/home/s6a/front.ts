@@ -47,7 +47,10 @@ export class S6aFront {
     const asked = { imsi, snId, originHost, resync, count: vectorCount(eutran), quintets: vectorCount(utran) };
     const { vectors, quintets } = await this.#auc.standardVectors(asked, plmn).catch((error: unknown): never => {
       if (!hasCode(error, "authentication-failed")) throw error;
-      throw new DiameterError(ExperimentalResult.authenticationDataUnavailable, error.message, { experimental: true });
+      const refusal = new DiameterError(ExperimentalResult.authenticationDataUnavailable, error.message, {
+        experimental: true,
+      });
+      throw Object.assign(refusal, { cause: error });
     });
     return {
       authenticationInfo: {

@@ -6,6 +6,7 @@ import { type ErrorCode, MusterError, messageOf } from "../../core/errors.ts";
 import { type AccessOptions, access } from "./access.ts";
 import { addDeliveryRoutes } from "./deliveries.ts";
 import { addGroupRoutes } from "./groups.ts";
+import { addHistoryRoutes } from "./history.ts";
 import { addImportRoutes, IMPORT_PATH, MAX_UPLOAD_BYTES } from "./imports.ts";
 import { addOverviewRoutes } from "./overview.ts";
 import type { ConnectedPeer } from "./peers.ts";
@@ -54,6 +55,7 @@ export function createApi(options: ApiOptions): OpenAPIHono {
   addOverviewRoutes(app, store, peers);
   addImportRoutes(app);
   addSubscriberRoutes(app, store);
+  addHistoryRoutes(app, store);
   addGroupRoutes(app, store);
   addDeliveryRoutes(app, store);
 

@@ -77,18 +77,20 @@ export function addSubscriberRoutes(app: OpenAPIHono, store: Store): void {
         .optional(),
       group: groupName.optional(),
       enabled: flag,
+      attached: flag,
       after: imsi.optional(),
       limit,
     }),
     reply: z.object({
-      items: z.array(summary),
+      items: z.array(summary.extend({ servedBy: nodes.describe("The nodes that serve it now") })),
       next: imsi.optional().describe("The next page's after. Under a filter, a page may be short and still have one"),
     }),
     async handle({ query }): Promise<object> {
       const summarise = await summariser(store);
       const gid = query.group === undefined ? undefined : (await groupNamed(store, query.group)).gid;
       const { items, next } = await store.findSubscribers({ ...query, gid, search: query.search?.replace("+", "") });
-      return { items: items.map(summarise), next };
+      const servers = await store.servers(items.map(({ imsi }) => imsi));
+      return { items: items.map((each) => ({ ...summarise(each), servedBy: servers.get(each.imsi) ?? [] })), next };
     },
   });
   addRoute(app, "POST /subscribers/batch", {

@@ -79,6 +79,16 @@ export function migrations({ bytes, text, clustered, msisdn }: Dialect): string[
        gid INTEGER, page INTEGER, node ${text}, plmn ${text}, bits ${bytes} NOT NULL, PRIMARY KEY (gid, page, node, plmn)
      );
 
+     ALTER TABLE locations ADD COLUMN served_by ${text};
+     UPDATE locations SET served_by = '' WHERE location NOT LIKE '%"purged":true%';
+     CREATE INDEX locations_by_server ON locations (served_by, imsi) WHERE served_by IS NOT NULL;
+     CREATE TABLE histories (
+       imsi ${text} PRIMARY KEY, entries TEXT NOT NULL, earlier BIGINT NOT NULL, trouble_at BIGINT, stranger_at BIGINT
+     );
+     CREATE INDEX histories_by_trouble ON histories (trouble_at) WHERE trouble_at IS NOT NULL;
+     CREATE INDEX histories_of_strangers ON histories (stranger_at, imsi) WHERE stranger_at IS NOT NULL;
+     CREATE TABLE activity (at BIGINT PRIMARY KEY, attaches BIGINT NOT NULL, refusals BIGINT NOT NULL, dropped BIGINT NOT NULL);
+
      CREATE TABLE deliveries (
        subject ${text}, node ${text}, kind ${text}, target ${text} NOT NULL, flags INTEGER NOT NULL,
        since BIGINT NOT NULL, due BIGINT NOT NULL, tries INTEGER NOT NULL DEFAULT 0, claim TEXT, trouble TEXT,
