@@ -1,6 +1,7 @@
 import { cpus, totalmem } from "node:os";
 import { messageOf } from "../src/core/errors.ts";
 import { benchBarring } from "./barring.ts";
+import { benchConsole } from "./console.ts";
 import { targetsMissed } from "./figures.ts";
 import { benchFlood } from "./flood.ts";
 import { benchHome } from "./home.ts";
@@ -20,6 +21,7 @@ const SECTIONS: Record<string, () => Promise<void>> = {
   flood: benchFlood,
   storm: benchStorm,
   barring: benchBarring,
+  console: benchConsole,
   postgres: benchPostgres,
   import: benchImport,
   crt: benchCrt,

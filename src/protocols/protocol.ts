@@ -9,6 +9,7 @@ import type { Exchange } from "../wire/diameter/exchange.ts";
 import type { OneOf } from "../wire/nas/conversation.ts";
 import type { NasMessage } from "../wire/nas/message.ts";
 import type { Vocabulary } from "../wire/vocabulary.ts";
+import type { Cover } from "./shared/cover.ts";
 import type { Group, GroupChange, Member } from "./shared/group.ts";
 import type { Proof } from "./shared/reports.ts";
 import type { SlotRevisions } from "./shared/slots.ts";
@@ -226,13 +227,23 @@ export interface HomeIo<Settings> extends Surroundings {
 export interface Handler<Settings> {
   readonly exchange: Exchange;
   answer(home: HomeIo<Settings>, request: object): Promise<object>;
+  /** What an answer lets the node do by itself. A protocol with no such handler needs home for every attach. */
+  covers?(answer: object, request: object, home: HomeIo<Settings>): Covered;
 }
+
+type Covered = Cover | undefined | Promise<Cover | undefined>;
+type Covers<Settings, Q, A> = (
+  answer: A,
+  request: Q,
+  home: HomeIo<Settings>,
+) => Covered;
 
 export function handle<Settings, Q, A>(
   exchange: Exchange<Q, A>,
   answer: (home: HomeIo<Settings>, request: Q) => Promise<A>,
+  covers?: NoInfer<Covers<Settings, Q, A>>,
 ): Handler<Settings> {
-  return { exchange, answer } as unknown as Handler<Settings>;
+  return { exchange, answer, covers } as unknown as Handler<Settings>;
 }
 
 export interface Protocol<State = unknown, Settings = unknown> {

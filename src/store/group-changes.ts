@@ -16,6 +16,7 @@ const TABLES_BY_GID = [
   "group_records",
   "group_steps",
   "holders",
+  "covers",
   "served_seats",
   "reviews",
   "device_groups",

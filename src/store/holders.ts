@@ -54,11 +54,12 @@ export async function addHolders(tx: Change, holders: readonly Holder[]): Promis
   }
 }
 
-function makeRoom(tx: Change, gid: number, via: string): Promise<void> {
-  return tx.run(
+async function makeRoom(tx: Change, gid: number, via: string): Promise<void> {
+  const gone = await tx.get<[string, string]>(
     `DELETE FROM holders WHERE (gid, node, plmn) IN (
        SELECT gid, node, plmn FROM holders WHERE gid = ? AND via = ? ORDER BY at DESC LIMIT 1 OFFSET ${MAX_HOLDERS_A_PEER - 1}
-     )`,
+     ) RETURNING node, plmn`,
     [gid, via],
   );
+  if (gone) await tx.run("DELETE FROM covers WHERE gid = ? AND node = ? AND plmn = ?", [gid, ...gone]);
 }

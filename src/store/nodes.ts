@@ -102,7 +102,7 @@ export async function forgetNode(tx: Transaction, host: string): Promise<number>
   const node = [nodeOf({ host })];
   const [waiting] = (await tx.get<[number]>("SELECT count(*) FROM deliveries WHERE node = ?", node)) as [number];
   if (waiting === 0) throw new MusterError("not-found", `nothing waits for a node named ${host}`);
-  for (const table of ["deliveries", "holders", "served_seats"])
+  for (const table of ["deliveries", "holders", "covers", "served_seats"])
     await tx.run(`DELETE FROM ${table} WHERE node = ?`, node);
   return waiting;
 }

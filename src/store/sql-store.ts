@@ -1,9 +1,11 @@
 import type { Env } from "../core/env.ts";
+import type { Cover } from "../protocols/shared/cover.ts";
 import type { Group } from "../protocols/shared/group.ts";
 import { isImsi } from "../wire/identity.ts";
 import { serversOf } from "./attached.ts";
 import type { Change } from "./change.ts";
 import { changeCounter, writer } from "./change.ts";
+import { addCovers, readCovers } from "./covers.ts";
 import { backlogReader, claim, deliveriesAbout, dueTargets, settle } from "./deliveries.ts";
 import { appendGrants, readGrants } from "./grant-log.ts";
 import { deleteGroup, rekeyGroup, setPolicy } from "./group-changes.ts";
@@ -33,6 +35,8 @@ import type { NewGrantRecord } from "./store.ts";
 import { NO_GROUP, type Store } from "./store.ts";
 import * as subscribers from "./subscribers.ts";
 
+type Granted = [Holder | undefined, NewGrantRecord | undefined, Cover | undefined];
+
 /** The store over any SQL driver. Each change is one transaction. */
 export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormTiming): Store {
   const write = writer(driver, vault, () => env.now());
@@ -51,10 +55,18 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
     return [];
   });
 
-  const hold = sharingCommits(write, async (tx: Change, items: [Holder | undefined, NewGrantRecord | undefined][]) => {
+  const hold = sharingCommits(write, async (tx: Change, items: Granted[]) => {
     await addHolders(
       tx,
       items.flatMap(([holder]) => holder ?? []),
+    );
+    await addCovers(
+      tx,
+      items.flatMap(([holder, record, cover]) =>
+        holder && record && cover
+          ? [[holder, { ...cover, protocol: record.protocol, revision: holder.revision }] as const]
+          : [],
+      ),
     );
     return appendGrants(
       tx,
@@ -137,9 +149,10 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
         return value;
       }),
 
-    logGrant: (record, holder) => hold([holder, record]),
-    addHolder: (holder) => hold([holder, undefined]),
+    logGrant: (record, holder, cover) => hold([holder, record, cover]),
+    addHolder: (holder) => hold([holder, undefined, undefined]),
     holders: (gid) => readHolders(driver, gid),
+    covers: (gid, to) => readCovers(driver, gid, to),
     heardRevision: (gid, to) => heardRevision(driver, gid, to),
     grants: (filter) => readGrants(driver, filter),
 

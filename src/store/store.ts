@@ -1,8 +1,10 @@
 import type { SubscriberKey } from "../crypto/algorithm.ts";
+import type { Cover } from "../protocols/shared/cover.ts";
 import type { Group, GroupChange, Member, Policy } from "../protocols/shared/group.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { NewSubscriber } from "../subscription/subscriber.ts";
 import type { Server } from "./attached.ts";
+import type { HeldCover } from "./covers.ts";
 import type { Backlog, Claimed, ClaimRequest, Delivery, Settled, Target } from "./deliveries.ts";
 import type { Histories } from "./history/index.ts";
 import type { Holder } from "./holders.ts";
@@ -177,12 +179,14 @@ export interface Store {
   updateRecord<T>(gid: number, key: string, change: (old: T | undefined) => T | undefined): Promise<T | undefined>;
 
   /** Calls made together share one commit. */
-  logGrant(record: NewGrantRecord, holder?: Holder): Promise<void>;
+  logGrant(record: NewGrantRecord, holder?: Holder, cover?: Cover): Promise<void>;
   /** Newest first. */
   grants(filter: GrantFilter): Promise<GrantRecord[]>;
 
   addHolder(holder: Holder): Promise<void>;
   holders(gid: number): Promise<(Holder & { at: number })[]>;
+  /** What that node has been granted, and has not got again for longer. */
+  covers(gid: number, to: Target): Promise<HeldCover[]>;
   heardRevision(gid: number, to: Target): Promise<number | undefined>;
 
   /** Who changed what, newest first. */

@@ -165,6 +165,17 @@ const CASES = {
     await call();
     assert.ok((await now()).version > group.version);
   },
+  "GET /v1/groups/{name}/sites": async (call, { group: { gid, revision }, node, mme }) => {
+    const [until, plmn] = [Date.now() + 60_000, "00101"];
+    const grant = { at: 1, gid, originHost: node, peer: node, plmn, protocol: "eps-aka", exchange: "Restock" };
+    const holder = { gid, revision, to: { host: node, realm: "test", via: node, plmn } };
+    await store.logGrant(grant, holder, { slots: [{ first: 0, count: 2 }], until, attaches: 4 });
+    const [site] = (await call()).items;
+    assert.deepEqual([site.host, site.kind, site.connected, site.until], [node, "edge", false, until]);
+    assert.deepEqual(site.protocols, [{ protocol: "eps-aka", needsHome: false, members: 2, until, attaches: 4 }]);
+    await mme();
+    assert.equal((await call()).items[0].connected, true);
+  },
   "GET /v1/grants": async (call, { group, name, node }) => {
     const grant = { at: 1, gid: group.gid, originHost: node, peer: node, plmn: "00101", protocol: "p", exchange: "e" };
     await store.logGrant(grant);

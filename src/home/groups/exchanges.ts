@@ -6,11 +6,12 @@ import { MusterError } from "../../core/errors.ts";
 import type { EpsVector } from "../../crypto/vector.ts";
 import type { GroupIo, HomeIo, Protocol, Resync } from "../../protocols/protocol.ts";
 import { protocols, repairSwitch, standardProtocol, type Unrepaired } from "../../protocols/registry.ts";
+import type { Cover } from "../../protocols/shared/cover.ts";
 import { Challenge, Entrusted, Register, Subscription } from "../../protocols/shared/edge-5g.ts";
 import { Begin, vocabulary as enrolment, Finish } from "../../protocols/shared/enrolment/messages.ts";
 import { Sessions } from "../../protocols/shared/reports.ts";
 import { Locate, Watch } from "../../protocols/shared/roster.ts";
-import { Discover, Restock } from "../../protocols/shared/stock.ts";
+import { Discover, Restock, type Stock } from "../../protocols/shared/stock.ts";
 import type { Store } from "../../store/store.ts";
 import { type Avps, ResultCode } from "../../wire/diameter/dictionary.ts";
 import { DiameterError } from "../../wire/diameter/error.ts";
@@ -25,7 +26,7 @@ import { Enrolments } from "./enrolment.ts";
 import type { RosterWriter } from "./rosters.ts";
 import { takeSessions } from "./sessions.ts";
 import type { Asker } from "./stock.ts";
-import { StockIssuer } from "./stock.ts";
+import { StockIssuer, stockCover } from "./stock.ts";
 import { GroupViews } from "./views.ts";
 
 interface Parts {
@@ -43,6 +44,7 @@ interface Route {
   protocol: string;
   exchange: Exchange;
   answer(request: object, asking: Asker, caller: Caller): Promise<object>;
+  covers?(answer: object, request: object, asking: Asker): Cover | undefined | Promise<Cover | undefined>;
 }
 
 /** The exchanges that take the place of an AIR or a ULR. */
@@ -76,8 +78,11 @@ export class Exchanges {
     this.#views = new GroupViews(parts.store, parts.env, parts.unrepaired);
     for (const protocol of protocols) {
       for (const handler of protocol.home?.handlers ?? []) {
-        this.#route(protocol, handler.exchange, (request, asking) =>
-          handler.answer(this.#homeIo(protocol, asking), request),
+        this.#route(
+          protocol,
+          handler.exchange,
+          (request, asking) => handler.answer(this.#homeIo(protocol, asking), request),
+          (answer, request, asking) => handler.covers?.(answer, request, this.#homeIo(protocol, asking)),
         );
       }
     }
@@ -94,8 +99,9 @@ export class Exchanges {
       requireRoaming(group, node.plmn);
       return { gid: group.gid };
     });
-    this.#route(standardProtocol, Discover, (request, asking) => issuer.discover(request, asking));
-    this.#route(standardProtocol, Restock, (request, asking) => issuer.restock(request, asking));
+    const stocked = ({ stock }: { stock?: Stock | undefined }): Cover | undefined => stockCover(stock, parts.env.now());
+    this.#route(standardProtocol, Discover, (request, asking) => issuer.discover(request, asking), stocked);
+    this.#route(standardProtocol, Restock, (request, asking) => issuer.restock(request, asking), stocked);
     const edges = new EdgeRequests(parts);
     this.#route(standardProtocol, Entrusted, (_, asking, caller) => edges.entrusted(asking, caller));
     this.#route(standardProtocol, Challenge, edges.challenge.bind(edges));
@@ -120,13 +126,14 @@ export class Exchanges {
     const asking: Asker = { snId, node: senderOf(avps, caller, plmn) };
     asking.direct = !avps.routeRecord?.length && sameHost(asking.node.host, caller.originHost);
     const request = exchange.request.decode(avps.other, enterprise);
-    const other = exchange.answer.encode(await route.answer(request, asking, caller), enterprise);
+    const answer = await route.answer(request, asking, caller);
+    const other = exchange.answer.encode(answer, enterprise);
     const { stamp, imsi, node } = asking;
     if (!stamp) return { other };
     if (exchange.kind === "grant") {
       const what = { protocol, exchange: exchange.name, scope: scopeOf({ imsi, ...request }) };
       const record = { at: env.now(), gid: stamp.gid, originHost: node.host, peer: node.via, plmn, ...what };
-      await store.logGrant(record, { ...stamp, to: node });
+      await store.logGrant(record, { ...stamp, to: node }, await route.covers?.(answer, request, asking));
       this.granted.set(protocol, (this.granted.get(protocol) ?? 0) + 1);
     }
     return { other: [...other, stampAvp(stamp, enterprise)] };
@@ -136,8 +143,9 @@ export class Exchanges {
     { name }: { name: string },
     exchange: Exchange<Q, A>,
     answer: (request: Q, asking: Asker, caller: Caller) => Promise<A>,
+    covers?: (answer: A, request: Q, asking: Asker) => ReturnType<NonNullable<Route["covers"]>>,
   ): void {
-    this.#routes.set(exchange.operation, { protocol: name, exchange, answer } as unknown as Route);
+    this.#routes.set(exchange.operation, { protocol: name, exchange, answer, covers } as unknown as Route);
   }
 
   #homeIo(protocol: Protocol, asking: Asker): HomeIo<unknown> {

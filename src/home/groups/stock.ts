@@ -1,6 +1,8 @@
 import { hasCode, MusterError } from "../../core/errors.ts";
 import { standardProtocol } from "../../protocols/registry.ts";
+import type { Cover } from "../../protocols/shared/cover.ts";
 import type { Group } from "../../protocols/shared/group.ts";
+import { rangesOf } from "../../protocols/shared/slots.ts";
 import {
   type Discover,
   keys5gOf,
@@ -35,6 +37,12 @@ type Range = Omit<ReturnType<typeof Restock.request.decode>, "gid">;
 
 const encodeProfile = (profile: Profile | undefined): Buffer | undefined =>
   profile && Buffer.from(JSON.stringify(profile));
+
+export function stockCover(stock: Stock | undefined, now: number): Cover | undefined {
+  if (!stock) return undefined;
+  const slots = rangesOf(stock.members.filter(({ vectors }) => vectors.length > 0).map(({ slot }) => slot));
+  return { slots, until: now + stock.lifetimeSeconds * 1000, attaches: stock.prefetch };
+}
 
 /** Gives edges vectors and profiles in bulk. */
 export class StockIssuer {

@@ -11,6 +11,7 @@ import { addImportRoutes, IMPORT_PATH, MAX_UPLOAD_BYTES } from "./imports.ts";
 import { addOverviewRoutes } from "./overview.ts";
 import type { ConnectedPeer } from "./peers.ts";
 import { refuse } from "./routes.ts";
+import { addSiteRoutes } from "./sites.ts";
 import { addSubscriberRoutes } from "./subscribers.ts";
 
 const MAX_BODY_BYTES = 1 << 20;
@@ -54,6 +55,7 @@ export function createApi(options: ApiOptions): OpenAPIHono {
   });
   addOverviewRoutes(app, store, peers);
   addImportRoutes(app);
+  addSiteRoutes(app, store, peers);
   addSubscriberRoutes(app, store);
   addHistoryRoutes(app, store);
   addGroupRoutes(app, store);

@@ -64,4 +64,9 @@ async function delegate(
   };
 }
 
-export const handlers: Handler<RbSettings>[] = [handle(Delegation, delegate)];
+export const handlers: Handler<RbSettings>[] = [
+  handle(Delegation, delegate, ({ seat, range }) => ({
+    slots: [{ first: seat, count: 1 }],
+    until: (range.last + 1) * range.slotSeconds * 1000,
+  })),
+];

@@ -6,7 +6,9 @@ import { prf, prf128 } from "../../crypto/hash.ts";
 import { SuciKey, type SuciProfile } from "../../crypto/suci.ts";
 import { decodeTbcd, isImsi } from "../../wire/identity.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
+import { type Cover, seatedSlots } from "../shared/cover.ts";
 import type { Member } from "../shared/group.ts";
+import { rangesOf } from "../shared/slots.ts";
 import { makeTid, slotOfTid, TID_SALT_BYTES } from "../shared/temporary-id.ts";
 import { verify } from "../shared/verified.ts";
 import type { SeState } from "./device.ts";
@@ -144,21 +146,43 @@ async function pageOf(home: Home, io: Io, terms: Terms, page: number): Promise<E
   return entriesOf(home, io, terms, covered);
 }
 
+/** The node fetches the list's other pages at once. */
+async function covers(
+  { grant }: { grant?: Granted | undefined },
+  { gid }: { gid: number },
+  home: Home,
+): Promise<Cover | undefined> {
+  if (!grant) return undefined;
+  const slots =
+    grant.pages > 1
+      ? await seatedSlots(await home.group(gid), { first: 0, end: grant.pages * PAGE_SLOTS })
+      : rangesOf(grant.entries.map(({ slot }) => slot));
+  return { slots, until: home.now() + grant.lifetimeSeconds * 1000 };
+}
+
 export const handlers: Handler<SeSettings>[] = [
-  handle(AuthenticationData, authenticationData),
+  handle(AuthenticationData, authenticationData, covers),
   handle(ListPage, async (home: Home, { gid, terms, ticket, page }): Promise<{ entries: Entry[] }> => {
     const io = await home.group(gid);
     requireLive(home, io, terms, ticket);
     return { entries: page * PAGE_SLOTS < io.group.slots ? await pageOf(home, io, terms, page) : [] };
   }),
-  handle(Renew, async (home: Home, { gid, terms, ticket }): Promise<{ grant: Granted }> => {
-    const io = await home.group(gid);
-    requireLive(home, io, terms, ticket);
-    return { grant: await grantOf(home, io) };
-  }),
-  handle(Prefetch, async (home: Home, { gid }): Promise<{ grant: Granted }> => {
-    return { grant: await grantOf(home, await home.group(gid)) };
-  }),
+  handle(
+    Renew,
+    async (home: Home, { gid, terms, ticket }): Promise<{ grant: Granted }> => {
+      const io = await home.group(gid);
+      requireLive(home, io, terms, ticket);
+      return { grant: await grantOf(home, io) };
+    },
+    covers,
+  ),
+  handle(
+    Prefetch,
+    async (home: Home, { gid }): Promise<{ grant: Granted }> => {
+      return { grant: await grantOf(home, await home.group(gid)) };
+    },
+    covers,
+  ),
   handle(ImsiLookup, async (home: Home, { gid, slot }): Promise<{ imsi: string }> => {
     const { imsi } = await (await home.group(gid)).member(slot);
     return { imsi };

@@ -3,6 +3,7 @@ import { MusterError } from "../../core/errors.ts";
 import { rootKey } from "../../crypto/algorithm.ts";
 import { prf128 } from "../../crypto/hash.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../protocol.ts";
+import { type Cover, seatedSlots } from "../shared/cover.ts";
 import { absentSlots, type Member } from "../shared/group.ts";
 import { latestIn, type SlotRevisions } from "../shared/slots.ts";
 import type { TreeState } from "./device.ts";
@@ -122,8 +123,20 @@ async function authenticationData(home: HomeIo<TreeSettings>, request: Request):
   return { imsi: member.imsi, vector: await home.vector(member.imsi, request.resync), subRoot, refill, generations };
 }
 
+async function covers(
+  { subRoot }: Granted,
+  { gid, path }: { gid: number; path: number },
+  home: HomeIo<TreeSettings>,
+): Promise<Cover | undefined> {
+  if (!subRoot) return undefined;
+  const { first, end } = span(path, subRoot.depth);
+  const isBelow = (slot: number): boolean => subRoot.depth === 0 || (mirror(slot) >= first && mirror(slot) < end);
+  const slots = await seatedSlots(await home.group(gid), span(path, 0), isBelow);
+  return { slots, until: home.now() + subRoot.lifetimeSeconds * 1000, attaches: BLOCK };
+}
+
 export const handlers: Handler<TreeSettings>[] = [
-  handle(AuthenticationData, authenticationData),
+  handle(AuthenticationData, authenticationData, covers),
   handle(SequenceReport, async (home: HomeIo<TreeSettings>, { gid, path, depth, next }): Promise<object> => {
     if (depth >= HEIGHT) throw new MusterError("malformed", `a sub-root's depth is below ${HEIGHT}`);
     const io = await home.group(gid);
@@ -136,11 +149,15 @@ export const handlers: Handler<TreeSettings>[] = [
     });
     return {};
   }),
-  handle(Renew, async (home: HomeIo<TreeSettings>, { gid, path, held, readsGenerations }): Promise<Granted> => {
-    const io = await home.group(gid);
-    const outdated = held < currentBlock((await io.record<Ledger>(LEDGER)) ?? [], path);
-    return outdated ? {} : await grant(io, path, readsGenerations);
-  }),
+  handle(
+    Renew,
+    async (home: HomeIo<TreeSettings>, { gid, path, held, readsGenerations }): Promise<Granted> => {
+      const io = await home.group(gid);
+      const outdated = held < currentBlock((await io.record<Ledger>(LEDGER)) ?? [], path);
+      return outdated ? {} : await grant(io, path, readsGenerations);
+    },
+    covers,
+  ),
   handle(ImsiLookup, async (home: HomeIo<TreeSettings>, { gid, path }): Promise<{ imsi: string }> => {
     const { imsi } = await (await home.group(gid)).member(mirror(path));
     return { imsi };

@@ -74,6 +74,10 @@ export function migrations({ bytes, text, clustered, msisdn }: Dialect): string[
        gid INTEGER, node ${text}, plmn ${text}, via ${text} NOT NULL, target TEXT NOT NULL,
        revision BIGINT NOT NULL, at BIGINT NOT NULL, PRIMARY KEY (gid, node, plmn)
      ) ${clustered};
+     CREATE TABLE covers (
+       gid INTEGER, node ${text}, plmn ${text}, protocol ${text}, page INTEGER, held TEXT NOT NULL,
+       PRIMARY KEY (gid, node, plmn, protocol, page)
+     );
      CREATE TABLE nodes (node ${text} PRIMARY KEY, run INTEGER NOT NULL, was_reset INTEGER NOT NULL) ${clustered};
      CREATE TABLE served_seats (
        gid INTEGER, page INTEGER, node ${text}, plmn ${text}, bits ${bytes} NOT NULL, PRIMARY KEY (gid, page, node, plmn)

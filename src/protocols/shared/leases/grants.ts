@@ -1,7 +1,7 @@
 import { rootKey } from "../../../crypto/algorithm.ts";
 import { type GroupIo, type Handler, type HomeIo, handle } from "../../protocol.ts";
 import { leadMs } from "../renewal.ts";
-import { type Epoch, isCurrent } from "./epoch.ts";
+import { type Epoch, endOf, isCurrent, startOf } from "./epoch.ts";
 import { PAGE_SLOTS, runsOf } from "./page.ts";
 import type { Granted, LeaseExchange } from "./scheme.ts";
 
@@ -23,18 +23,26 @@ export function grantPages<Settings, Term extends Epoch>(
   Lease: LeaseExchange<Term>,
   { presentTerm, leaseKey, idKeyOf }: Derivations<Settings, Term>,
 ): Handler<Settings> {
-  return handle(Lease, async (home: HomeIo<Settings>, { gid, epoch, page }): Promise<Granted<Term>> => {
-    const io = await home.group(gid);
-    const { snId } = home;
-    const term = grantedTerm(await presentTerm(io), epoch, io.now());
-    const members = page < pagesOf(io) ? await io.members(page * PAGE_SLOTS, (page + 1) * PAGE_SLOTS) : [];
-    return {
-      term,
-      version: io.group.version,
-      pages: pagesOf(io),
-      idKey: idKeyOf(io, snId, term),
-      runs: runsOf(members),
-      keys: Buffer.concat(members.map(({ key }) => leaseKey(rootKey(key), gid, snId, term))),
-    };
-  });
+  return handle(
+    Lease,
+    async (home: HomeIo<Settings>, { gid, epoch, page }): Promise<Granted<Term>> => {
+      const io = await home.group(gid);
+      const { snId } = home;
+      const term = grantedTerm(await presentTerm(io), epoch, io.now());
+      const members = page < pagesOf(io) ? await io.members(page * PAGE_SLOTS, (page + 1) * PAGE_SLOTS) : [];
+      return {
+        term,
+        version: io.group.version,
+        pages: pagesOf(io),
+        idKey: idKeyOf(io, snId, term),
+        runs: runsOf(members),
+        keys: Buffer.concat(members.map(({ key }) => leaseKey(rootKey(key), gid, snId, term))),
+      };
+    },
+    ({ term, runs }, { page }) => ({
+      slots: runs.map(({ offset, count }) => ({ first: page * PAGE_SLOTS + offset, count })),
+      from: startOf(term),
+      until: endOf(term),
+    }),
+  );
 }
