@@ -232,11 +232,7 @@ export interface Handler<Settings> {
 }
 
 type Covered = Cover | undefined | Promise<Cover | undefined>;
-type Covers<Settings, Q, A> = (
-  answer: A,
-  request: Q,
-  home: HomeIo<Settings>,
-) => Covered;
+type Covers<Settings, Q, A> = (answer: A, request: Q, home: HomeIo<Settings>) => Covered;
 
 export function handle<Settings, Q, A>(
   exchange: Exchange<Q, A>,

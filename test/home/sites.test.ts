@@ -14,6 +14,13 @@ const reserveOf = async (world) => (await siteOf(world)).protocols[0];
 const countIn = async (world) => (await world.attach()).filter((error) => !error).length;
 const skipTo = (clock, time) => clock.skip(time - clock.now());
 
+async function deliver({ env, simulation }) {
+  for (let turn = 0; turn < 2; turn++) {
+    env.hold(simulation.pushChanges());
+    await env.advance(1000);
+  }
+}
+
 async function attached(t, name, options = {}) {
   const world = await openWorld(t, name, 4, { policy, ...options });
   await assertAllIn(world);
@@ -47,7 +54,7 @@ for (const { name, home } of protocols.filter((each) => each.home)) {
     const world = await attached(t, name);
     await world.simulation.store.setEnabled(world.devices[1].credentials.imsi, false);
     assert.deepEqual([(await siteOf(world)).behind, (await reserveOf(world)).members], [true, 4]);
-    await world.env.advance(11_000);
+    await deliver(world);
     assert.deepEqual([(await siteOf(world)).behind, (await reserveOf(world)).members], [false, 3]);
     await assertAsSaid(world);
   });
@@ -56,7 +63,7 @@ for (const { name, home } of protocols.filter((each) => each.home)) {
     const world = await attached(t, name, { policy: { grantSeconds: 86_400 } });
     const group = await world.group();
     await world.simulation.store.setPolicy(group.gid, { ...group.policy, ...policy });
-    await world.env.advance(11_000);
+    await deliver(world);
     await world.attach();
     assert.ok((await reserveOf(world)).until <= world.env.now() + 2 * HOUR);
     await assertAsSaid(world);
