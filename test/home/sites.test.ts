@@ -12,7 +12,7 @@ const policy = { grantSeconds: 3600 };
 const siteOf = async (world) => (await sitesOf(world.simulation.store, await world.group(), world.env.now()))[0];
 const reserveOf = async (world) => (await siteOf(world)).protocols[0];
 const countIn = async (world) => (await world.attach()).filter((error) => !error).length;
-const skipTo = (clock, time) => clock.skip(time - clock.now());
+const skipTo = (clock, time) => clock.skip(Math.max(0, time - clock.now()));
 
 async function deliver({ env, simulation }) {
   for (let turn = 0; turn < 2; turn++) {
