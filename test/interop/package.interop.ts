@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { startMuster, tempFolder } from "../support/cli.ts";
+import { eventually } from "../support/s6a.ts";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, encoding: "utf8", stdio: "pipe" });
@@ -19,14 +20,36 @@ function install(source) {
   return { cwd, muster };
 }
 
-test("installed from a git URL, muster runs", () => {
-  install(`git+${pathToFileURL(root)}`);
+async function demoRuns(t, cwd) {
+  const demo = spawn(join(cwd, "node_modules/.bin/muster"), ["demo", "--every", "0.5"], { cwd });
+  t.after(() => demo.kill());
+  let output = "";
+  demo.stdout.on("data", (text) => {
+    output += text;
+  });
+  await eventually(() => / up +40\/40 +20\/20 +10\/10 +0\/3/.test(output), "the fleet's attach");
+  const url = /Console +(\S+)/.exec(output)[1];
+  const page = await (await fetch(url)).text();
+  assert.match(page, /<title>.*Muster/);
+  const files = [...page.matchAll(/(?:src|href)="([^"]+\.(?:js|css)[^"]*)"/g)];
+  assert.ok(files.length > 0);
+  for (const [, file] of files) {
+    const { status, headers } = await fetch(new URL(file, url));
+    assert.match(`${status} ${headers.get("content-type")}`, /^200 .*(javascript|css)/, file);
+  }
+  demo.kill("SIGTERM");
+  assert.deepEqual(await once(demo, "exit"), [0, null]);
+}
+
+test("installed from a git URL, muster runs, and its demo serves the console", async (t) => {
+  await demoRuns(t, install(`git+${pathToFileURL(root)}`).cwd);
 });
 
-test("installed from npm pack, muster runs, its types check and the examples talk", async (t) => {
+test("installed from npm pack, muster and its demo run, its types check and the examples talk", async (t) => {
   const folder = tempFolder();
   const tarball = run(root, "npm", "pack", "--silent", "--pack-destination", folder).trim().split("\n").at(-1);
   const { cwd, muster } = install(join(folder, tarball));
+  await demoRuns(t, cwd);
 
   const entries = ["", "/device", "/serving", "/crypto", "/nas", "/diameter"];
   writeFileSync(
