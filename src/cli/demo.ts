@@ -4,6 +4,7 @@ import { mkdtemp } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { setTimeout as delay } from "node:timers/promises";
 import type { Command } from "commander";
 import { formatAddress } from "../core/address.ts";
 import type { Backhaul } from "../demo/backhaul.ts";
@@ -16,6 +17,8 @@ import { print } from "./output.ts";
 import { stopSignal } from "./server.ts";
 
 const COLUMN = 10;
+/** Of each round. The rest is the lull in which a serving node tells home who has attached. */
+const BUSY_SHARE = 0.2;
 
 interface DemoOptions {
   port: number;
@@ -51,11 +54,13 @@ async function live({ backhaul, cohorts }: Site, seconds: number, signal: AbortS
   await print(row(["Time", "Backhaul", ...cohorts.map(({ name }) => name)]));
   for (;;) {
     const wasUp = backhaul.up;
-    const counts = await round(cohorts, seconds * 1000, signal);
+    const next = delay(seconds * 1000, undefined, { ref: false });
+    const counts = await round(cohorts, seconds * 1000 * BUSY_SHARE, signal);
     if (signal.aborted) return;
     const link = wasUp === backhaul.up ? (wasUp ? "up" : "cut") : "changing";
     const cells = cohorts.map(({ devices }, at) => `${counts[at]}/${devices.length}`);
     await print(row([new Date().toTimeString().slice(0, 8), link, ...cells]));
+    await next;
   }
 }
 

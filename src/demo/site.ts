@@ -37,9 +37,15 @@ export async function startSite(home: Address, population: Population, defer: De
   defer(backhaul.close);
 
   const loopback = { host: "127.0.0.1", port: 0 };
-  const edge = await startEdge({ home: backhaul.address, address: loopback, transport: "tcp", warm: ["trackers"] });
+  const edge = await startEdge({
+    home: backhaul.address,
+    address: loopback,
+    transport: "tcp",
+    originHost: "edge.demo",
+    warm: ["trackers"],
+  });
   defer(edge.close);
-  const mme = new StockMme(edge.address, { originHost: `mme.${originRealm}`, originRealm });
+  const mme = new StockMme(edge.address, { originHost: "mme.demo", originRealm });
   defer(() => mme.link.close());
   await mme.link.ready(CONNECT_MS);
   const stock = ({ imsi, key }: Sim): (() => Promise<void>) => {
@@ -50,7 +56,7 @@ export async function startSite(home: Address, population: Population, defer: De
   const serving = await startServing({
     home: formatAddress(backhaul.address),
     listen: formatAddress(loopback),
-    originHost: `serving.${originRealm}`,
+    originHost: "serving.demo",
     warm: ["meters"],
     retransmitMs: RETRANSMIT_MS,
   });
