@@ -81,7 +81,7 @@ export async function benchConsole(): Promise<void> {
   const [db, tokenFile] = [scratch("console.db"), scratch("token")];
   writeFileSync(tokenFile, TOKEN);
   await muster("subscribers", "generate", "--db", db, "--count", SUBSCRIBERS).finish();
-  const members = ["--imsi-prefix", SOME.slice(0, -5), "--protocol", "lease2-aka"];
+  const members = ["--imsi-prefix", SOME.slice(0, -5), "--protocol", "lease2-aka,eps-aka"];
   await muster("groups", "create", "fleet", "--db", db, ...members).finish();
   const any = "127.0.0.1:0";
   const home = muster("home", "--db", db, "--listen", any, "--http", any, "--api-token-file", tokenFile);

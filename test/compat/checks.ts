@@ -24,6 +24,7 @@ async function assertWhole(store, restored) {
   const found = [];
   for await (const subscriber of store.subscribers()) found.push(subscriber);
   assert.equal(found.length, contents.subscribers.length);
+  assert.equal((await store.totals()).subscribers, found.length);
   for (const [at, { location, sqn, ...old }] of contents.subscribers.entries()) {
     assertKeeps(found[at], { profile: undefined, group: undefined, ...old, ...(!restored && { sqn }) });
     if (restored) assert.ok(found[at].sqn > sqn);

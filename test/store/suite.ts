@@ -55,6 +55,33 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       assert.equal(await store.subscriber(imsiOf(2345)), undefined);
     });
 
+    test("counts, finds and changes many subscribers, and keeps a journal", 40, async (store) => {
+      const { gid } = await store.createGroup("g", POLICY, only(0, 1));
+      await store.putSubscribers([subscriber(2, { details: { profile: { msisdn: "4670" } } }), subscriber(40)]);
+      assert.deepEqual(await store.changeSubscribers(only(1, 99).imsis, "disable"), [imsiOf(1)]);
+      await store.changeSubscribers(only(3, 4).imsis, "remove");
+      assert.deepEqual(await store.totals(), { subscribers: 39, groups: 1 });
+      const find = async (filter) => (await store.findSubscribers({ ...filter, limit: 9 })).items.map(({ imsi }) => imsi);
+      const found = [await find({ gid, enabled: true }), await find({ enabled: false }), await find({ search: "4670" })];
+      assert.deepEqual(found, [[imsiOf(0)], [imsiOf(1)], [imsiOf(2)]]);
+      for (const what of ["one", "two"]) await store.journal.add({ who: "me" }, what);
+      assert.deepEqual((await store.journal.entries(9)).map(({ what }) => what), ["two", "one"]);
+    });
+
+    test("keeps only the longest cover of each slot, however many grants are made", 3, async (store) => {
+      const { gid, revision } = await store.createGroup("g", POLICY, only(0, 1, 2));
+      const to = { host: "edge", realm: "test", via: "edge", plmn: "00101" };
+      const grant = { at: 1, gid, originHost: "edge", peer: "edge", plmn: to.plmn, protocol: "p", exchange: "e" };
+      const start = Date.now() + 60_000;
+      for (let n = 0; n < 9; n++) {
+        await store.logGrant(grant, { gid, revision, to }, { slots: [{ first: n % 2, count: 2 }], until: start + n });
+      }
+      assert.deepEqual((await store.covers(gid, to)).map(({ slots, until }) => [slots, until - start]), [
+        [[{ first: 2, count: 1 }], 7],
+        [[{ first: 0, count: 2 }], 8],
+      ]);
+    });
+
     test("an update keeps the group, the status and the higher SQN", 2, async (store) => {
       const { gid } = await store.createGroup("g", POLICY, only(0));
       await store.putSubscribers([subscriber(0, { sqn: 2 ** 48 - 1 })]);
