@@ -28,6 +28,7 @@ export interface ImportSteps {
   /** The file's subscribers, where the caller has begun to read them, or counts them. */
   rows?: AsyncIterable<NewSubscriber>;
   onStored?(rows: number): void;
+  pageRows?: number;
   /** Hears what a preview finds for each subscriber. */
   onCompared?(row: NewSubscriber, change: "added" | "updated" | "unchanged", newKey: boolean): void;
 }
@@ -57,8 +58,12 @@ function summaryOf(file: KeyFile, added: number | undefined): ImportSummary {
 
 /** Stores all of a file, or none of it. */
 export async function importKeyFile(file: KeyFile, store: Store, steps: ImportSteps = {}): Promise<ImportSummary> {
-  const { rows = file.read(), onStored } = steps;
-  const { added } = await store.putSubscribers(watched(file, rows, store), { except: file.disputed, onStored });
+  const { rows = file.read(), onStored, pageRows } = steps;
+  const { added } = await store.putSubscribers(watched(file, rows, store), {
+    except: file.disputed,
+    onStored,
+    pageRows,
+  });
   return summaryOf(file, added);
 }
 

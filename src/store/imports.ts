@@ -120,7 +120,7 @@ export async function putSubscribers(
   write: Write,
   vault: Vault,
   source: Iterable<NewSubscriber> | AsyncIterable<NewSubscriber>,
-  { except = new Set(), onStored }: PutOptions = {},
+  { except = new Set(), onStored, pageRows = PAGE_ROWS }: PutOptions = {},
 ): Promise<PutCounts> {
   const id = randomUUID();
   let rows: ImportRow[] = [];
@@ -139,7 +139,7 @@ export async function putSubscribers(
   try {
     for await (const subscriber of source) {
       check(subscriber);
-      if (rows.length === PAGE_ROWS) {
+      if (rows.length === pageRows) {
         await write((tx) => stage(tx, false));
         pages++;
         rows = [];

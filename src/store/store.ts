@@ -55,6 +55,8 @@ export interface PutOptions {
   /** IMSIs to leave out after all. It is read once the source has ended. */
   except?: ReadonlySet<string>;
   onStored?(rows: number): void;
+  /** The rows of one commit. Fewer take longer, and hold up the process's other work less. */
+  pageRows?: number | undefined;
 }
 
 export interface PutCounts {

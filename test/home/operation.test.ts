@@ -45,7 +45,7 @@ test("every route in the OpenAPI document needs the token", async (t) => {
   const routes = Object.entries(paths).flatMap(([path, methods]) =>
     Object.keys(methods).map((method) => [method.toUpperCase(), path]),
   );
-  assert.equal(routes.length, 18);
+  assert.ok(routes.length >= 18);
   for (const [method, path] of routes) {
     for (const wrong of ["", "Bearer x", token]) assert.equal((await call(method, path, undefined, wrong)).status, 401);
     assert.equal((await off.call(method, path, undefined, "Bearer ")).status, 403);

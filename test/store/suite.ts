@@ -61,11 +61,19 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       assert.deepEqual(await store.changeSubscribers(only(1, 99).imsis, "disable"), [imsiOf(1)]);
       await store.changeSubscribers(only(3, 4).imsis, "remove");
       assert.deepEqual(await store.totals(), { subscribers: 39, groups: 1 });
-      const find = async (filter) => (await store.findSubscribers({ ...filter, limit: 9 })).items.map(({ imsi }) => imsi);
-      const found = [await find({ gid, enabled: true }), await find({ enabled: false }), await find({ search: "4670" })];
+      const find = async (filter) =>
+        (await store.findSubscribers({ ...filter, limit: 9 })).items.map(({ imsi }) => imsi);
+      const found = [
+        await find({ gid, enabled: true }),
+        await find({ enabled: false }),
+        await find({ search: "4670" }),
+      ];
       assert.deepEqual(found, [[imsiOf(0)], [imsiOf(1)], [imsiOf(2)]]);
       for (const what of ["one", "two"]) await store.journal.add({ who: "me" }, what);
-      assert.deepEqual((await store.journal.entries(9)).map(({ what }) => what), ["two", "one"]);
+      assert.deepEqual(
+        (await store.journal.entries(9)).map(({ what }) => what),
+        ["two", "one"],
+      );
     });
 
     test("keeps only the longest cover of each slot, however many grants are made", 3, async (store) => {
@@ -76,10 +84,13 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       for (let n = 0; n < 9; n++) {
         await store.logGrant(grant, { gid, revision, to }, { slots: [{ first: n % 2, count: 2 }], until: start + n });
       }
-      assert.deepEqual((await store.covers(gid, to)).map(({ slots, until }) => [slots, until - start]), [
-        [[{ first: 2, count: 1 }], 7],
-        [[{ first: 0, count: 2 }], 8],
-      ]);
+      assert.deepEqual(
+        (await store.covers(gid, to)).map(({ slots, until }) => [slots, until - start]),
+        [
+          [[{ first: 2, count: 1 }], 7],
+          [[{ first: 0, count: 2 }], 8],
+        ],
+      );
     });
 
     test("an update keeps the group, the status and the higher SQN", 2, async (store) => {

@@ -8,6 +8,8 @@ import { addRoute, flag, imsi } from "./routes.ts";
 
 export const IMPORT_PATH = "/v1/imports";
 export const MAX_UPLOAD_BYTES = 32 << 20;
+/** Few enough that a vector does not wait long behind one commit. */
+const PAGE_ROWS = 256;
 const SAMPLE_ROWS = 10;
 const MAX_PROBLEMS = 100;
 
@@ -84,7 +86,7 @@ export function addImportRoutes(app: OpenAPIHono): void {
       try {
         const options = { ...given, content, op: request.headers.get("muster-op") ?? undefined };
         const result = await preview(store, name, options);
-        if (!dryRun) await importKeyFile(new KeyFile(name, options), store);
+        if (!dryRun) await importKeyFile(new KeyFile(name, options), store, { pageRows: PAGE_ROWS });
         return result;
       } finally {
         running = false;
