@@ -4,6 +4,7 @@ import { benchBarring } from "./barring.ts";
 import { benchConsole } from "./console.ts";
 import { targetsMissed } from "./figures.ts";
 import { benchFlood } from "./flood.ts";
+import { benchHistory } from "./history.ts";
 import { benchHome } from "./home.ts";
 import { benchImport } from "./import.ts";
 import { benchCrt, benchMillion } from "./lab.ts";
@@ -20,6 +21,7 @@ const SECTIONS: Record<string, () => Promise<void>> = {
   overhead: benchOverhead,
   flood: benchFlood,
   storm: benchStorm,
+  history: benchHistory,
   barring: benchBarring,
   console: benchConsole,
   postgres: benchPostgres,

@@ -102,6 +102,7 @@ export function addHome(program: Command): void {
   withServerOptions(withListenerOptions(command), "hss")
     .option("--api-token-file <file>", "the token of the REST API under --http (default: MUSTER_API_TOKEN, or no API)")
     .option("--api-read-token-file <file>", "a token that can change nothing (default: MUSTER_API_READ_TOKEN)");
+  command.option("--no-history", "note no attaches or refusals in subscribers' histories");
   examples(command, [
     "muster home --db home.db",
     "muster home --db home.db --listen 127.0.0.8:3868 --plmn 99970 --origin-host hss.localdomain",

@@ -7,6 +7,7 @@ import type { Roster } from "../protocols/shared/roster.ts";
 import { Discover, MAX_LISTED, withKeys5g } from "../protocols/shared/stock.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { HomeClient } from "../visited/home-client.ts";
+import { IncidentReporter } from "../visited/incidents.ts";
 import { REWATCH_MS, Rosters } from "../visited/rosters.ts";
 import type { StateTable } from "../visited/state-table.ts";
 import { WarmGroups } from "../visited/warm-groups.ts";
@@ -49,6 +50,7 @@ interface Question {
 
 /** The groups that the edge serves in one serving network. A vector is bound to its network, so each has its own. */
 export class Network {
+  readonly incidents: IncidentReporter;
   readonly #parts: NetworkParts;
   readonly #stock: VectorStock;
   readonly #rosters: Rosters;
@@ -67,6 +69,7 @@ export class Network {
   constructor(parts: NetworkParts) {
     const { table, plmn, home, log, warm: names } = parts;
     this.#parts = parts;
+    this.incidents = new IncidentReporter(parts);
     this.#stock = new VectorStock(table, plmn);
     this.#rosters = new Rosters({ state: table.scope(`roster/${plmn}`), home, onChange: this.#changed.bind(this) });
     this.#warm = new WarmGroups({ names, state: table.scope(`warm/${plmn}`), home, rosters: this.#rosters, log });
@@ -99,6 +102,7 @@ export class Network {
     if (vector && for5g && !vector.kausf) return undefined;
     if (vector) {
       this.#stock.set(imsi, { ...held, vectors });
+      this.incidents.challenged(imsi);
       if (vectors.length <= (restocker.stock.group?.prefetch ?? 0) / 2) restocker.checkSoon(held.slot);
     } else if (restocker.trouble) {
       const what = held.vectors.length > 0 ? "has only expired vectors" : "has used up its vectors";
@@ -120,6 +124,7 @@ export class Network {
 
   /** The group's profile and the member's own. Undefined where home must answer. */
   *profiles(imsi: string): Role<(Profile | undefined)[] | undefined> {
+    this.incidents.proved({ imsi });
     const held = yield* this.#current(imsi, 0);
     const stock = held && this.#restockerOf(held.gid).stock;
     return held && stock?.group && stock.isGood(held) ? [stock.group.profile, held.profile] : undefined;
@@ -158,6 +163,7 @@ export class Network {
     if (uptime >= this.#locateAt) this.#inBackground("locate", (): Role<void> => this.#locate());
     if (this.#rechecks.size > 0) this.#inBackground("recheck", (): Role<void> => this.#recheck());
     for (const restocker of this.#restockers.values()) restocker.tick();
+    this.incidents.tick();
   }
 
   stop(): void {

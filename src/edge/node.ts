@@ -28,6 +28,7 @@ import { Commits } from "./commits.ts";
 import { type Mme, Mmes } from "./mmes.ts";
 import type { Network } from "./network.ts";
 import { Networks } from "./networks.ts";
+import { noting } from "./refusals.ts";
 import { asOwn, changesRealm, forwarded, relay } from "./relay.ts";
 import { Reports } from "./reports.ts";
 import { type FiveGOptions, SbiFront } from "./sbi/front.ts";
@@ -202,12 +203,13 @@ export class EdgeNode {
     const network = plmn && (isAir || isUlr) && isPlain && home.mayBeMuster !== false && this.#networks.of(plmn);
     if (network && imsi) {
       checkRequest(request);
-      const local = yield* isAir ? this.#vector(network, imsi, avps) : this.#location(network, imsi, request, onward);
+      const work = isAir ? this.#vector(network, imsi, avps) : this.#location(network, imsi, request, onward);
+      const local = yield* noting(network, imsi, work);
       if (local) return answerTo(request, identity, local);
     }
     if (imsi && !isAir) yield* this.#reports.deliver(imsi);
     if (imsi && isUlr) this.#mmes.uncancel(imsi, sender.host);
-    const answer = yield* relay(home, onward());
+    const answer = yield* noting(network || undefined, imsi, relay(home, onward()));
     if (imsi && reportsSuccess(answer)) yield* this.#homeAccepted(imsi, request);
     this.counters.relayed++;
     return changesRealm(avps, identity, home.realm) ? asOwn(answer, identity) : answer;

@@ -121,7 +121,7 @@ export class HomeNode {
     const diameter = new S6aCarrier({ store, routes: this.#ways, rosters, writer, enterprise, stateId });
     const { callbacks, policy = true } = options;
     const profiles = homeProfiles(store);
-    const udm = callbacks && { profiles, registry: homeRegistry(store, registrations), callbacks };
+    const udm = callbacks && { profiles, registry: homeRegistry(store, registrations, history), callbacks };
     this.#udmRoutes = udm ? [...uecmRoutes(udm), ...sdmRoutes(udm), ...(policy ? policyRoutes(profiles) : [])] : [];
     const carrier = callbacks ? eitherCarrier(new SbiCarrier(store, profiles, callbacks), diameter) : diameter;
     this.#courier = new Courier({

@@ -4,14 +4,17 @@ import { type Logger, silent } from "../core/log.ts";
 import { background } from "../core/shared-calls.ts";
 import { all, type Role, sleep, Task, toPromise } from "../core/task.ts";
 import type { Identity, ServingOutcome } from "../protocols/protocol.ts";
-import { protocols } from "../protocols/registry.ts";
+import { protocols, standardProtocol } from "../protocols/registry.ts";
 import { Request as EnrolRequest } from "../protocols/shared/enrolment/messages.ts";
+import { refusalOf } from "../subscription/events.ts";
 import { answerHome, type HomeOrders } from "../visited/from-home.ts";
 import { HomeClient } from "../visited/home-client.ts";
+import { IncidentReporter } from "../visited/incidents.ts";
 import { REWATCH_MS, Rosters } from "../visited/rosters.ts";
 import { StateTable } from "../visited/state-table.ts";
 import { WarmGroups } from "../visited/warm-groups.ts";
 import { DEFAULT_ENTERPRISE } from "../wire/diameter/exchange.ts";
+import { HomeRefusal } from "../wire/diameter/failures.ts";
 import type { LinkAddress } from "../wire/link.ts";
 import { keysOnly } from "../wire/nas/channel.ts";
 import { Conversation, type Patience, T3410, T3460 } from "../wire/nas/conversation.ts";
@@ -48,6 +51,7 @@ export class ServingNode implements SessionOwner {
   readonly table: StateTable;
   readonly #procedures: ProcedureTable;
   readonly #reporter: SessionReporter;
+  readonly #incidents: IncidentReporter;
   readonly #revocations: Revocations;
   readonly #upkeep: Upkeep;
   readonly #jobs: BackgroundJobs;
@@ -79,6 +83,7 @@ export class ServingNode implements SessionOwner {
     const rosters = new Rosters({ home, state: table.scope("roster"), onChange: this.#rosterChanged.bind(this) });
     const reporter = new SessionReporter({ env, home, sessions, log });
     this.#reporter = reporter;
+    this.#incidents = new IncidentReporter({ env, home, log });
     this.#revocations = new Revocations({ rosters, sessions, reporter });
     const guard = new FloodGuard(env, counters, options.unprovenRate);
     const refused = this.#refused.bind(this);
@@ -96,6 +101,7 @@ export class ServingNode implements SessionOwner {
         this.#refused(context, outcome.identity, new MusterError("timeout", "the member never confirmed its key"));
       }
       reporter.tick();
+      this.#incidents.tick();
       this.#upkeep.tick();
       this.table.sweep(SWEEP_ENTRIES);
       this.table.flush();
@@ -290,6 +296,7 @@ export class ServingNode implements SessionOwner {
     procedure.accept(security, outcome, this.#taiList);
     this.sessions.add(session);
     this.#reporter.note(session);
+    if (outcome.identity.group) this.#incidents.proved(outcome.identity);
     this.counters.attached++;
     this.#options.observeKey?.(session, outcome.kasme);
     this.#jobs.guarded((): void => this.#options.onAttach?.(session));
@@ -300,6 +307,9 @@ export class ServingNode implements SessionOwner {
 
   #refused({ protocol: { name } }: ProtocolContext, identity: Identity | undefined, error: unknown): void {
     this.counters.refused++;
+    // Home has noted the AIRs that it refused.
+    if (!(error instanceof HomeRefusal && name === standardProtocol.name))
+      this.#incidents.refused(identity, refusalOf(error));
     if (error instanceof MusterError)
       this.#jobs.guarded((): void => this.#options.onRefuse?.({ protocol: name, identity, error }));
     else this.#log.error({ protocol: name, cause: messageOf(error) }, "an attach failed unexpectedly");

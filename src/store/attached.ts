@@ -14,6 +14,8 @@ export interface Server {
 /** A page of seats with no more bits than this is read seat by seat. */
 const SPARSE = 64;
 const PAGES_A_TURN = 16;
+const STRIDE = 1024;
+const WALKED_ROWS = 8 * STRIDE;
 
 const runKey = (host: string, run: number | undefined): string => (run ? `${nodeOf({ host })} ${run}` : "");
 
@@ -34,6 +36,34 @@ export function setBits(bits: Buffer, most: number = Number.POSITIVE_INFINITY): 
   return found;
 }
 
+type Page = [gid: number, page: number, bits: Buffer, lowestImsi: string];
+
+/** Where many are attached, the next subscribers in IMSI order soon give enough. Undefined if they do not. */
+async function walk(
+  db: Reader,
+  pages: Page[],
+  from: string,
+  end: string,
+  limit: number,
+): Promise<string[] | undefined> {
+  const byPage = new Map<string, Buffer[]>();
+  for (const [gid, page, bits] of pages) byPage.set(`${gid} ${page}`, [...(byPage.get(`${gid} ${page}`) ?? []), bits]);
+  const found: string[] = [];
+  for (let next = from, read = 0; read < Math.max(WALKED_ROWS, 2 * limit); read += STRIDE) {
+    const rows: [string, number | null, number, number][] = await db.all(
+      `SELECT imsi, gid, slot, enabled FROM subscribers WHERE imsi >= ? AND imsi < ? ORDER BY imsi LIMIT ${STRIDE}`,
+      [next, end],
+    );
+    for (const [imsi, gid, slot, enabled] of rows) {
+      const maps = byPage.get(`${gid} ${Math.floor(slot / SEATS_PER_PAGE)}`);
+      if (enabled && maps?.some((bits) => hasBit(bits, slot % SEATS_PER_PAGE))) found.push(imsi);
+    }
+    if (found.length >= limit || rows.length < STRIDE) return found;
+    next = `${rows.at(-1)?.[0]} `;
+  }
+  return undefined;
+}
+
 /** The first `limit` attached IMSIs with `from <= imsi < end`, in order. */
 export async function attachedImsis(db: Reader, from: string, end: string, limit: number): Promise<string[]> {
   let found: string[] = [];
@@ -48,10 +78,14 @@ export async function attachedImsis(db: Reader, from: string, end: string, limit
     for (const [imsi] of await db.all<[string]>(sql, [key, from, bound, limit])) found.push(imsi);
     if (found.length >= limit) trim();
   }
-  const pages = await db.all<[number, number, Buffer]>("SELECT gid, page, bits FROM served_seats ORDER BY gid, page");
-  // Seats are mostly in IMSI order or its reverse. Taking both ends in turn finds a low bound early in either case.
-  for (let turn = 0; turn < pages.length; turn++) {
-    const [gid, page, bits] = pages.at(turn % 2 ? -(turn + 1) / 2 : turn / 2) as [number, number, Buffer];
+  const pages = await db.all<Page>(
+    "SELECT gid, page, bits, lowest_imsi FROM served_seats WHERE highest_imsi >= ? AND lowest_imsi < ? ORDER BY lowest_imsi",
+    [from, bound],
+  );
+  const walked = pages.length > PAGES_A_TURN && (await walk(db, pages, from, bound, limit));
+  if (walked) found = found.concat(walked);
+  for (const [turn, [gid, page, bits, lowest]] of walked ? [] : pages.entries()) {
+    if (lowest >= bound) break;
     const first = page * SEATS_PER_PAGE;
     const few = setBits(bits, SPARSE + 1).map((index) => first + index);
     const parts = few.length > SPARSE ? [[first, first + SEATS_PER_PAGE - 1]] : batches(few);

@@ -51,7 +51,18 @@ export async function noteSeats(tx: Transaction, { from, restarted, seats }: Sea
     before.set(each, Buffer.from(page.subarray(start, start + bits.length)));
     page.set(bits, start);
     await tx.run(`DELETE FROM served_seats ${where}`, key);
-    if (page.some(Boolean)) await tx.run("INSERT INTO served_seats VALUES (?, ?, ?, ?, ?)", [...key, page]);
+    if (!page.some(Boolean)) continue;
+    // With these, a search for the attached skips most pages.
+    const slot = first - (first % SEATS_PER_PAGE);
+    const bounds = await tx.get<[string, string]>(
+      "SELECT coalesce(min(imsi), ''), coalesce(max(imsi), '') FROM subscribers WHERE gid = ? AND slot >= ? AND slot < ?",
+      [gid, slot, slot + SEATS_PER_PAGE],
+    );
+    await tx.run("INSERT INTO served_seats VALUES (?, ?, ?, ?, ?, ?, ?)", [
+      ...key,
+      page,
+      ...(bounds as [string, string]),
+    ]);
   }
   return before;
 }

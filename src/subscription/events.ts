@@ -74,9 +74,9 @@ export function folded(entries: readonly Entry[]): Entry[] {
   const kept: Entry[] = [];
   for (const entry of entries.toSorted((a, b) => a[0] - b[0])) {
     const [at, code, , node, detail] = entry;
-    if (code === Happened.attach || code === Happened.proved) {
+    if (isAttach(code) || code === Happened.proved) {
       // The steps of an attach that went well say nothing that it does not.
-      if (kept.at(-1)?.[1] === Happened.proved && code === Happened.attach) kept.pop();
+      if (kept.at(-1)?.[1] === Happened.proved && isAttach(code)) kept.pop();
       const last = kept.at(-1);
       if (last?.[1] === Happened.vector && last[2] < SUSPICIOUS_VECTORS) kept.pop();
     }

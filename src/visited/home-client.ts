@@ -32,6 +32,10 @@ export class HomeClient {
     this.#writer = options.writer ?? new RequestWriter(options.identity, options.env.now());
   }
 
+  get mayBeMuster(): boolean {
+    return this.#options.link.mayBeMuster !== false;
+  }
+
   *vector(imsi: string, resync?: Resync): Role<EpsVector> {
     const answer = yield* this.#call(Command.authenticationInformation, {
       userName: imsi,

@@ -44,7 +44,7 @@ export async function simulateEdge(t, members, { policy: more = {}, warm = undef
   const policy = { ...defaultPolicy(), protocols: ["eps-aka"], prefetch: 4, profile, ...more };
   await store.putSubscribers(subscribers);
   const { gid } = await store.createGroup("meters", policy, { imsis: imsis.slice(0, members) });
-  const home = new HomeNode({ env: clock, store, identity: homeIdentity({}) });
+  const home = new HomeNode({ env: clock, store, identity: homeIdentity({}), history: true });
   const identity = edgeIdentity({});
   const log = recordingLog();
   const mmes = [];
@@ -110,6 +110,7 @@ export async function simulateEdge(t, members, { policy: more = {}, warm = undef
     ...{ link: "up", skewMs: 0, caller: undefined, edge: undefined, file: new MemoryStateFile(), sent: [] },
     mme: connect("mme.test"),
     pass: (ms) => clock.advance(ms),
+    history: home.history,
     vectorsMade: () => home.stats().vectors,
     /** Sends the edge a request as if from home. */
     async fromHome(command, avps) {

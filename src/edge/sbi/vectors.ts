@@ -4,8 +4,10 @@ import type { Vector5g } from "../../crypto/vector-5g.ts";
 import { Challenge } from "../../protocols/shared/edge-5g.ts";
 import { proofOf } from "../../protocols/shared/reports.ts";
 import type { Issued, VectorQuery, VectorSource } from "../../sbi/authentication.ts";
+import { Happened } from "../../subscription/events.ts";
 import { networkNameOf, reveal, suciOf, supiOf } from "../../wire/sbi/identities.ts";
 import type { Network } from "../network.ts";
+import { noting } from "../refusals.ts";
 import { askHome, passing, type Site } from "./site.ts";
 import type { EntrustedKeys } from "./suci-keys.ts";
 
@@ -20,7 +22,8 @@ function* fromStock(site: Site, network: Network, imsi: string): Role<Issued | u
   site.counters.vectors++;
   const { rand, autn, xresStar, kausf } = vector as Vector5g;
   async function answered(rightly: boolean): Promise<void> {
-    if (!rightly) return;
+    if (!rightly) return network.incidents.refused({ imsi }, Happened.wrongAnswer);
+    network.incidents.proved({ imsi });
     if (!isCurrent()) {
       throw new MusterError("authentication-failed", `the stock of ${imsi} has been withdrawn since its challenge`);
     }
@@ -39,7 +42,9 @@ function* fromHome(site: Site, network: Network, { identity, snn, resync }: Vect
   if (resync) site.networks.drop(imsi, "vectors");
   if (site.visitors.of(imsi) || resync) yield* site.commits.shared();
   site.counters.relayed++;
-  return { ...vector, answered: async (): Promise<void> => {} };
+  const answered = async (rightly: boolean): Promise<void> =>
+    rightly ? network.incidents.proved({ imsi }) : network.incidents.refused({ imsi }, Happened.wrongAnswer);
+  return { ...vector, answered };
 }
 
 /** From stock where it can be, and else from home. */
@@ -51,8 +56,9 @@ export function edgeVectors(site: Site, keys: EntrustedKeys): VectorSource {
     const identity = typeof given !== "string" && key ? reveal(given, key) : given;
     // The keys in stock are bound to the network's plain name, without the id of a non-public network.
     const stocked = typeof identity === "string" && !resync && snn === networkNameOf(plmn);
-    const local = stocked ? yield* passing(fromStock(site, network, identity)) : undefined;
-    return local ?? (yield* fromHome(site, network, { ...query, identity }));
+    const local = stocked ? yield* passing(noting(network, identity, fromStock(site, network, identity))) : undefined;
+    const imsi = typeof identity === "string" ? identity : undefined;
+    return local ?? (yield* noting(network, imsi, fromHome(site, network, { ...query, identity })));
   }
   return (query): Promise<Issued> => toPromise(issue(query));
 }

@@ -32,6 +32,7 @@ import { encodeState } from "../../protocols/shared/enrolment/state.ts";
 import { allowsNetwork, type Group, type Member, rootSecondsOf } from "../../protocols/shared/group.ts";
 import { CHALLENGE_MS } from "../../store/roots.ts";
 import type { Store } from "../../store/store.ts";
+import { Happened } from "../../subscription/events.ts";
 import { octets, pack, struct, u48, unpack } from "../../wire/fields.ts";
 import type { Auc } from "../authentication.ts";
 import { requireAllowed, requireGroup } from "../policy.ts";
@@ -67,16 +68,33 @@ export class Enrolments {
     if (!claim) return { cause: Cause.homeKey };
     const { imsi } = claim;
     const subscriber = await this.#store.subscriber(imsi);
-    if (!subscriber?.enabled) return { cause: Cause.unknown };
+    const refuse = (cause: number, code: number, detail?: string): Begun => {
+      this.#auc.history.note(imsi, code, node.host, 1, 0, detail);
+      return { cause };
+    };
+    if (!subscriber?.enabled) return refuse(Cause.unknown, Happened.absent);
     const group = subscriber.group && (await this.#store.group(subscriber.group.gid));
-    if (!group) return { cause: Cause.noGroup };
+    if (!group) return refuse(Cause.noGroup, Happened.noGroup);
     const protocol = protocolNumbered(id);
-    if (!protocol?.home || !group.policy.protocols.includes(protocol.name)) return { cause: Cause.protocol };
-    if (!allowsNetwork(group.policy, node.plmn)) return { cause: Cause.network };
+    if (!protocol?.home || !group.policy.protocols.includes(protocol.name)) {
+      return refuse(
+        Cause.protocol,
+        Happened.notAllowed,
+        `the group's policy does not allow ${protocol?.name ?? "that protocol"}`,
+      );
+    }
+    if (!allowsNetwork(group.policy, node.plmn)) {
+      return refuse(
+        Cause.network,
+        Happened.notAllowed,
+        `the group's policy does not allow the serving network ${node.plmn}`,
+      );
+    }
     if (resync && !equal(resync.tag, resyncTag(claim, resync.rand, resync.auts))) return { cause: Cause.proof };
     // An EPS vector has the separation bit. Its XRES and K_ASME are thrown away.
     const { vectors } = await this.#auc.vectors({ imsi, snId, originHost: node.host, count: 1, resync });
     const { rand, autn } = vectors[0] as EpsVector;
+    this.#auc.history.note(imsi, Happened.vector, node.host);
     const plain = pack(cookie, { claim, rand, autn, at: Math.floor(this.#env.now()) });
     const sealed = seal(cookieKey(group), this.#env.random(12), plain, protocol.name);
     return { challenge: { gid: group.gid, cookie: sealed, rand, autn, tag: challengeTag(claim, id, { rand, autn }) } };
@@ -93,6 +111,7 @@ export class Enrolments {
     const members = outcomes.flatMap((outcome) => (typeof outcome === "number" ? [] : outcome.member));
     const group = await requireGroup(this.#store, gid);
     if (members.length > 0) asking.stamp = { gid, revision: group.revision };
+    for (const { imsi } of members) this.#auc.history.note(imsi, Happened.proved, asking.node.host);
     members.sort((a, b) => a.slot - b.slot);
     const states = members.length > 0 ? await protocol.home.provision(this.#views.of(group, protocol), members) : [];
     const results = outcomes.map((outcome): Result => {

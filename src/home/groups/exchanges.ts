@@ -9,7 +9,7 @@ import { protocols, repairSwitch, standardProtocol, type Unrepaired } from "../.
 import type { Cover } from "../../protocols/shared/cover.ts";
 import { Challenge, Entrusted, Register, Subscription } from "../../protocols/shared/edge-5g.ts";
 import { Begin, vocabulary as enrolment, Finish } from "../../protocols/shared/enrolment/messages.ts";
-import { Sessions } from "../../protocols/shared/reports.ts";
+import { Incidents, Sessions } from "../../protocols/shared/reports.ts";
 import { Locate, Watch } from "../../protocols/shared/roster.ts";
 import { Discover, Restock, type Stock } from "../../protocols/shared/stock.ts";
 import type { Store } from "../../store/store.ts";
@@ -18,6 +18,7 @@ import { DiameterError } from "../../wire/diameter/error.ts";
 import { type Exchange, operationOf, stampAvp } from "../../wire/diameter/exchange.ts";
 import { networkIn } from "../../wire/diameter/s6a.ts";
 import { type Auc, unknownSubscriber } from "../authentication.ts";
+import { takeIncidents } from "../history/incidents.ts";
 import { groupNamed, requireAllowed, requireGroup, requireRoaming } from "../policy.ts";
 import type { Registrations } from "../registrations.ts";
 import { senderOf } from "../s6a/sender.ts";
@@ -50,6 +51,7 @@ interface Route {
 /** The exchanges that take the place of an AIR or a ULR. */
 const SERVICE_OF = new Map<number | undefined, Service>([
   [Sessions.operation, "location"],
+  [Incidents.operation, "location"],
   [Challenge.operation, "vectors"],
   [Subscription.operation, "location"],
   [Register.operation, "location"],
@@ -92,6 +94,7 @@ export class Exchanges {
     const issuer = new StockIssuer(parts.store, parts.auc);
     this.#route(standardProtocol, Watch, ({ gid, since }, { node }) => parts.rosters.watch(gid, node, since));
     this.#route(standardProtocol, Sessions, (report, { node }, caller) => takeSessions(parts, report, node, caller));
+    this.#route(standardProtocol, Incidents, (report, { node }) => takeIncidents(parts.auc.history, report, node.host));
     this.#route(standardProtocol, Locate, async ({ name }, { node }) => {
       const text = name.toString();
       if (!/^\P{C}{1,64}$/u.test(text)) throw new MusterError("unknown-group", "no group can have that name");

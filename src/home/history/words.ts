@@ -20,7 +20,7 @@ export const SUSPECTED: Words = {
 
 const WORDS: Record<keyof typeof Happened, Words> = {
   vector: { kind: "vector", what: "A vector was given out, to challenge the device" },
-  proved: { kind: "vector", what: "It answered a 5G challenge rightly" },
+  proved: { kind: "vector", what: "It has proved its key" },
   attach: { kind: "attach", what: "Attached" },
   groupAttach: { kind: "attach", what: "Attached under a group protocol" },
   detach: { kind: "detach", what: "Its node no longer serves it" },

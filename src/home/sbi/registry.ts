@@ -6,7 +6,9 @@ import { targetAt } from "../../store/notices.ts";
 import type { Store } from "../../store/store.ts";
 import { imeiIn } from "../../subscription/core-context.ts";
 import { effectiveProfile } from "../../subscription/defaults.ts";
+import { Happened } from "../../subscription/events.ts";
 import { unknownSubscriber } from "../authentication.ts";
+import type { Recorder } from "../history/recorder.ts";
 import { requireAllowed } from "../policy.ts";
 import type { Registrations } from "../registrations.ts";
 
@@ -22,7 +24,7 @@ export function homeProfiles(store: Store): ProfileSource {
   };
 }
 
-export function homeRegistry(store: Store, registrations: Registrations): Registry {
+export function homeRegistry(store: Store, registrations: Registrations, history: Recorder): Registry {
   return {
     async register(imsi, amf): Promise<boolean> {
       let isNew = true;
@@ -34,13 +36,16 @@ export function homeRegistry(store: Store, registrations: Registrations): Regist
       return isNew;
     },
     presence: (imsi) => store.location(imsi),
-    amend: (imsi, change) =>
-      store.changeLocation(imsi, (found) => {
+    async amend(imsi, change): Promise<void> {
+      const leftAt = await store.changeLocation(imsi, (found) => {
         const old = found?.location;
         const changed = change(old);
         if (!old || !changed) return { result: undefined };
         const { core, purged = false } = changed;
-        return { result: undefined, location: { ...old, core, purged, imei: imeiIn(core?.amf?.pei) ?? old.imei } };
-      }),
+        const location = { ...old, core, purged, imei: imeiIn(core?.amf?.pei) ?? old.imei };
+        return { result: purged && !old.purged ? old.host : undefined, location };
+      });
+      if (leftAt) history.note(imsi, Happened.detach, leftAt);
+    },
   };
 }

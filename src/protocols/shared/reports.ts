@@ -1,4 +1,4 @@
-import { bytes, flag, imsi, list, octets, optional, struct, u32, u48, type ValueOf } from "../../wire/fields.ts";
+import { bytes, flag, imsi, list, octets, optional, struct, u8, u32, u48, type ValueOf } from "../../wire/fields.ts";
 import { common } from "../../wire/vocabulary.ts";
 
 // A node that lets a device in without waiting for home says so afterwards. Home takes every report, and whatever it
@@ -47,6 +47,33 @@ export const Answered = common.exchange(
     /** The `profileDigest` and `profileParts` of what the MME was told. */
     digest: octets(8),
     parts: u32,
+  },
+  {},
+);
+
+/** The most events in one report, of which a node sends about one a second. */
+export const MAX_INCIDENTS = 256;
+
+/** For subscribers' histories: the trouble that only the node has seen. */
+export const Incidents = common.exchange(
+  8,
+  "Incidents",
+  "report",
+  {
+    /** Each has an IMSI or a seat. `code` is of `Happened`, and `ageMs` is the time since its last repeat. */
+    items: list(
+      struct({
+        imsi: optional(imsi),
+        seat: optional(struct({ gid: u32, slot: u32 })),
+        code: u8,
+        count: u32,
+        ageMs: u32,
+      }),
+    ),
+    /** Refusals that are not among the items. */
+    nameless: u32,
+    /** Events that the node had no room for. */
+    dropped: u32,
   },
   {},
 );

@@ -80,7 +80,8 @@ export function migrations({ bytes, text, clustered, msisdn }: Dialect): string[
      );
      CREATE TABLE nodes (node ${text} PRIMARY KEY, run INTEGER NOT NULL, was_reset INTEGER NOT NULL) ${clustered};
      CREATE TABLE served_seats (
-       gid INTEGER, page INTEGER, node ${text}, plmn ${text}, bits ${bytes} NOT NULL, PRIMARY KEY (gid, page, node, plmn)
+       gid INTEGER, page INTEGER, node ${text}, plmn ${text}, bits ${bytes} NOT NULL,
+       lowest_imsi ${text} NOT NULL, highest_imsi ${text} NOT NULL, PRIMARY KEY (gid, page, node, plmn)
      );
 
      ALTER TABLE locations ADD COLUMN served_by ${text};
