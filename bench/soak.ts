@@ -3,8 +3,13 @@ import { figure, heading, median, target, whole } from "./figures.ts";
 import { provision, startNetwork } from "./network.ts";
 import { muster } from "./processes.ts";
 
-const DEVICES = 2000;
-const MINUTES = 10;
+const DEVICES = 1000;
+const MINUTES = 30;
+/** All at once, which is what moves a heap's limit, and then at 50 a second. Together they take about a tenth of a core. */
+const ARRIVALS = [
+  ["--arrival", "burst"],
+  ["--arrival", "uniform", "--window", DEVICES / 50],
+];
 const PARTS = 5;
 
 export async function benchSoak(): Promise<void> {
@@ -22,8 +27,10 @@ export async function benchSoak(): Promise<void> {
   let attaches = 0;
   for (const end = performance.now() + MINUTES * 60_000; performance.now() < end; ) {
     const flags = ["--serving", network.address, "--credentials", credentials, "--protocol", "all", "--json"];
-    for (const { authenticated } of JSON.parse((await muster("fleet", ...flags).finish()).stdout))
-      attaches += authenticated;
+    for (const arrival of ARRIVALS) {
+      const { stdout } = await muster("fleet", ...flags, ...arrival).finish();
+      for (const { authenticated } of JSON.parse(stdout)) attaches += authenticated;
+    }
   }
   clearInterval(sampler);
   await network.stop();

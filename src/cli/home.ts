@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { z } from "zod";
 import { isLoopback, peerSchema } from "../access/peer-list.ts";
@@ -89,6 +90,8 @@ async function home(_: unknown, command: Command): Promise<void> {
   const read = (): Promise<HomeOptions> => configured(command, { peers: z.array(peerSchema) });
   const options = await read();
   if (!options.db) throw new MusterError("invalid-argument", "required option '--db <db>' not specified");
+  // V8 would let the heap grow by anything from a tenth to three times, as it last timed itself, so memory moved in steps.
+  setFlagsFromString("--heap-growing-percent=50");
   const store = await openStore(options);
   try {
     await serve(options, read, (log, metrics) => start(options, store, log, metrics));
