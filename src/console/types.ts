@@ -93,7 +93,8 @@ export interface Group {
 export interface Site extends NetworkNode {
   kind: string;
   connected: boolean;
-  protocols: { protocol: string; until?: number; attaches?: number }[];
+  behind: boolean;
+  protocols: { protocol: string; members: number; needsHome: boolean; until?: number; attaches?: number }[];
   until?: number;
   at: number;
 }

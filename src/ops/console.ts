@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
 import { Hono } from "hono";
@@ -38,13 +39,15 @@ const DOTS = [9, 16, 23].flatMap((x) => [9, 16, 23].map((y) => `<circle cx="${x}
 const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32">
 <rect width="32" height="32" rx="7" fill="#1b5fb8"/>${DOTS.join("")}</svg>`;
 
-const pathOf = (name: string): string => fileURLToPath(new URL(`../console/${name}`, import.meta.url));
+const pathOf = (name: string): string => fileURLToPath(new URL(`../../${name}`, import.meta.url));
 
-/** The package has what `npm run build` bundled. Run from source, home bundles on demand. */
+/** The package has what `npm run build` bundled. In a checkout without that, home bundles on demand. */
 async function bundled(name: string, source: string): Promise<string> {
-  if (!import.meta.url.endsWith(".ts")) return readFile(pathOf(name), "utf8");
+  const built = pathOf(`dist/console/${name}`);
+  if (!import.meta.url.endsWith(".ts") && existsSync(built)) return readFile(built, "utf8");
   const { build } = await import("esbuild");
-  const { outputFiles } = await build({ entryPoints: [pathOf(source)], bundle: true, format: "esm", write: false });
+  const entryPoints = [pathOf(`src/console/${source}`)];
+  const { outputFiles } = await build({ entryPoints, bundle: true, format: "esm", write: false });
   return outputFiles.map(({ text }) => text).join("");
 }
 

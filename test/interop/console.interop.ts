@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { after, afterEach, before, test } from "node:test";
+import { spawnMuster } from "../support/cli.ts";
 import {
   assertAccessible,
   launchChromium,
@@ -95,7 +96,7 @@ test("a dropped file that is bad says why, and an option mends it", async () => 
     }, text);
     return page.getByText("more.csv").count();
   });
-  await see(/Nothing was imported: .*\b3\b/s);
+  await see("Cannot import more.csv, line 3");
   await press(page.getByText("Options"));
   await press(page.getByLabel("Leave out bad rows"), "Space");
   await see("The keys of 1 subscriber will be replaced");
@@ -214,6 +215,53 @@ for (const name of ["<img src=x onerror=alert(1)>", "=1+1", "..", "a/b?c#d%2e&e"
     assert.equal(await page.locator("main img").count(), 0);
   });
 }
+
+test("keys are replaced on purpose only, and a group is rekeyed and deleted", async () => {
+  await visit("subscribers");
+  await press(button("Add subscriber"));
+  for (const [name, text] of Object.entries({ IMSI: imsi(20), K: OPC, "Operator key": K }))
+    await type(field(name), text);
+  await page.keyboard.press("Enter");
+  await see("is a subscriber already");
+  await visit(`subscriber?imsi=${imsi(20)}`);
+  await press(button("Replace keys"));
+  for (const [name, text] of Object.entries({ K: OPC, "Operator key": K, AMF: "9001" })) await type(field(name), text);
+  await confirm("Replace keys");
+  await see("9001", card("Card"));
+
+  await visit("group?name=meters");
+  const { version } = await home.api("GET", "/groups/meters");
+  await press(button("Rekey"));
+  await confirm("Rekey");
+  assert.equal((await home.api("GET", "/groups/meters")).version, version + 1);
+  await press(button("Delete"));
+  await confirm("Delete");
+  assert.equal((await home.api("GET", "/groups/meters")).error.code, "unknown-group");
+});
+
+test("a token that home stops accepting leads to signing in, and back to the same page", async () => {
+  await visit("changes");
+  await page.evaluate(() => sessionStorage.setItem("muster-token", "a-token-that-was-replaced"));
+  await see("Home no longer accepts your token");
+  await signIn(page);
+  await page.getByRole("heading", { name: "Changes" }).waitFor();
+});
+
+test("in the demo, a group shows for how long its site could go on without home", async (t) => {
+  const { child, output, done } = spawnMuster(["demo", "--every", "2"]);
+  t.after(() => child.kill() && done);
+  await eventually(() => / up +40\/40/.test(output.stdout));
+  const [, url, token] = /Console +(\S+)\s+Token +(\S+)/.exec(output.stdout);
+  const { page } = await openConsole(browser, url);
+  await signIn(page, token);
+  await press(page.getByRole("link", { name: "Groups" }));
+  await press(page.getByRole("link", { name: "trackers" }));
+  const site = page.getByRole("region", { name: "How long each site" }).getByRole("listitem");
+  await see("20 of 20 members", site);
+  assert.match(await site.innerText(), /^edge.*Connected\s+23 h 5\d min.*attaches a device/s);
+  await assertAccessible(page);
+  await page.close();
+});
 
 test("a hidden tab asks nothing, and catches up when it is shown", async () => {
   await visit("");

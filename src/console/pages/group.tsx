@@ -97,7 +97,7 @@ export function GroupPage({ query: { name = "" } }: Route): VNode {
       <Loaded from={group}>
         {(found) => (
           <>
-            <Sites group={name} />
+            <Sites group={found} />
             <div class="columns">
               <PolicyCard group={found} />
               <ProfileCard

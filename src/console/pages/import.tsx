@@ -87,10 +87,10 @@ function OptionsForm({ onChange }: { onChange(options: Options): void }): VNode 
           ]}
         />
         <div>
-          <Check name="skipBad">Leave out bad rows, and import the rest</Check>
-          <Check name="opcIsOp">The values labelled OPc are OP</Check>
-          <Check name="shortImsis">Accept IMSIs of under 14 digits</Check>
-          <Check name="clearKeys">The keys are in clear, despite a transport key</Check>
+          <Check name="skipBad">Leave out bad rows, and import the rest (--skip-bad)</Check>
+          <Check name="opcIsOp">The values labelled OPc are OP (--opc-is-op)</Check>
+          <Check name="shortImsis">Accept IMSIs of under 14 digits (--short-imsis)</Check>
+          <Check name="clearKeys">The keys are not encrypted (--clear-keys)</Check>
         </div>
       </form>
     </details>
@@ -116,7 +116,7 @@ function Preview({ file, options }: { file: File; options: Options }): VNode {
       wanted = false;
     };
   }, [file, options]);
-  if (problem) return <Problem text={`Nothing was imported: ${problem}`} />;
+  if (problem) return <Problem text={`Cannot import ${problem.startsWith(file.name) ? "" : "the file: "}${problem}`} />;
   if (!result)
     return (
       <p class="empty loading" role="status">

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useResource } from "../hooks.ts";
-import { Ago, Card, Empty, Figure, ImsiLink, Loaded, Page } from "../parts/layout.tsx";
+import { Ago, Card, Empty, Figure, Host, ImsiLink, Loaded, Page } from "../parts/layout.tsx";
 import { Plot } from "../parts/plot.tsx";
 import { Table } from "../parts/table.tsx";
 import { link } from "../route.ts";
@@ -28,7 +28,15 @@ function Trouble({ title, path, empty }: { title: string; path: string; empty: s
                 <Ago at={at} />
               </small>
             </div>
-            <p class="muted">{what ? sentence(what) : node && `Through ${node}`}</p>
+            <p class="muted">
+              {what
+                ? sentence(what)
+                : node && (
+                    <>
+                      Through <Host name={node} />
+                    </>
+                  )}
+            </p>
           </li>
         ))}
       </ul>
@@ -53,6 +61,30 @@ function Trouble({ title, path, empty }: { title: string; path: string; empty: s
   );
 }
 
+function Peers({ items }: List<Peer>): VNode {
+  if (items.length === 0) return <Empty>No MME, edge or serving node is connected.</Empty>;
+  return (
+    <ul class="entries">
+      {items.map(({ host, kind, address, since }) => (
+        <li key={`${host} ${address}`}>
+          <p>
+            <Host name={host} />
+          </p>
+          <small>
+            {nodeKind(kind)} at {address}
+            {since && (
+              <>
+                {" "}
+                · connected <Ago at={since} />
+              </>
+            )}
+          </small>
+        </li>
+      ))}
+    </ul>
+  );
+}
+
 function Waiting({ items, reviews }: Deliveries): VNode {
   return (
     <>
@@ -64,7 +96,7 @@ function Waiting({ items, reviews }: Deliveries): VNode {
         id={({ node, kind }) => `${node} ${kind}`}
         empty="Nothing waits. Every node has heard of every change."
         columns={{
-          Node: ({ node }) => node,
+          Node: ({ node }) => <Host name={node} />,
           What: ({ kind, count, trouble }) => (
             <>
               {plural(count, DELIVERIES[kind] ?? kind)}
@@ -106,28 +138,10 @@ export function Overview(): VNode {
         <Card title="Refusals">
           <Loaded from={activity}>{(data) => <Plot activity={data} of="refusals" />}</Loaded>
         </Card>
-        <Trouble title="Refused lately" path="/refusals" empty="No subscriber has been refused." />
-        <Trouble title="Unknown IMSIs" path="/unknown-imsis" empty="No unknown device has tried to attach." />
+        <Trouble title="Refused lately" path="/refusals" empty="No subscriber is being refused." />
+        <Trouble title="Unknown IMSIs" path="/unknown-imsis" empty="No unknown device has tried lately." />
         <Card title="Peers">
-          <Loaded from={peers}>
-            {({ items }) => (
-              <Table
-                rows={items}
-                id={({ host, address }) => `${host} ${address}`}
-                empty="No MME, edge or serving node is connected."
-                columns={{
-                  Host: ({ host, address }) => (
-                    <>
-                      {host}
-                      <p class="muted">{address}</p>
-                    </>
-                  ),
-                  Kind: ({ kind }) => nodeKind(kind),
-                  Connected: ({ since }) => (since ? <Ago at={since} /> : "–"),
-                }}
-              />
-            )}
-          </Loaded>
+          <Loaded from={peers}>{({ items }) => <Peers items={items} />}</Loaded>
         </Card>
         <Card title="Waiting to be delivered">
           <Loaded from={deliveries}>{(data) => <Waiting {...data} />}</Loaded>

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { call } from "../api.ts";
 import { useResource } from "../hooks.ts";
 import { Diagnosis, Timeline } from "../parts/history.tsx";
-import { Ago, Badge, Card, Facts, GroupLink, Loaded, Page } from "../parts/layout.tsx";
+import { Ago, Badge, Card, Facts, GroupLink, Host, Loaded, Page } from "../parts/layout.tsx";
 import { ProfileCard } from "../parts/profile.tsx";
 import { AddSubscriber, ReplaceKeys, SubscriberActions } from "../parts/subscriber-actions.tsx";
 import { State } from "../parts/subscriber-table.tsx";
@@ -17,7 +17,7 @@ const nodes = (list: NetworkNode[]): VNode[] | false =>
   list.length > 0 &&
   list.map(({ host, plmn }) => (
     <p key={host + plmn}>
-      {host} <span class="muted">in {plmn}</span>
+      <Host name={host} /> <span class="muted">in {plmn}</span>
     </p>
   ));
 
@@ -37,7 +37,7 @@ function Details({ of }: { of: SubscriberDetail }): VNode {
               waiting.length > 0 &&
               waiting.map(({ node, what, trouble }) => (
                 <p key={node + what}>
-                  {node}: {what}. <span class="muted">{trouble && sentence(trouble)}</span>
+                  <Host name={node} />: {what}. <span class="muted">{trouble && sentence(trouble)}</span>
                 </p>
               )),
           }}

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { History } from "../types.ts";
 import { capital, number, sentence } from "../words.ts";
-import { Ago, Badge, Empty, type Tone } from "./layout.tsx";
+import { Ago, Badge, Empty, Host, type Tone } from "./layout.tsx";
 
 const TONES: Record<string, Tone> = { attach: "good", refusal: "bad", resync: "warn", cancellation: "warn" };
 
@@ -11,15 +11,21 @@ export function Timeline({ items, diagnosis }: History): VNode {
     <ol class="entries timeline">
       {items.map(({ at, kind, count, node, what, advice }, index) => (
         <li key={index}>
-          <Badge tone={TONES[kind] ?? "plain"}>{capital(kind)}</Badge>
+          <Badge tone={TONES[kind] ?? (advice ? "warn" : "plain")}>{capital(kind)}</Badge>
           <div>
             <p>{sentence(what)}</p>
             {advice && advice !== diagnosis?.advice && <p class="advice">{sentence(advice)}</p>}
             <small>
               <Ago at={at} />
               {count > 1 && ` · ${number(count)} times`}
-              {node && ` · ${node}`}
             </small>
+            {node && (
+              <p>
+                <small>
+                  <Host name={node} />
+                </small>
+              </p>
+            )}
           </div>
         </li>
       ))}

@@ -42,15 +42,15 @@ export function ImportPreview({ of }: { of: ImportResult }): VNode {
       <Notes title="Columns and fields that will not be used" items={of.unused} />
       <Notes title="Rows that will be left out" items={of.problems} />
       <Card title={`First rows (format: ${of.format})`}>
-        <Table
+        <Table<ImportResult["sample"][number]>
           rows={of.sample}
           id={({ imsi }) => imsi}
           empty="The file has no subscriber."
           columns={{
             IMSI: ({ imsi }) => imsi,
             Effect: (row) => <Effect {...row} />,
-            Group: ({ group }) => group ?? "–",
-            MSISDN: ({ msisdn }) => msisdn ?? "–",
+            ...(of.sample.some(({ group }) => group) && { Group: ({ group }) => group ?? "–" }),
+            ...(of.sample.some(({ msisdn }) => msisdn) && { MSISDN: ({ msisdn }) => msisdn ?? "–" }),
           }}
         />
       </Card>

@@ -65,6 +65,18 @@ export const Ago = ({ at }: { at: number }): VNode => (
   </time>
 );
 
+/** A node's name, with its long realm toned down, and broken only at its dots. */
+export function Host({ name }: { name: string }): VNode {
+  const [first, ...realm] = name.split(/(?=\.)/);
+  if (/^[\d.:]+$/.test(name)) return <span>{name}</span>;
+  return (
+    <span>
+      {first}
+      <span class="realm">{realm.flatMap((label, at) => [<wbr key={at} />, label])}</span>
+    </span>
+  );
+}
+
 export const ImsiLink = ({ imsi }: { imsi: string }): VNode => (
   <a class="imsi" href={link("subscriber", { imsi })}>
     {imsi}
@@ -80,6 +92,7 @@ export function Loaded<Data>({
   children(data: Data): ComponentChildren;
 }): VNode {
   const { data, error } = from;
+  if (error?.status === 404) return <Empty>{sentence(error.message)}</Empty>;
   // That home does not answer is said once, at the top of the page.
   const problem = error && error.status !== 0 && <Problem text={error.message} />;
   return (

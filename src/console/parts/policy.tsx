@@ -45,8 +45,15 @@ function settingsIn(form: FormData): Policy["settings"] {
 
 export function PolicyCard({ group: { name, policy } }: { group: Group }): VNode {
   const { protocols, servingNetworks, grantSeconds, prefetch = 0, rootSeconds = 90 * 86_400 } = policy;
+  const offered = [...new Set([...PROTOCOLS, ...protocols])];
   async function save(form: FormData): Promise<string> {
-    const body = {
+    const before: Record<string, unknown> = {
+      ...policy,
+      protocols: offered.filter((each) => protocols.includes(each)),
+      prefetch,
+      rootSeconds,
+    };
+    const after = {
       protocols: form.getAll("protocols"),
       servingNetworks: listOf(textIn(form, "networks")),
       grantSeconds: secondsIn(form, "grant"),
@@ -54,7 +61,12 @@ export function PolicyCard({ group: { name, policy } }: { group: Group }): VNode
       prefetch: numberIn(form, "prefetch") ?? 0,
       settings: settingsIn(form),
     };
-    await call("PATCH", groupPath(name, "/policy"), { body });
+    // Only what was edited is sent, so that somebody else's change to another field stands.
+    const edited = Object.entries(after).filter(
+      ([field, value]) => JSON.stringify(value) !== JSON.stringify(before[field]),
+    );
+    if (edited.length === 0) return "Nothing was changed.";
+    await call("PATCH", groupPath(name, "/policy"), { body: Object.fromEntries(edited) });
     return "The policy is saved.";
   }
   const edit = (
@@ -62,7 +74,7 @@ export function PolicyCard({ group: { name, policy } }: { group: Group }): VNode
       <p class="muted">A stricter policy withdraws the grants and sessions that it no longer allows.</p>
       <fieldset>
         <legend>Protocols</legend>
-        {[...new Set([...PROTOCOLS, ...protocols])].map((each) => (
+        {offered.map((each) => (
           <Check key={each} name="protocols" value={each} initial={protocols.includes(each)}>
             {each}
           </Check>

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { useMayChange } from "../hooks.ts";
 import type { NetworkNode, Subscriber } from "../types.ts";
-import { Badge, GroupLink, ImsiLink } from "./layout.tsx";
+import { Badge, GroupLink, Host, ImsiLink } from "./layout.tsx";
 import { SubscriberActions } from "./subscriber-actions.tsx";
 
 export function State({ enabled, servedBy }: { enabled: boolean; servedBy: NetworkNode[] }): VNode {
@@ -15,6 +15,7 @@ export function SubscriberTable({ items }: { items: Subscriber[] }): VNode {
   const [ticked, setTicked] = useState<string[]>([]);
   const chosen = items.filter(({ imsi }) => ticked.includes(imsi));
   const all = chosen.length === items.length;
+  const withMsisdn = items.some(({ profile }) => profile?.msisdn);
   const toggle = (imsi: string): void =>
     setTicked((last) => (last.includes(imsi) ? last.filter((each) => each !== imsi) : [...last, imsi]));
   return (
@@ -41,14 +42,20 @@ export function SubscriberTable({ items }: { items: Subscriber[] }): VNode {
             <th scope="col" class="wide">
               Group
             </th>
-            <th scope="col" class="wide">
-              MSISDN
-            </th>
+            {withMsisdn && (
+              <th scope="col" class="wide">
+                MSISDN
+              </th>
+            )}
           </tr>
         </thead>
         <tbody>
           {items.map(({ imsi, enabled, group, profile, servedBy = [] }) => {
-            const hosts = servedBy.map(({ host }) => host).join(", ");
+            const hosts = servedBy.map(({ host, plmn }) => (
+              <p key={host + plmn}>
+                <Host name={host} />
+              </p>
+            ));
             return (
               <tr key={imsi}>
                 {mayChange && (
@@ -63,14 +70,16 @@ export function SubscriberTable({ items }: { items: Subscriber[] }): VNode {
                 )}
                 <td>
                   <ImsiLink imsi={imsi} />
-                  <small class="narrow">{[group, hosts].filter(Boolean).join(" · ")}</small>
+                  <small class="narrow">
+                    {[group, ...servedBy.map(({ host }) => host.split(".")[0])].filter(Boolean).join(" · ")}
+                  </small>
                 </td>
                 <td>
                   <State enabled={enabled} servedBy={servedBy} />
                 </td>
                 <td class="wide">{hosts}</td>
                 <td class="wide">{group && <GroupLink name={group} />}</td>
-                <td class="wide">{profile?.msisdn}</td>
+                {withMsisdn && <td class="wide">{profile?.msisdn}</td>}
               </tr>
             );
           })}
