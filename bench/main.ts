@@ -12,6 +12,7 @@ import { benchPostgres } from "./postgres.ts";
 import { benchSbi } from "./sbi.ts";
 import { benchOverhead, benchServing } from "./serving.ts";
 import { benchSoak } from "./soak.ts";
+import { benchStartup } from "./startup.ts";
 import { benchStorm } from "./storm.ts";
 
 const SECTIONS: Record<string, () => Promise<void>> = {
@@ -26,6 +27,7 @@ const SECTIONS: Record<string, () => Promise<void>> = {
   console: benchConsole,
   postgres: benchPostgres,
   import: benchImport,
+  startup: benchStartup,
   crt: benchCrt,
   million: benchMillion,
   soak: benchSoak,

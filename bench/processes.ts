@@ -40,6 +40,8 @@ export class Subject {
     const env = {
       ...process.env,
       NODE_OPTIONS: "",
+      // With this set, Node spends 50 ms on certificates before any program starts.
+      NODE_EXTRA_CA_CERTS: undefined,
       MUSTER_KEY_FILE: scratch("master.key"),
       MUSTER_MASTER_KEY: undefined,
     };

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { parseDocument } from "yaml";
+import { createRequire } from "node:module";
 import { MusterError, messageOf } from "../core/errors.ts";
 import { checkProfile, type Profile } from "../subscription/profile.ts";
 
@@ -13,6 +13,8 @@ function decode(bytes: Buffer): string {
 /** JSON.parse gives a position for only some errors. A YAML parser that takes only JSON's values finds the rest. */
 function lineOf(error: SyntaxError, text: string): number {
   const position = /at position (\d+)/.exec(error.message)?.[1];
+  // Loaded only now, since it would slow the start of every command.
+  const { parseDocument }: typeof import("yaml") = createRequire(import.meta.url)("yaml");
   const found = position ?? parseDocument(text, { schema: "json" }).errors[0]?.pos[0];
   return text.slice(0, Number(found ?? text.trimEnd().length)).split("\n").length;
 }

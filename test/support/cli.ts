@@ -47,7 +47,9 @@ export function tempFolder(): string {
 
 /** Starts the command. `output` grows as it writes, and `done` resolves when it has ended. */
 export function spawnMuster(args: string[], { cwd, env, stdin }: Options = {}) {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(MUSTER_|NODE_TEST_)/.test(name));
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(MUSTER_|NODE_TEST_|NODE_EXTRA_CA_CERTS)/.test(name),
+  );
   const child = spawn(process.execPath, [...ARGS, ...args], {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
