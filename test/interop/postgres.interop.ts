@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { after, before, test } from "node:test";
 import { parseAddress } from "../../src/core/address.ts";
 import { openStore } from "../../src/store/open.ts";
+import { Happened } from "../../src/subscription/events.ts";
 import { Command } from "../../src/wire/diameter/dictionary.ts";
 import { assertCarriesOn } from "../compat/checks.ts";
 import { releasedFiles } from "../compat/fixtures.ts";
@@ -135,4 +136,23 @@ test("an import of several pages brings status, profile and group", async (t) =>
     [enabled, profile, group.gid],
     [false, { periodicTauSeconds: 60, msisdn: "155" }, (await store.group("b")).gid],
   );
+});
+
+test("histories, activity and the attached are kept as in SQLite", async (t) => {
+  const store = await openStore({ db: await server.newDatabase(), create: true, masterKey: MASTER_KEY });
+  t.after(() => store.close());
+  await store.putSubscribers(fleet(100));
+  const { gid } = await store.createGroup("g", POLICY, { imsiPrefix: "0" });
+  const seats = [{ gid, first: 0, bits: Buffer.alloc(12, 0xfe) }];
+  await store.noteSeats({ from: { host: "serving.test", plmn: "00101" }, restarted: true, seats });
+  const { items } = await store.findSubscribers({ attached: true, limit: 1 });
+  assert.equal(items[0].imsi, imsiOf(1));
+  const at = Date.now();
+  const events = [{ gid, slot: 0 }, imsiOf(500)].map((who) => ({ who, entry: [at, Happened.absent, 1, "mme.test"] }));
+  for (const _ of [1, 2]) await store.histories.append(events, [{ at, attaches: 1, refusals: 2, dropped: 3 }]);
+  await store.histories.expire();
+  assert.deepEqual((await store.histories.strangers())[0].entries, [[at, Happened.refusedUnknown, 2, "mme.test"]]);
+  assert.equal((await store.histories.troubled(5))[0].imsi, imsiOf(0));
+  assert.deepEqual(await store.histories.activity(0), [{ at, attaches: 2, refusals: 4, dropped: 6 }]);
+  assert.deepEqual(await store.histories.dropped(), { count: 6, at });
 });
