@@ -17,6 +17,7 @@ import { NasSecurity, SecurityHeader } from "../src/wire/nas/security.ts";
 export type Script = Generator<Buffer, Buffer | undefined, Buffer>;
 
 const LATE_MS = 5000;
+const NOTHING = Buffer.alloc(0);
 
 /** A lease-aka device without timers or checks of the network, so that the server is what limits the rate. */
 export function leaseDevice({ key, group, protocols }: Credentials): () => Script {
@@ -50,7 +51,8 @@ export async function driveAttaches(
   const socket = createSocket({ type: "udp4", recvBufferSize: 8 << 20 });
   socket.connect(port, host);
   await once(socket, "connect");
-  const running = new Map<number, Script>();
+  const scripts = new Array<Script | undefined>(devices.length).fill(undefined);
+  let running = 0;
   const start = performance.now();
   let begun = 0;
 
@@ -58,28 +60,30 @@ export async function driveAttaches(
     const { done, value: pdu } = script.next(reply);
     if (pdu) socket.send(encodeGsmtap({ device, uplink: true, pdu }));
     if (!done) return;
-    running.delete(device);
+    scripts[device] = undefined;
+    running--;
     if (performance.now() - start < seconds * 1000) begin();
-    else if (running.size === 0) socket.emit("finished");
+    else if (running === 0) socket.emit("finished");
   }
 
   function begin(): void {
     let device: number;
     do device = begun++ % devices.length;
-    while (running.has(device));
+    while (scripts[device]);
     const script = (devices[device] as () => Script)();
-    running.set(device, script);
+    scripts[device] = script;
+    running++;
     attaches++;
-    step(device, script, Buffer.alloc(0));
+    step(device, script, NOTHING);
   }
 
   let attaches = 0;
   socket.on("message", (datagram): void => {
     const { device, pdu } = decodeGsmtap(datagram);
-    const script = running.get(device);
+    const script = scripts[device];
     if (script) step(device, script, pdu);
   });
-  while (running.size < inFlight) begin();
+  while (running < inFlight) begin();
   await once(socket, "finished", { signal: AbortSignal.timeout(seconds * 1000 + LATE_MS) });
   const perSecond = (attaches * 1000) / (performance.now() - start);
   await new Promise(setImmediate);

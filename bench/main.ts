@@ -9,6 +9,7 @@ import { benchHome } from "./home.ts";
 import { benchImport } from "./import.ts";
 import { benchCrt, benchMillion } from "./lab.ts";
 import { benchPostgres } from "./postgres.ts";
+import { benchSatellite } from "./satellite.ts";
 import { benchSbi } from "./sbi.ts";
 import { benchOverhead, benchServing } from "./serving.ts";
 import { benchSoak } from "./soak.ts";
@@ -28,6 +29,7 @@ const SECTIONS: Record<string, () => Promise<void>> = {
   postgres: benchPostgres,
   import: benchImport,
   startup: benchStartup,
+  satellite: benchSatellite,
   crt: benchCrt,
   million: benchMillion,
   soak: benchSoak,

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { parseCredentials } from "../src/protocols/shared/credentials.ts";
+import { type Credentials, parseCredentials } from "../src/protocols/shared/credentials.ts";
 import { encodeGsmtap } from "../src/wire/gsmtap.ts";
 import { driveAttaches, leaseDevice, type Script } from "./attaches.ts";
 import { figure, heading, median, target, whole } from "./figures.ts";
@@ -18,7 +18,7 @@ async function record(address: string, device: () => Script): Promise<{ up: Buff
   function* recording(): Script {
     const script = device();
     for (let next = script.next(); ; next = script.next(down.at(-1) as Buffer)) {
-      up.push(next.value as Buffer);
+      if (next.value) up.push(next.value);
       if (next.done) return next.value;
       down.push(yield next.value);
     }
@@ -27,43 +27,38 @@ async function record(address: string, device: () => Script): Promise<{ up: Buff
   return { up, down };
 }
 
-function startBare(up: Buffer[], down: Buffer[]): Subject {
+function startBare(up: Buffer[], down: Buffer[], x25519: boolean): Subject {
   const framed = (pdu: Buffer | undefined): Buffer => encodeGsmtap({ device: 0, uplink: false, pdu: pdu as Buffer });
   const replies = down.map((pdu, at) => [framed(up[at]).length, framed(pdu).toString("hex")]);
   const program = fileURLToPath(new URL("bare-udp.ts", import.meta.url));
-  return new Subject(process.execPath, ["--import", import.meta.resolve("tsx"), program, JSON.stringify(replies)]);
+  const args = [JSON.stringify(replies), ...(x25519 ? [`${framed(up[0]).length}`] : [])];
+  return new Subject(process.execPath, ["--import", import.meta.resolve("tsx"), program, ...args]);
 }
 
-export async function benchServing(): Promise<void> {
-  heading(`Serving: lease2-aka, ${whole(DEVICES)} devices in turn, ${LOAD.inFlight} at a time`);
-  const { db, credentials } = await provision("serving2", DEVICES, ["lease2-aka"]);
-  const devices = readFileSync(credentials, "utf8").trim().split("\n").map(parseCredentials).map(lease2Device);
-  const { address, serving, stop } = await startNetwork(db);
-  await driveAttaches(address, devices, LOAD);
-  const before = serving.cpuSeconds();
-  const turns: { attaches: number; perSecond: number }[] = [];
-  for (let turn = 0; turn < TURNS; turn++) turns.push(await driveAttaches(address, devices, LOAD));
-  const perCpuSecond = turns.reduce((sum, { attaches }) => sum + attaches, 0) / (serving.cpuSeconds() - before);
-  await stop();
-  const rate = median(turns.map(({ perSecond }) => perSecond));
-  figure("muster serving", `${whole(rate)} attaches/s, ${whole(perCpuSecond)} per CPU-second`);
+interface Contest {
+  protocol: string;
+  deviceOf(credentials: Credentials): () => Script;
+  /** Whether the bare server also makes a key pair and a shared secret for each attach. */
+  x25519: boolean;
+  atLeast: number;
 }
 
-/** Without X25519, what is left is Muster's own overhead. */
-export async function benchOverhead(): Promise<void> {
-  heading(`Serving: lease-aka with its confirmation, ${whole(DEVICES)} devices in turn, ${LOAD.inFlight} at a time`);
-  const { db, credentials } = await provision("serving", DEVICES, ["lease-aka"]);
-  const devices = readFileSync(credentials, "utf8").trim().split("\n").map(parseCredentials).map(leaseDevice);
+/** `muster serving` and the bare server take turns. */
+async function contest({ protocol, deviceOf, x25519, atLeast }: Contest): Promise<void> {
+  const { db, credentials } = await provision(`serving-${protocol}`, DEVICES, [protocol]);
+  const devices = readFileSync(credentials, "utf8").trim().split("\n").map(parseCredentials).map(deviceOf);
   const network = await startNetwork(db);
   await driveAttaches(network.address, devices, LOAD);
   const { up, down } = await record(network.address, devices[0] as () => Script);
   function* replay(): Script {
-    for (const pdu of up.slice(0, -1)) yield pdu;
-    return up.at(-1) as Buffer;
+    for (let at = 0; at < down.length; at++) yield up[at] as Buffer;
+    return up[down.length];
   }
-  const bare = startBare(up, down);
+  const bare = startBare(up, down, x25519);
+  const yardstick = { server: bare, address: await bare.listening(), devices: devices.map(() => replay) };
+  await driveAttaches(yardstick.address, yardstick.devices, { ...LOAD, seconds: 1 });
   const contenders = [
-    { name: "bare Node UDP server", server: bare, address: await bare.listening(), devices: devices.map(() => replay) },
+    { name: `bare Node UDP server${x25519 ? ", with X25519" : ""}`, ...yardstick },
     { name: "muster serving", server: network.serving, address: network.address, devices },
   ].map((contender) => ({ ...contender, rates: [] as number[], attaches: 0, cpu: 0 }));
   for (let turn = 0; turn < TURNS; turn++) {
@@ -80,5 +75,16 @@ export async function benchOverhead(): Promise<void> {
     figure(name, `${whole(median(rates))} attaches/s, ${whole(attaches / cpu)} per CPU-second`);
     return median(rates);
   });
-  target("muster serving against the bare server", rate / bareRate, "×", { atLeast: 0.4 });
+  target("muster serving against the bare server", rate / bareRate, "×", { atLeast });
+}
+
+export async function benchServing(): Promise<void> {
+  heading(`Serving: lease2-aka, ${whole(DEVICES)} devices in turn, ${LOAD.inFlight} at a time`);
+  await contest({ protocol: "lease2-aka", deviceOf: lease2Device, x25519: true, atLeast: 0.6 });
+}
+
+/** Without X25519, what is left is Muster's own overhead. */
+export async function benchOverhead(): Promise<void> {
+  heading(`Serving: lease-aka with its confirmation, ${whole(DEVICES)} devices in turn, ${LOAD.inFlight} at a time`);
+  await contest({ protocol: "lease-aka", deviceOf: leaseDevice, x25519: false, atLeast: 0.55 });
 }

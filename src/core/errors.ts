@@ -24,13 +24,19 @@ export type ErrorCode =
   | "unsupported-card"
   | "closed";
 
+/** Anyone can cause these with a datagram. Their stack would say nothing, and cost more than the rest of the refusal. */
+const STACKLESS = new Set<ErrorCode>(["malformed", "busy", "timeout", "unknown-group", "authentication-failed"]);
+
 /** Every failure that Muster expects. The message names the cause and never holds a secret. */
 export class MusterError extends Error {
   override readonly name = "MusterError";
   readonly code: ErrorCode;
 
   constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    const { stackTraceLimit } = Error;
+    if (STACKLESS.has(code)) Error.stackTraceLimit = 0;
     super(message, options);
+    Error.stackTraceLimit = stackTraceLimit;
     this.code = code;
   }
 }

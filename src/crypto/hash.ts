@@ -10,11 +10,13 @@ const NUMBER = 6;
 
 const scratch = Buffer.alloc(2048);
 const outer = Buffer.alloc(BLOCK + DIGEST);
+const innerPad = new Int32Array(scratch.buffer, scratch.byteOffset, BLOCK / 4);
+const outerPad = new Int32Array(outer.buffer, outer.byteOffset, BLOCK / 4);
 
 // A digest as a string ("binary" is Latin-1) costs half as much as one in an ArrayBuffer of its own.
 function digest(data: Buffer, out: Buffer = Buffer.allocUnsafe(DIGEST), at: number = 0): Buffer {
   const text = hash("sha256", data, "binary");
-  for (let i = 0; i < DIGEST; i++) out[at + i] = text.charCodeAt(i);
+  for (let i = 0, end = out.length - at; i < end; i++) out[at + i] = text.charCodeAt(i);
   return out;
 }
 
@@ -28,15 +30,17 @@ function innerFor(length: number): Buffer {
 }
 
 /** RFC 2104 as two one-shot hashes, which is quicker than `createHmac` for short messages. */
-function finishHmac(key: Buffer, inner: Buffer): Buffer {
+function finishHmac(key: Buffer, inner: Buffer, length: number = DIGEST): Buffer {
   if (counted) counted.hmac++;
-  const short = key.length > BLOCK ? sha256(key) : key;
-  for (let i = 0; i < BLOCK; i++) {
-    const octet = i < short.length ? (short[i] ?? 0) : 0;
-    inner[i] = octet ^ 0x36;
-    outer[i] = octet ^ 0x5c;
+  for (let i = 0; i < BLOCK / 4; i++) innerPad[i] = 0;
+  scratch.set(key.length > BLOCK ? sha256(key) : key);
+  for (let i = 0; i < BLOCK / 4; i++) {
+    const word = innerPad[i] as number;
+    innerPad[i] = word ^ 0x36363636;
+    outerPad[i] = word ^ 0x5c5c5c5c;
   }
-  return digest(digest(inner, outer, BLOCK));
+  if (inner !== views[inner.length - BLOCK]) scratch.copy(inner, 0, 0, BLOCK);
+  return digest(digest(inner, outer, BLOCK), Buffer.allocUnsafe(length));
 }
 
 export function sha256(...parts: Buffer[]): Buffer {
@@ -88,18 +92,24 @@ function writeField(out: Buffer, offset: number, field: Field): number {
 const roomFor = (field: Field): number =>
   PREFIX + (typeof field === "number" ? NUMBER : typeof field === "string" ? 3 * field.length : field.length);
 
-/** HMAC-SHA-256 over the label and the fields, each behind a four-byte length. Text is UTF-8; a number is six bytes. */
-export function prf(key: Buffer, label: string, ...fields: Field[]): Buffer {
+function prfOver(key: Buffer, label: string, fields: Field[], length: number): Buffer {
   let room = BLOCK + roomFor(label);
   for (const field of fields) room += roomFor(field);
   const out = room <= scratch.length ? scratch : Buffer.alloc(room);
   let end = writeField(out, BLOCK, label);
   for (const field of fields) end = writeField(out, end, field);
-  const output = finishHmac(key, out === scratch ? innerFor(end - BLOCK) : out.subarray(0, end));
-  witness?.({ kind: "mac", inputs: [key, ...fields.filter((field) => typeof field === "object")], output, label });
-  return output;
+  const inner = out === scratch ? innerFor(end - BLOCK) : out.subarray(0, end);
+  if (!witness) return finishHmac(key, inner, length);
+  const output = finishHmac(key, inner);
+  witness({ kind: "mac", inputs: [key, ...fields.filter((field) => typeof field === "object")], output, label });
+  return output.subarray(0, length);
+}
+
+/** HMAC-SHA-256 over the label and the fields, each behind a four-byte length. Text is UTF-8; a number is six bytes. */
+export function prf(key: Buffer, label: string, ...fields: Field[]): Buffer {
+  return prfOver(key, label, fields, DIGEST);
 }
 
 export function prf128(key: Buffer, label: string, ...fields: Field[]): Buffer {
-  return prf(key, label, ...fields).subarray(0, 16);
+  return prfOver(key, label, fields, 16);
 }

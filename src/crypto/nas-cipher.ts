@@ -3,18 +3,38 @@ import { requireInteger, requireLength } from "./bytes.ts";
 import { countAes } from "./operations.ts";
 
 const ZERO = Buffer.alloc(16);
-const [K1, K2, CHAIN] = [0, 16, 32];
 
-/** `length` bytes that begin COUNT ‖ BEARER ‖ DIRECTION and go on with zeros. */
-function startBlock(count: number, bearer: number, direction: number, length: number): Buffer {
+/** Messages this short are laid out in one buffer, which has a view for each number of blocks. */
+const SCRATCH_BLOCKS = 16;
+const scratch = Buffer.alloc(16 * SCRATCH_BLOCKS);
+const views = Array.from({ length: SCRATCH_BLOCKS + 1 }, (_, blocks) => scratch.subarray(0, 16 * blocks));
+
+/** Blocks that begin COUNT ‖ BEARER ‖ DIRECTION and go on with zeros. They are good until the next call. */
+function startBlocks(count: number, bearer: number, direction: number, blocks: number): Buffer {
   requireInteger("COUNT", count, 0xffffffff);
   requireInteger("BEARER", bearer, 31);
   requireInteger("DIRECTION", direction, 1);
-  const block = Buffer.allocUnsafe(length);
-  for (let i = 0; i < length; i++) block[i] = 0;
-  block.writeUInt32BE(count);
-  block[4] = (bearer << 3) | (direction << 2);
-  return block;
+  const data = views[blocks] ?? Buffer.allocUnsafe(16 * blocks);
+  for (let i = 0; i < data.length; i++) data[i] = 0;
+  mixIn(data, 0, count);
+  data[4] = (bearer << 3) | (direction << 2);
+  return data;
+}
+
+const wordAt = (data: Buffer, at: number): number =>
+  ((data[at] as number) << 24) | ((data[at + 1] as number) << 16) | ((data[at + 2] as number) << 8) | (data[at + 3] as number);
+
+function mixIn(data: Buffer, at: number, word: number): void {
+  for (let i = 0; i < 4; i++) data[at + i] = (data[at + i] as number) ^ (word >> (24 - 8 * i));
+}
+
+/** A block as four words, which unlike a Buffer keep no pool's slab alive. */
+type Block = [number, number, number, number];
+
+/** Doubling in GF(2^128), with no branch on the key. */
+function double(block: Block): Block {
+  const [a, b, c, d] = block;
+  return [(a << 1) | (b >>> 31), (b << 1) | (c >>> 31), (c << 1) | (d >>> 31), (d << 1) ^ ((a >> 31) & 0x87)];
 }
 
 function requireBits(data: Buffer, bits: number): void {
@@ -25,18 +45,6 @@ function requireBits(data: Buffer, bits: number): void {
 /** Zeros what follows the first `bits` bits in their last octet. */
 function clearSpareBits(data: Buffer, bits: number): void {
   if (bits % 8) data[bits >>> 3] = (data[bits >>> 3] ?? 0) & (0xff00 >> (bits % 8));
-}
-
-/** Doubling in GF(2^128), in place and with no branch on the key. */
-function double(block: Buffer): Buffer {
-  const reduction = -((block[0] ?? 0) >> 7) & 0x87;
-  for (let i = 0; i < 15; i++) block[i] = ((block[i] ?? 0) << 1) | ((block[i + 1] ?? 0) >> 7);
-  block[15] = ((block[15] ?? 0) << 1) ^ reduction;
-  return block;
-}
-
-function mixIn(data: Buffer, offset: number, blocks: Buffer, from: number): void {
-  for (let i = 0; i < 16; i++) data[offset + i] = (data[offset + i] ?? 0) ^ (blocks[from + i] ?? 0);
 }
 
 /** 128-EEA2 (TS 33.401, annex B.1.3): AES-CTR, which is its own inverse. DIRECTION is 0 for uplink. */
@@ -51,64 +59,83 @@ export function eea2(
   requireLength("A ciphering key", key, 16);
   requireBits(data, bits);
   countAes(data.length);
-  const out = createCipheriv("aes-128-ctr", key, startBlock(count, bearer, direction, 16)).update(data);
+  const out = createCipheriv("aes-128-ctr", key, startBlocks(count, bearer, direction, 1)).update(data);
   clearSpareBits(out, bits);
   return out;
 }
 
-/** The first `length` bytes (whole blocks, 256 at most) of the EEA2 key stream of each message, from one call to AES. */
+/** Gives, for a key, the first `length` bytes (whole blocks, 256 at most) of each message's EEA2 key stream at once. */
 export function eea2Streams(
-  key: Buffer,
   bearer: number,
   messages: readonly { count: number; direction: number }[],
   length: number,
-): Buffer {
-  const counters = Buffer.allocUnsafe(messages.length * length).fill(0);
+): (key: Buffer) => Buffer {
+  const counters = Buffer.alloc(messages.length * length);
   let at = 0;
   for (const { count, direction } of messages) {
     for (let block = 0; block < length / 16; block++, at += 16) {
-      counters.writeUInt32BE(count, at);
-      counters[at + 4] = (bearer << 3) | (direction << 2);
+      counters.set(startBlocks(count, bearer, direction, 1), at);
       counters[at + 15] = block;
     }
   }
-  countAes(counters.length);
-  return createCipheriv("aes-128-ecb", key, null).update(counters);
+  return (key): Buffer => {
+    countAes(counters.length);
+    return createCipheriv("aes-128-ecb", key, null).update(counters);
+  };
 }
 
 /** 128-EIA2 (annex B.2.3): the first 32 bits of AES-CMAC, which node:crypto lacks, from one CBC context. */
 export class Eia2 {
   readonly #cbc: Cipher;
-  /** CMAC's K1 and K2, and the block that CBC chains from. */
-  readonly #blocks = Buffer.allocUnsafe(48);
+  /** CMAC's K1, whose double is K2. */
+  readonly #k1: Block;
+  /** The last output, which CBC chains from. */
+  readonly #chain: Block = [0, 0, 0, 0];
 
   constructor(key: Buffer) {
     requireLength("An integrity key", key, 16);
     this.#cbc = createCipheriv("aes-128-cbc", key, ZERO);
-    countAes(ZERO.length);
-    const l = this.#cbc.update(ZERO);
-    this.#blocks.set(l, CHAIN);
-    this.#blocks.set(double(l), K1);
-    this.#blocks.set(double(l), K2);
+    this.#encrypt(ZERO);
+    this.#k1 = double(this.#chain);
   }
 
   mac(count: number, bearer: number, direction: number, message: Buffer, bits: number = message.length * 8): Buffer {
     requireBits(message, bits);
-    const blocks = this.#blocks;
+    const mac = Buffer.allocUnsafe(4);
+    mac.writeInt32BE(this.word(count, bearer, direction, message, 0, bits));
+    return mac;
+  }
+
+  /** The MAC, as a signed number, of what `data` has from that offset on. */
+  word(
+    count: number,
+    bearer: number,
+    direction: number,
+    data: Buffer,
+    from: number,
+    bits: number = (data.length - from) * 8,
+  ): number {
     const total = 64 + bits;
-    const m = startBlock(count, bearer, direction, Math.ceil(total / 128) * 16);
-    m.set(message, 8);
+    const m = startBlocks(count, bearer, direction, Math.ceil(total / 128));
+    for (let i = from; i < data.length; i++) m[8 + i - from] = data[i] as number;
     const padded = total % 128 !== 0;
     if (padded) {
       clearSpareBits(m, total);
       m[total >>> 3] = (m[total >>> 3] ?? 0) | (0x80 >> (total % 8));
     }
-    // Adding the last output to the first block cancels the chaining from it.
-    mixIn(m, 0, blocks, CHAIN);
-    mixIn(m, m.length - 16, blocks, padded ? K2 : K1);
-    countAes(m.length);
-    const out = this.#cbc.update(m);
-    for (let i = 0; i < 16; i++) blocks[CHAIN + i] = out[m.length - 16 + i] ?? 0;
-    return out.subarray(-16, -12);
+    const subkey = padded ? double(this.#k1) : this.#k1;
+    for (let i = 0; i < 4; i++) {
+      // Adding the last output to the first block cancels the chaining from it.
+      mixIn(m, 4 * i, this.#chain[i] as number);
+      mixIn(m, m.length - 16 + 4 * i, subkey[i] as number);
+    }
+    this.#encrypt(m);
+    return this.#chain[0];
+  }
+
+  #encrypt(blocks: Buffer): void {
+    countAes(blocks.length);
+    const out = this.#cbc.update(blocks);
+    for (let i = 0; i < 4; i++) this.#chain[i] = wordAt(out, out.length - 16 + 4 * i);
   }
 }

@@ -39,7 +39,8 @@ export interface FleetSetting extends Omit<DeviceNodeSetting, "transmit" | "tran
 export class Fleet {
   readonly #setting: DeviceNodeSetting;
   readonly #stored: PackedCredentials;
-  readonly #awake = new Map<number, DeviceNode>();
+  /** Not a Map, whose discarded tables would keep sleeping devices from being collected young. */
+  readonly #awake: (DeviceNode | undefined)[];
   /** Enough of each sleeping device's last exchange to answer a repeated Attach Accept. */
   readonly #lastWords: (string | undefined)[];
   readonly #hubs = new Map<number | undefined, Hub>();
@@ -55,9 +56,10 @@ export class Fleet {
         carryLocal(pdu, (): void => this.#hubOf(device).send(device.id, to, pdu)),
     };
     this.#stored = stored;
+    this.#awake = new Array(stored.length).fill(undefined);
     this.#lastWords = new Array(stored.length).fill(undefined);
     radio.listen((id, pdu): void => {
-      const device = this.#awake.get(id);
+      const device = this.#awake[id];
       if (device) device.receive(pdu);
       else this.#replyAgain(id, pdu);
     });
@@ -102,20 +104,21 @@ export class Fleet {
 
   stop(): void {
     this.#waking?.cancel();
-    for (const device of this.#awake.values()) {
+    for (const device of this.#awake) {
+      if (!device) continue;
       device.stop();
       this.#putToSleep(device);
     }
   }
 
   #wake(id: number): DeviceNode {
-    const device = this.#awake.get(id) ?? new DeviceNode(this.#setting, id, this.#stored.get(id));
-    this.#awake.set(id, device);
+    const device = this.#awake[id] ?? new DeviceNode(this.#setting, id, this.#stored.get(id));
+    this.#awake[id] = device;
     return device;
   }
 
   #putToSleep({ id, credentials, lastExchange }: DeviceNode): void {
-    this.#awake.delete(id);
+    this.#awake[id] = undefined;
     this.#stored.set(id, credentials);
     this.#lastWords[id] =
       lastExchange && join(lastExchange.heard.subarray(0, HEADER), lastExchange.reply).toString("latin1");

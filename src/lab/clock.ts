@@ -12,29 +12,29 @@ export function seededRandom(seed: number, purpose: string): Random {
   return pooledRandom((length: number): Buffer => cipher.update(Buffer.alloc(length)));
 }
 
-const PURGE_AT = 10_000;
 const CATCH_UP_MS = 15_000;
 
+/** A link in the ring of the timers that are due at one time. Nearly every one is cancelled, and then leaves at once. */
 class Event implements Timer {
-  readonly at: number;
-  readonly order: number;
   action: (() => void) | undefined;
-  readonly #tally: { cancelled: number };
+  next: Event = this;
+  #previous: Event = this;
 
-  constructor(at: number, order: number, action: () => void, tally: { cancelled: number }) {
-    this.#tally = tally;
-    this.at = at;
-    this.order = order;
+  /** Without an action it is the head of a new ring. */
+  constructor(head?: Event, action?: () => void) {
     this.action = action;
+    if (!head) return;
+    this.next = head;
+    this.#previous = head.#previous;
+    head.#previous.next = this;
+    head.#previous = this;
   }
 
   cancel(): void {
-    if (this.action) this.#tally.cancelled++;
+    this.#previous.next = this.next;
+    this.next.#previous = this.#previous;
+    this.next = this.#previous = this;
     this.action = undefined;
-  }
-
-  before(other: Event): boolean {
-    return this.at < other.at || (this.at === other.at && this.order < other.order);
   }
 }
 
@@ -44,9 +44,9 @@ export class SimulatedClock implements Env {
   /** Since the start; kept apart from it so that microseconds survive rounding. */
   #elapsed = 0;
   #skipped = 0;
-  #created = 0;
-  #heap: Event[] = [];
-  readonly #tally = { cancelled: 0 };
+  /** The times at which timers are due, as a heap, and the ring of each. A large fleet has many timers to a time. */
+  readonly #times: number[] = [];
+  readonly #rings = new Map<number, Event>();
   #held: Promise<unknown>[] = [];
 
   constructor(seed: number) {
@@ -62,15 +62,8 @@ export class SimulatedClock implements Env {
   }
 
   setTimer(ms: number, action: () => void): Timer {
-    const event = new Event(this.#elapsed + Math.max(0, ms), this.#created++, action, this.#tally);
-    const heap = this.#heap;
-    let at = heap.length;
-    for (let parent = (at - 1) >> 1; at > 0 && event.before(heap[parent] as Event); parent = (at - 1) >> 1) {
-      heap[at] = heap[parent] as Event;
-      at = parent;
-    }
-    heap[at] = event;
-    return event;
+    const time = this.#elapsed + Math.max(0, ms);
+    return new Event(this.#rings.get(time) ?? this.#addTime(time), action);
   }
 
   /** The same time and randomness, for a node whose clock reads that much later. */
@@ -101,12 +94,11 @@ export class SimulatedClock implements Env {
       // A goal is a chain of promises; these turns let one that has just been met say so.
       for (let turn = 0; turn < 4 && !settled; turn++) await undefined;
       if (settled) return goal;
-      if (this.#tally.cancelled > PURGE_AT + this.#heap.length / 2) this.#purge();
-      const next = this.#heap[0];
-      if (!next || next.at > deadline) throw new MusterError("timeout", "the simulation came to a standstill");
+      const next = this.#times[0];
+      if (next === undefined || next > deadline) throw new MusterError("timeout", "the simulation came to a standstill");
       // A millisecond at a time, so that promises are not looked at after every event.
-      const end = next.at + 1;
-      while (this.#held.length === 0 && this.#heap.length > 0 && (this.#heap[0] as Event).at < end) this.#fire();
+      const end = next + 1;
+      while (this.#held.length === 0 && (this.#times[0] ?? end) < end) this.#fire();
     }
   }
 
@@ -121,33 +113,42 @@ export class SimulatedClock implements Env {
     return this.advance(awake);
   }
 
-  /** Nearly every retransmission timer is cancelled, seconds before it would leave the heap. */
-  #purge(): void {
-    this.#heap = this.#heap.filter(({ action }) => action);
-    this.#tally.cancelled = 0;
-    for (let at = (this.#heap.length >> 1) - 1; at >= 0; at--) this.#sink(this.#heap[at] as Event, at);
+  #addTime(time: number): Event {
+    const times = this.#times;
+    let at = times.length;
+    for (let parent = (at - 1) >> 1; at > 0 && time < (times[parent] as number); parent = (at - 1) >> 1) {
+      times[at] = times[parent] as number;
+      at = parent;
+    }
+    times[at] = time;
+    const head = new Event();
+    this.#rings.set(time, head);
+    return head;
   }
 
-  #sink(event: Event, from: number): void {
-    const heap = this.#heap;
-    let at = from;
-    for (let child = 2 * at + 1; child < heap.length; child = 2 * at + 1) {
-      if (heap[child + 1]?.before(heap[child] as Event)) child++;
-      if (!(heap[child] as Event).before(event)) break;
-      heap[at] = heap[child] as Event;
+  #dropFirstTime(): void {
+    const times = this.#times;
+    this.#rings.delete(times[0] as number);
+    const last = times.pop() as number;
+    if (times.length === 0) return;
+    let at = 0;
+    for (let child = 1; child < times.length; child = 2 * at + 1) {
+      if (child + 1 < times.length && (times[child + 1] as number) < (times[child] as number)) child++;
+      if ((times[child] as number) >= last) break;
+      times[at] = times[child] as number;
       at = child;
     }
-    heap[at] = event;
+    times[at] = last;
   }
 
   #fire(): void {
-    const first = this.#heap[0] as Event;
-    const last = this.#heap.pop() as Event;
-    if (this.#heap.length > 0) this.#sink(last, 0);
-    this.#elapsed = first.at;
-    const { action } = first;
-    first.action = undefined;
-    if (action) action();
-    else this.#tally.cancelled--;
+    this.#elapsed = this.#times[0] as number;
+    const { next } = this.#rings.get(this.#elapsed) as Event;
+    const { action } = next;
+    if (!action) this.#dropFirstTime();
+    else {
+      next.cancel();
+      action();
+    }
   }
 }

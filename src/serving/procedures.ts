@@ -5,7 +5,11 @@ export const DEFAULT_MAX_HALF_OPEN = 100_000;
 
 /** The attaches in progress, one an address. When it is full, the oldest gives way. */
 export class ProcedureTable {
-  readonly #procedures = new Map<LinkAddress, Procedure>();
+  /**
+   * Each in a cell that is emptied at its end. A Map that changes this fast leaves copies of its table in V8's old
+   * generation, and whatever they point at would outlive every quick collection.
+   */
+  readonly #procedures = new Map<LinkAddress, { procedure: Procedure | undefined }>();
   /** Kept, because a new iterator would walk over every entry deleted since the map last shrank. */
   #oldest: Iterator<LinkAddress> | undefined;
   readonly #limit: number;
@@ -22,7 +26,7 @@ export class ProcedureTable {
   }
 
   at(address: LinkAddress): Procedure | undefined {
-    return this.#procedures.get(address);
+    return this.#procedures.get(address)?.procedure;
   }
 
   add(address: LinkAddress, procedure: Procedure): void {
@@ -33,11 +37,14 @@ export class ProcedureTable {
       this.end(this.#oldest.next().value);
       this.#counters.evicted++;
     }
-    this.#procedures.set(address, procedure);
+    this.#procedures.set(address, { procedure });
   }
 
   end(address: LinkAddress): void {
-    this.#procedures.get(address)?.end();
+    const cell = this.#procedures.get(address);
+    if (!cell) return;
+    cell.procedure?.end();
+    cell.procedure = undefined;
     this.#procedures.delete(address);
   }
 

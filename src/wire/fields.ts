@@ -165,22 +165,22 @@ export function list<T>(item: Field<T>): Field<T[]> {
 }
 
 export function struct<F extends Fields>(fields: F): Field<Values<F>> {
-  const entries = Object.entries(fields);
+  const entries = Object.entries(fields).map(([name, field]) => ({ name, field }));
   return {
-    shape: { kind: "struct", fields: Object.fromEntries(entries.map(([name, field]) => [name, field.shape])) },
+    shape: { kind: "struct", fields: Object.fromEntries(entries.map(({ name, field }) => [name, field.shape])) },
     size(value: Record<string, unknown>): number {
       let size = 0;
-      for (const [name, field] of entries) size += field.size(value[name]);
+      for (const { name, field } of entries) size += field.size(value[name]);
       return size;
     },
     write(value: Record<string, unknown>, to: Buffer, at: number): number {
       let next = at;
-      for (const [name, field] of entries) next = field.write(value[name], to, next);
+      for (const { name, field } of entries) next = field.write(value[name], to, next);
       return next;
     },
     read(from: Reader): Values<F> {
       const value: Record<string, unknown> = {};
-      for (const [name, field] of entries) {
+      for (const { name, field } of entries) {
         const item = field.read(from);
         if (item !== undefined) value[name] = item;
       }

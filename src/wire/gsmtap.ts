@@ -33,7 +33,8 @@ function subTypeOf(pdu: Buffer): number {
 
 export function encodeGsmtap({ device, uplink, pdu }: GsmtapFrame): Buffer {
   requireInteger("A device number", device, 0xffffffff);
-  const datagram = Buffer.allocUnsafe(HEADER + pdu.length).fill(0, 0, HEADER);
+  const datagram = Buffer.allocUnsafe(HEADER + pdu.length);
+  for (let i = 0; i < HEADER; i++) datagram[i] = 0;
   datagram[AT.version] = VERSION;
   datagram[AT.words] = HEADER / 4;
   datagram[AT.type] = TYPE_LTE_NAS;

@@ -1,6 +1,6 @@
 import { NumberTable } from "../../core/number-table.ts";
 import type { LookUp } from "../shared/leases/leases.ts";
-import { byOffset, forEachLease, type Leased, type Page, seatedIn } from "../shared/leases/page.ts";
+import { byOffset, firstOn, forEachLease, idKeyOn, type Leased, type Page, seatedOn } from "../shared/leases/page.ts";
 import { slotOfTid } from "../shared/temporary-id.ts";
 import { PID_BYTES, pidOf } from "./keys.ts";
 
@@ -21,12 +21,14 @@ function tableOf(page: Page): NumberTable {
 
 /** Finds the member with this pid or assigned identity. */
 export function byId(id: Buffer): LookUp {
-  return (pages: readonly Page[]): Leased | undefined => {
-    if (id.length !== PID_BYTES) return pages[0] && seatedIn(pages, slotOfTid(pages[0].idKey, id));
-    for (const page of pages) {
-      const offset = tableOf(page).get(numberOf(id), 0);
-      if (offset !== undefined) return byOffset(page, offset);
+  return (shelf): Leased | undefined => {
+    if (id.length !== PID_BYTES) {
+      const key = idKeyOn(shelf);
+      return key && seatedOn(shelf, slotOfTid(key, id));
     }
-    return undefined;
+    return firstOn(shelf, (page): Leased | undefined => {
+      const offset = tableOf(page).get(numberOf(id), 0);
+      return offset === undefined ? undefined : byOffset(page, offset);
+    });
   };
 }

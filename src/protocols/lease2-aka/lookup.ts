@@ -1,6 +1,6 @@
 import { equal } from "../../crypto/bytes.ts";
 import type { LookUp } from "../shared/leases/leases.ts";
-import { byOffset, forEachLease, KEY_BYTES, type Leased, leaseAt, type Page, seatedIn } from "../shared/leases/page.ts";
+import { byOffset, firstOn, forEachLease, idKeyOn, KEY_BYTES, type Leased, leaseAt, type Page, seatedOn } from "../shared/leases/page.ts";
 import { slotOfId } from "./assigned-id.ts";
 import { BLOCKS, COUNTED_IDS, countedId, IDS_PER_BLOCK, idBlock, idIn, searchedId } from "./keys.ts";
 import type { Request } from "./messages.ts";
@@ -52,20 +52,21 @@ function byCountedId(page: Page, id: Buffer): Leased | undefined {
 /** Finds the member with this assigned or counted identity. Use it for one term only. */
 export function byId(id: Buffer): LookUp {
   let assigned: { slot: number | undefined } | undefined;
-  return (pages: readonly Page[]): Leased | undefined => {
-    if (!pages[0]) return undefined;
-    assigned ??= { slot: slotOfId(pages[0].idKey, id) };
-    let found = seatedIn(pages, assigned.slot);
-    for (const page of pages) found ??= byCountedId(page, id);
-    return found;
+  return (shelf): Leased | undefined => {
+    const key = idKeyOn(shelf);
+    if (!key) return undefined;
+    assigned ??= { slot: slotOfId(key, id) };
+    return seatedOn(shelf, assigned.slot) ?? firstOn(shelf, (page) => byCountedId(page, id));
   };
 }
 
 /** One hash a member. It does not stop early, since the time that it took would tell the slot. */
 export function bySearch({ id, share }: Request): LookUp {
-  return (pages: readonly Page[]): Leased | undefined => {
+  return (shelf): Leased | undefined => {
     let found: Leased | undefined;
-    for (const page of pages) {
+    for (let number = 0; number < shelf.count; number++) {
+      const page = shelf.at(number);
+      if (!page) continue;
       forEachLease(page, (lease, offset): void => {
         if (equal(id, searchedId(lease, share))) found = byOffset(page, offset);
       });

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { MusterError } from "../../core/errors.ts";
-import { PackedTexts } from "../../core/packed-texts.ts";
+import { PackedValues } from "../../core/packed-values.ts";
 import { parseStored, stringifyStored } from "../../core/stored.ts";
 import { type DeviceKey, keyFault, rootKey } from "../../crypto/algorithm.ts";
 import type { SqnArray } from "../../crypto/usim.ts";
@@ -97,18 +97,18 @@ export function parseCredentials(line: string): Credentials {
 
 /** The credentials of a fleet, packed. What it gives is a copy. */
 export class PackedCredentials {
-  readonly #texts = new PackedTexts();
+  readonly #values = new PackedValues();
 
   get length(): number {
-    return this.#texts.length;
+    return this.#values.length;
   }
 
   get(index: number): Credentials {
-    return parseStored(this.#texts.get(index)) as Credentials;
+    return this.#values.get(index) as Credentials;
   }
 
   /** An index of `length` adds one. */
   set(index: number, credentials: Credentials): void {
-    this.#texts.set(index, stringifyStored(credentials));
+    this.#values.set(index, credentials);
   }
 }

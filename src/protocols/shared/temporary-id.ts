@@ -1,18 +1,18 @@
 import { type Cipher, createCipheriv, createDecipheriv, type Decipher } from "node:crypto";
-import { equal } from "../../crypto/bytes.ts";
 
 // A temporary identity is one AES block: slot ‖ five zero bytes ‖ salt. The key comes with a grant and no device has
 // it, so any granted node can read an identity that another assigned, with no table to keep in step.
 
 export const TID_SALT_BYTES = 7;
-const CHECK = Buffer.alloc(5);
 const block = Buffer.alloc(16);
 
 /** Setting up AES costs more than a block does, and a key lives as long as its grant. */
 const contexts = new WeakMap<Buffer, { cipher: Cipher; decipher: Decipher }>();
 
 function aes(key: Buffer): { cipher: Cipher; decipher: Decipher } {
-  const context = contexts.get(key) ?? {
+  const known = contexts.get(key);
+  if (known) return known;
+  const context = {
     cipher: createCipheriv("aes-128-ecb", key, null),
     decipher: createDecipheriv("aes-128-ecb", key, null).setAutoPadding(false),
   };
@@ -29,5 +29,5 @@ export function makeTid(key: Buffer, slot: number, salt: Buffer): Buffer {
 export function slotOfTid(key: Buffer, tid: Buffer): number | undefined {
   if (tid.length !== 16) return undefined;
   const plain = aes(key).decipher.update(tid);
-  return equal(plain.subarray(4, -TID_SALT_BYTES), CHECK) ? plain.readUInt32BE(0) : undefined;
+  return (plain.readInt32BE(4) | plain.readUInt8(8)) === 0 ? plain.readUInt32BE(0) : undefined;
 }

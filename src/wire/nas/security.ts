@@ -1,5 +1,5 @@
 import { MusterError } from "../../core/errors.ts";
-import { equal, join, xor } from "../../crypto/bytes.ts";
+import { join } from "../../crypto/bytes.ts";
 import { prf } from "../../crypto/hash.ts";
 import { deriveNasKeys } from "../../crypto/kdf.ts";
 import { Eia2, eea2, eea2Streams } from "../../crypto/nas-cipher.ts";
@@ -38,6 +38,7 @@ const ATTACH_CIPHERED = [
   { count: 1, direction: 0 },
 ];
 const STREAM_BYTES = 64;
+const attachStreams = eea2Streams(BEARER, ATTACH_CIPHERED, STREAM_BYTES);
 
 const KEY_BYTES = 16;
 const keyScratch = Buffer.alloc(KEY_BYTES);
@@ -67,7 +68,7 @@ export class NasSecurity {
     this.#keys = (eea === 0 ? kNasInt : join(kNasInt, kNasEnc)).toString("latin1");
     this.#direction = side === "device" ? 0 : 1;
     if (!attaching) return;
-    const streams = eea === 0 ? undefined : eea2Streams(kNasEnc, BEARER, ATTACH_CIPHERED, STREAM_BYTES);
+    const streams = eea === 0 ? undefined : attachStreams(kNasEnc);
     this.#attach = { macsLeft: ATTACH_MACS, eia2: new Eia2(kNasInt), streams };
   }
 
@@ -80,8 +81,9 @@ export class NasSecurity {
     const pdu = Buffer.allocUnsafe(MESSAGE_AT + plain.length);
     pdu[0] = (type << 4) | EMM;
     pdu[SEQUENCE_AT] = count & 0xff;
-    pdu.set(this.#cipher(type, count, this.#direction, plain), MESSAGE_AT);
-    pdu.set(this.#mac(count, this.#direction, pdu), MAC_AT);
+    pdu.set(plain, MESSAGE_AT);
+    this.#cipher(type, count, this.#direction, pdu, MESSAGE_AT);
+    pdu.writeInt32BE(this.#mac(count, this.#direction, pdu), MAC_AT);
     this.#rest();
     return pdu;
   }
@@ -99,14 +101,17 @@ export class NasSecurity {
     if (count > MAX_COUNT || (age >= 0 && (this.#accepted >>> age) & 1)) return undefined;
 
     const direction = 1 - this.#direction;
-    if (!equal(pdu.subarray(MAC_AT, SEQUENCE_AT), this.#mac(count, direction, pdu))) return undefined;
+    // One word, so the comparison takes the same time wherever they differ.
+    if (pdu.readInt32BE(MAC_AT) !== this.#mac(count, direction, pdu)) return undefined;
 
     if (age >= 0) this.#accepted |= 1 << age;
     else {
       this.#accepted = -age < WINDOW ? (this.#accepted << -age) | 1 : 1;
       this.#highestAccepted = count;
     }
-    const plain = this.#cipher(headerType(pdu), count, direction, pdu.subarray(MESSAGE_AT));
+    const plain = Buffer.allocUnsafe(pdu.length - MESSAGE_AT);
+    for (let i = 0; i < plain.length; i++) plain[i] = pdu[MESSAGE_AT + i] as number;
+    this.#cipher(headerType(pdu), count, direction, plain, 0);
     this.#rest();
     return plain;
   }
@@ -120,17 +125,18 @@ export class NasSecurity {
     if (this.#attach && --this.#attach.macsLeft === 0) this.#attach = undefined;
   }
 
-  #mac(count: number, direction: number, pdu: Buffer): Buffer {
+  #mac(count: number, direction: number, pdu: Buffer): number {
     const eia2 = this.#attach?.eia2 ?? new Eia2(keyIn(this.#keys, 0));
-    return eia2.mac(count, BEARER, direction, pdu.subarray(SEQUENCE_AT));
+    return eia2.word(count, BEARER, direction, pdu, SEQUENCE_AT);
   }
 
-  #cipher(type: number, count: number, direction: number, message: Buffer): Buffer {
+  /** In place, from that offset on. */
+  #cipher(type: number, count: number, direction: number, data: Buffer, from: number): void {
     const ciphered = type === SecurityHeader.ciphered || type === SecurityHeader.cipheredNew;
-    if (!ciphered || this.#keys.length === KEY_BYTES) return message;
-    const streams = message.length <= STREAM_BYTES ? this.#attach?.streams : undefined;
-    const at = ATTACH_CIPHERED.findIndex((each) => each.count === count && each.direction === direction) * STREAM_BYTES;
-    if (streams && at >= 0) return xor(message, streams.subarray(at, at + message.length));
-    return eea2(keyIn(this.#keys, KEY_BYTES), count, BEARER, direction, message);
+    if (!ciphered || this.#keys.length === KEY_BYTES) return;
+    const streams = data.length - from <= STREAM_BYTES ? this.#attach?.streams : undefined;
+    let at = ATTACH_CIPHERED.findIndex((each) => each.count === count && each.direction === direction) * STREAM_BYTES;
+    if (!streams || at < 0) data.set(eea2(keyIn(this.#keys, KEY_BYTES), count, BEARER, direction, data.subarray(from)), from);
+    else for (let i = from; i < data.length; i++) data[i] = (data[i] as number) ^ (streams[at++] as number);
   }
 }

@@ -3,7 +3,7 @@ import { all, type Role } from "../../../core/task.ts";
 import type { Protocol, Revised, ServingContext } from "../../protocol.ts";
 import { leadMs, renewDue, scheduleRenewal } from "../renewal.ts";
 import { type Epoch, endOf, epochAt, isCurrent, skewMs } from "./epoch.ts";
-import { bySlot, type Leased, PAGE_SLOTS, type Page } from "./page.ts";
+import { bySlot, type Leased, PAGE_SLOTS, type Page, type Shelf } from "./page.ts";
 import type { Granted, Scheme } from "./scheme.ts";
 
 /** Pages asked for at once. More would only queue on a narrow link, and a forged hint costs no more than this. */
@@ -23,7 +23,7 @@ type Known<Term> = Omit<Term, "epoch"> & {
 };
 
 /** Finds a member among these pages of one term. */
-export type LookUp = (pages: readonly Page[]) => Leased | undefined;
+export type LookUp = (shelf: Shelf) => Leased | undefined;
 
 /** Asks home which pages have gained members since that version of the group. */
 type AskChanges<Term> = (
@@ -81,7 +81,7 @@ export class Leases<Term extends Epoch> {
 
   /** Looks among the pages that are here. */
   held(term: Term, lookUp: LookUp): Leased | undefined {
-    return this.#unlessVoid(lookUp(this.pages(term)));
+    return this.#unlessVoid(lookUp({ count: this.#known?.pages ?? 0, at: (number) => this.#page(term, number) }));
   }
 
   /** Looks among the pages that are here, and then among those that are missing. */
@@ -93,7 +93,7 @@ export class Leases<Term extends Epoch> {
       for (const later of missing.slice(at + 1, at + PIPELINE)) background(this.#ensure(term, later));
       yield* this.#ensure(term, number);
       const page = this.#page(term, number);
-      found = page && this.#unlessVoid(lookUp([page]));
+      found = page && this.#unlessVoid(lookUp({ count: number + 1, at: (asked) => (asked === number ? page : undefined) }));
       if (found) return found;
     }
     return undefined;

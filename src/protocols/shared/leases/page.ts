@@ -79,10 +79,29 @@ export function bySlot(page: Page, slot: number): Leased | undefined {
 export const byOffset = (page: Page, offset: number): Leased | undefined =>
   bySlot(page, page.number * PAGE_SLOTS + offset);
 
+/** Pages of one term, by number. Each costs a look-up in the node's state, and most attaches need only two. */
+export interface Shelf {
+  count: number;
+  at(number: number): Page | undefined;
+}
+
+/** The first that `look` makes something of. */
+export function firstOn<T>(shelf: Shelf, look: (page: Page) => T | undefined): T | undefined {
+  for (let number = 0; number < shelf.count; number++) {
+    const page = shelf.at(number);
+    const found = page && look(page);
+    if (found !== undefined) return found;
+  }
+  return undefined;
+}
+
+/** The key of assigned identities, which every page of a term has. */
+export const idKeyOn = (shelf: Shelf): Buffer | undefined => firstOn(shelf, ({ idKey }) => idKey);
+
 /** The member in that slot, if its page is among these. */
-export function seatedIn(pages: readonly Page[], slot: number | undefined): Leased | undefined {
-  if (slot === undefined) return undefined;
-  const page = pages.find(({ number }) => number === Math.floor(slot / PAGE_SLOTS));
+export function seatedOn(shelf: Shelf, slot: number | undefined): Leased | undefined {
+  if (slot === undefined || slot >= shelf.count * PAGE_SLOTS) return undefined;
+  const page = shelf.at(Math.floor(slot / PAGE_SLOTS));
   return page && bySlot(page, slot);
 }
 
