@@ -4,10 +4,7 @@ import { LONG_TURNS } from "./turns.ts";
 
 type Cost = { seconds: number; peakMb: number };
 
-async function run(
-  devices: number,
-  ...flags: (string | number)[]
-): Promise<Cost & { wallMs: number }> {
+async function run(devices: number, ...flags: (string | number)[]): Promise<Cost & { wallMs: number }> {
   // It exits with 1 unless every device got in.
   const { stdout, ...cost } = await muster("run", "--devices", devices, "--json", ...flags).finish();
   return { ...cost, wallMs: JSON.parse(stdout)[0].wallMs };

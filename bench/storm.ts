@@ -41,7 +41,8 @@ export async function benchStorm(): Promise<void> {
   for (let turn = 0; turn < LONG_TURNS; turn++) {
     for (const [name, results] of turns) results.push(await storm(name, turn));
   }
-  const middle = (name: string, column: keyof Turn): number => median(turns.get(name)?.map((turn) => turn[column]) ?? []);
+  const middle = (name: string, column: keyof Turn): number =>
+    median(turns.get(name)?.map((turn) => turn[column]) ?? []);
   figure(`median of ${LONG_TURNS}`, "seconds; attaches per CPU-second of serving, of home");
   let lost = 0;
   for (const [name, results] of turns) {
@@ -51,5 +52,7 @@ export async function benchStorm(): Promise<void> {
     lost += own;
   }
   target("devices lost, in all turns", lost, "", { atMost: 0 });
-  target("time of rb-aka against eps-aka", middle("rb-aka", "seconds") / middle("eps-aka", "seconds"), "×", { atMost: 2 });
+  target("time of rb-aka against eps-aka", middle("rb-aka", "seconds") / middle("eps-aka", "seconds"), "×", {
+    atMost: 2,
+  });
 }

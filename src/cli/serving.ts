@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { SparingLog } from "../core/sparing-log.ts";
 import { DEFAULT_UNPROVEN_RATE } from "../serving/flood-guard.ts";
 import { DEFAULT_MAX_HALF_OPEN } from "../serving/procedures.ts";
 import { startServing } from "../serving/server.ts";
@@ -31,14 +32,22 @@ async function serving(_: unknown, command: Command): Promise<void> {
   const read = (): Promise<ServingCommandOptions> => configured(command);
   const options = await read();
   await serve(options, read, async (log, metrics): Promise<Running> => {
+    // Anyone on the radio can cause a refusal, and a line for each would let a flood fill the disk.
+    const refusals = new SparingLog(log);
     const node = await startServing({
       ...options,
       retransmitMs: options.retransmit,
       tls: tlsFiles(options, "homeTls"),
       log,
-      onAttach: ({ protocol, identity }): void => log.debug({ protocol, ...identity }, "attached"),
+      onAttach: ({ protocol, identity }): void =>
+        log.debug({ protocol, imsi: identity.imsi, group: identity.group }, "attached"),
       onRefuse: ({ error, ...refusal }): void =>
-        log.info({ ...refusal, code: error.code, cause: error.message }, "refused"),
+        refusals.write(
+          "info",
+          `${refusal.protocol} ${error.code}`,
+          { ...refusal, code: error.code, cause: error.message },
+          "refused",
+        ),
     });
     metrics?.add((await import("../ops/readings.ts")).servingReadings(node));
     return {
@@ -47,7 +56,7 @@ async function serving(_: unknown, command: Command): Promise<void> {
         node.stats().stateWritable ? undefined : "the state file cannot be written",
       reload: ({ homeTls }): void => homeTls && node.renewTls(homeTls),
       totals: node.stats,
-      close: node.close,
+      close: (): Promise<void> => node.close().finally((): void => refusals.flush()),
     };
   });
 }

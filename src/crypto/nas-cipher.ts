@@ -22,7 +22,10 @@ function startBlocks(count: number, bearer: number, direction: number, blocks: n
 }
 
 const wordAt = (data: Buffer, at: number): number =>
-  ((data[at] as number) << 24) | ((data[at + 1] as number) << 16) | ((data[at + 2] as number) << 8) | (data[at + 3] as number);
+  ((data[at] as number) << 24) |
+  ((data[at + 1] as number) << 16) |
+  ((data[at + 2] as number) << 8) |
+  (data[at + 3] as number);
 
 function mixIn(data: Buffer, at: number, word: number): void {
   for (let i = 0; i < 4; i++) data[at + i] = (data[at + i] as number) ^ (word >> (24 - 8 * i));

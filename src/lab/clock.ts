@@ -95,7 +95,8 @@ export class SimulatedClock implements Env {
       for (let turn = 0; turn < 4 && !settled; turn++) await undefined;
       if (settled) return goal;
       const next = this.#times[0];
-      if (next === undefined || next > deadline) throw new MusterError("timeout", "the simulation came to a standstill");
+      if (next === undefined || next > deadline)
+        throw new MusterError("timeout", "the simulation came to a standstill");
       // A millisecond at a time, so that promises are not looked at after every event.
       const end = next + 1;
       while (this.#held.length === 0 && (this.#times[0] ?? end) < end) this.#fire();

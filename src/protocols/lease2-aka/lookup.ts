@@ -1,6 +1,16 @@
 import { equal } from "../../crypto/bytes.ts";
 import type { LookUp } from "../shared/leases/leases.ts";
-import { byOffset, firstOn, forEachLease, idKeyOn, KEY_BYTES, type Leased, leaseAt, type Page, seatedOn } from "../shared/leases/page.ts";
+import {
+  byOffset,
+  firstOn,
+  forEachLease,
+  idKeyOn,
+  KEY_BYTES,
+  type Leased,
+  leaseAt,
+  type Page,
+  seatedOn,
+} from "../shared/leases/page.ts";
 import { slotOfId } from "./assigned-id.ts";
 import { BLOCKS, COUNTED_IDS, countedId, IDS_PER_BLOCK, idBlock, idIn, searchedId } from "./keys.ts";
 import type { Request } from "./messages.ts";

@@ -136,7 +136,8 @@ export class NasSecurity {
     if (!ciphered || this.#keys.length === KEY_BYTES) return;
     const streams = data.length - from <= STREAM_BYTES ? this.#attach?.streams : undefined;
     let at = ATTACH_CIPHERED.findIndex((each) => each.count === count && each.direction === direction) * STREAM_BYTES;
-    if (!streams || at < 0) data.set(eea2(keyIn(this.#keys, KEY_BYTES), count, BEARER, direction, data.subarray(from)), from);
+    if (!streams || at < 0)
+      data.set(eea2(keyIn(this.#keys, KEY_BYTES), count, BEARER, direction, data.subarray(from)), from);
     else for (let i = from; i < data.length; i++) data[i] = (data[i] as number) ^ (streams[at++] as number);
   }
 }

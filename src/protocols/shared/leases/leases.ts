@@ -93,7 +93,8 @@ export class Leases<Term extends Epoch> {
       for (const later of missing.slice(at + 1, at + PIPELINE)) background(this.#ensure(term, later));
       yield* this.#ensure(term, number);
       const page = this.#page(term, number);
-      found = page && this.#unlessVoid(lookUp({ count: number + 1, at: (asked) => (asked === number ? page : undefined) }));
+      found =
+        page && this.#unlessVoid(lookUp({ count: number + 1, at: (asked) => (asked === number ? page : undefined) }));
       if (found) return found;
     }
     return undefined;
