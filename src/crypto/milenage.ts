@@ -1,16 +1,19 @@
 import { type Cipher, createCipheriv } from "node:crypto";
+import type { Random } from "../core/env.ts";
 import { requireLength, xor } from "./bytes.ts";
 import { countAes } from "./operations.ts";
 
-/** TS 35.206, clause 4.1: the rotations r1 to r5 in octets, and the last octets of c1 to c5. */
-const R = [8, 0, 4, 8, 12] as const;
+/** TS 35.206, clause 4.1: the rotations r1 to r5 in 32-bit words, and the last words of c1 to c5. */
+const R = [2, 0, 1, 2, 3] as const;
 const C = [0, 1, 2, 4, 8] as const;
 
 /** Room for OUT1 to OUT5, so that a run allocates only its results. */
 const blocks = Buffer.alloc(80);
-const firstBlock = blocks.subarray(0, 16);
+const words = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
 const firstBlocks = R.map((_, n) => blocks.subarray(0, 16 * (n + 1)));
-const in1 = Buffer.alloc(16);
+const in1 = new Int32Array(4);
+const opc = new Int32Array(4);
+const temp = new Int32Array(4);
 
 // One AES context serves the latest caller: consecutive calls share it, and a fleet holds no native memory.
 let latest: { owner: Milenage; aes: Cipher } | undefined;
@@ -26,6 +29,8 @@ export class Milenage {
   readonly #k: Buffer;
   readonly #opc: Buffer;
   readonly #own: Cipher | undefined;
+  /** The RAND of the next `challenge`, and its TEMP. */
+  #ahead: Buffer | undefined;
 
   /** With `keepContext`, it has an AES context of its own, which saves a few microseconds at each turn between keys. */
   constructor(k: Buffer, opc: Buffer, options?: { keepContext?: boolean }) {
@@ -71,6 +76,39 @@ export class Milenage {
     };
   }
 
+  /**
+   * Fills `rand` with a new RAND, and gives OUT1 ‖ … ‖ OUT4 for it. A call to AES costs far more than a block, so with
+   * a context of its own each run also makes TEMP for the next, which then needs only one call.
+   * @internal
+   */
+  challenge(random: Random, rand: Buffer, sqn: Buffer, amf: Buffer): Buffer {
+    setIn1(sqn, amf);
+    const aes = this.#own;
+    if (!aes) {
+      rand.set(random(16));
+      return this.#out(rand, 1, 4);
+    }
+    readWords(opc, this.#opc, 0);
+    if (!this.#ahead) {
+      const first = random(16);
+      putRand(first, 0);
+      this.#ahead = Buffer.alloc(32);
+      this.#ahead.set(first);
+      this.#ahead.set(aes.update(firstBlocks[0] as Buffer), 16);
+    }
+    const ahead = this.#ahead;
+    const next = random(16);
+    readWords(temp, ahead, 16);
+    putRand(next, 16 * putInputs(1, 4));
+    const out = aes.update(blocks);
+    for (let i = 0; i < 16; i++) {
+      rand[i] = ahead[i] as number;
+      ahead[i] = next[i] as number;
+      ahead[16 + i] = out[64 + i] as number;
+    }
+    return this.#masked(out, 4);
+  }
+
   #shared(): Cipher {
     if (latest?.owner !== this) latest = { owner: this, aes: createCipheriv("aes-128-ecb", this.#k, null) };
     return latest.aes;
@@ -80,29 +118,51 @@ export class Milenage {
   #out(rand: Buffer, first: number, last: number): Buffer {
     requireLength("RAND", rand, 16);
     const aes = this.#own ?? this.#shared();
-    const opc = this.#opc;
-    for (let i = 0; i < 16; i++) firstBlock[i] = (rand[i] ?? 0) ^ (opc[i] ?? 0);
-    const temp = aes.update(firstBlock);
+    readWords(opc, this.#opc, 0);
+    putRand(rand, 0);
+    readWords(temp, aes.update(firstBlocks[0] as Buffer), 0);
+    const count = putInputs(first, last);
+    return this.#masked(aes.update(firstBlocks[count - 1] as Buffer), count);
+  }
 
-    let end = 0;
-    for (let n = first; n <= last; n++, end += 16) {
-      const input = n === 1 ? in1 : temp;
-      const rotation = R[n - 1] ?? 0;
-      for (let i = 0; i < 16; i++) {
-        const from = (i + rotation) & 15;
-        blocks[end + i] = (input[from] ?? 0) ^ (opc[from] ?? 0) ^ (n === 1 ? (temp[i] ?? 0) : 0);
-      }
-      blocks[end + 15] = (blocks[end + 15] ?? 0) ^ (C[n - 1] ?? 0);
-    }
-    countAes(firstBlock.length + end);
-    const out = aes.update(firstBlocks[end / 16 - 1] as Buffer);
-    for (let i = 0; i < end; i++) out[i] = (out[i] ?? 0) ^ (opc[i & 15] ?? 0);
+  #masked(out: Buffer, count: number): Buffer {
+    const mask = this.#opc;
+    countAes(16 * (count + 1));
+    for (let i = 0; i < 16 * count; i++) out[i] = (out[i] as number) ^ (mask[i & 15] as number);
     return out;
   }
+}
+
+const wordAt = (bytes: Buffer, at: number): number =>
+  ((bytes[at] as number) << 24) |
+  ((bytes[at + 1] as number) << 16) |
+  ((bytes[at + 2] as number) << 8) |
+  (bytes[at + 3] as number);
+
+function readWords(into: Int32Array, bytes: Buffer, at: number): void {
+  for (let i = 0; i < 4; i++) into[i] = wordAt(bytes, at + 4 * i);
+}
+
+/** The block that encrypts to TEMP. */
+function putRand(rand: Buffer, at: number): void {
+  for (let i = 0; i < 4; i++) words.setInt32(at + 4 * i, wordAt(rand, 4 * i) ^ (opc[i] as number));
+}
+
+/** The blocks that encrypt to OUT`first` … OUT`last`. Returns their count. */
+function putInputs(first: number, last: number): number {
+  for (let n = first, at = 0; n <= last; n++) {
+    for (let i = 0; i < 4; i++, at += 4) {
+      const from = (i + (R[n - 1] as number)) & 3;
+      const input = n === 1 ? (in1[from] as number) ^ (temp[i] as number) : (temp[from] as number);
+      words.setInt32(at, input ^ (opc[from] as number) ^ (i === 3 ? (C[n - 1] as number) : 0));
+    }
+  }
+  return last - first + 1;
 }
 
 function setIn1(sqn: Buffer, amf: Buffer): void {
   requireLength("SQN", sqn, 6);
   requireLength("AMF", amf, 2);
-  for (let i = 0; i < 16; i++) in1[i] = ((i & 7) < 6 ? sqn[i & 7] : amf[i & 1]) ?? 0;
+  in1[0] = in1[2] = wordAt(sqn, 0);
+  in1[1] = in1[3] = (sqn.readUInt16BE(4) << 16) | amf.readUInt16BE(0);
 }

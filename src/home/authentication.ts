@@ -4,8 +4,8 @@ import type { SubscriberKey } from "../crypto/algorithm.ts";
 import { equal } from "../crypto/bytes.ts";
 import {
   AMF_SEPARATION_BIT,
+  drawEpsVector,
   type EpsVector,
-  makeEpsVector,
   makeQuintet,
   openAuts,
   type Quintet,
@@ -60,6 +60,8 @@ export class Auc {
   readonly #env: Env;
   /** The store's count of changes, as it was last read. */
   #changes: number | undefined;
+  /** Requests come in runs from one node, whose IND never changes. */
+  #latest: { originHost: string; ind: number } | undefined;
 
   constructor(store: Store, env: Env, history: Recorder) {
     this.history = history;
@@ -68,10 +70,19 @@ export class Auc {
   }
 
   /** Each vector's SQN is durable by the time this resolves. */
-  async vectors(request: VectorRequest): Promise<Vectors> {
-    const { imsi, snId, count, quintets: more = 0, resync, snn } = request;
-    const ind = await this.#store.indOf(request.originHost);
-    const usimSeq = resync && (await this.#seqOfUsim(imsi, resync, request.originHost));
+  vectors(request: VectorRequest): Promise<Vectors> {
+    return this.#vectors(request, undefined);
+  }
+
+  /** For a node that runs the standard, which the group's policy must allow in that network. */
+  standardVectors(request: VectorRequest, plmn: string): Promise<Vectors> {
+    return this.#vectors(request, plmn);
+  }
+
+  async #vectors(request: VectorRequest, standardIn: string | undefined): Promise<Vectors> {
+    const { imsi, snId, originHost, count, quintets: more = 0, resync, snn } = request;
+    const ind = this.#latest?.originHost === originHost ? this.#latest.ind : await this.#indOf(originHost);
+    const usimSeq = resync && (await this.#seqOfUsim(imsi, resync, originHost));
     const { random } = this.#env;
     const made = await this.#store.spendSeq(
       { imsi, count: count + more, usimSeq },
@@ -79,8 +90,10 @@ export class Auc {
         const vectors: EpsVector[] = [];
         const quintets: Quintet[] = [];
         while (vectors.length < count) {
-          const input = [key, random(16), sqnOf(seq++, ind), amf] as const;
-          vectors.push(snn ? makeDualVector(...input, { snId, snn }) : makeEpsVector(...input, snId));
+          const sqn = sqnOf(seq++, ind);
+          vectors.push(
+            snn ? makeDualVector(key, random(16), sqn, amf, { snId, snn }) : drawEpsVector(key, random, sqn, amf, snId),
+          );
         }
         // TS 33.102 annex H: the separation bit marks vectors that are for EPS alone.
         while (quintets.length < more)
@@ -90,14 +103,9 @@ export class Auc {
     );
     if (!made) throw unknownSubscriber(imsi);
     this.issued += count + more;
-    return made;
-  }
-
-  /** For a node that runs the standard, which the group's policy must allow in that network. */
-  async standardVectors(request: VectorRequest, plmn: string): Promise<Vectors> {
-    const made = await this.vectors(request);
-    if (made.policy) requireAllowed({ policy: made.policy }, standardProtocol, plmn);
-    this.history.note(request.imsi, Happened.vector, request.originHost);
+    if (standardIn === undefined) return made;
+    if (made.policy) requireAllowed({ policy: made.policy }, standardProtocol, standardIn);
+    this.history.note(imsi, Happened.vector, originHost);
     return made;
   }
 
@@ -132,6 +140,12 @@ export class Auc {
     if (!equal(subscriber.key.k, k) || !equal(subscriber.key.opc, opc)) {
       throw new MusterError("authentication-failed", `the key of ${imsi} has been replaced since its challenge`);
     }
+  }
+
+  async #indOf(originHost: string): Promise<number> {
+    const ind = await this.#store.indOf(originHost);
+    this.#latest = { originHost, ind };
+    return ind;
   }
 
   async #seqOfUsim(imsi: string, { rand, auts }: Resync, node: string): Promise<number> {

@@ -11,7 +11,6 @@ import { sdmRoutes } from "../sbi/sdm.ts";
 import { uecmRoutes } from "../sbi/uecm.ts";
 import type { Store } from "../store/store.ts";
 import { answerTo, errorAnswer, type Origin } from "../wire/diameter/answer.ts";
-import type { DiameterHeader } from "../wire/diameter/codec.ts";
 import { type DiameterMessage, decodeMessage } from "../wire/diameter/codec.ts";
 import { type Avps, Command, ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
@@ -83,7 +82,8 @@ const EXPIRY_MS = 10_000;
 interface Route {
   name: string;
   service: Service;
-  answer(avps: Avps, caller: Caller, header: DiameterHeader): Promise<Avps>;
+  /** Resolves to the answer's own AVPs, or to the whole answer. */
+  answer(avps: Avps, caller: Caller, request: DiameterMessage): Promise<Avps | Buffer>;
   successes: number;
 }
 
@@ -131,7 +131,7 @@ export class HomeNode {
       log,
       onDelivered: (each) => history.delivered(each),
     });
-    const s6a = new S6aFront(this.#auc, registrations, enterprise);
+    const s6a = new S6aFront(this.#auc, registrations, enterprise, identity);
     const route = (command: number, name: string, service: Service, answer: Route["answer"]): void =>
       void this.#routes.set(command, { name, service, answer, successes: 0 });
     route(Command.authenticationInformation, "AIR", "vectors", s6a.authenticationInformation.bind(s6a));
@@ -161,7 +161,8 @@ export class HomeNode {
       );
       checkRequest(request);
       if (sender !== from.originHost) this.#heardThrough(request.avps, sender, from);
-      const answer = answerTo(request, identity, await route.answer(request.avps, from, request));
+      const made = await route.answer(request.avps, from, request);
+      const answer = Buffer.isBuffer(made) ? made : answerTo(request, identity, made);
       route.successes++;
       return answer;
     } catch (error) {

@@ -4,13 +4,15 @@ import { requireNetwork } from "../../access/caller.ts";
 import { hasCode } from "../../core/errors.ts";
 import { Answered } from "../../protocols/shared/reports.ts";
 import { featuresIn, locationAnswer, requireServable } from "../../s6a/location-update.ts";
-import type { DiameterHeader } from "../../wire/diameter/codec.ts";
+import type { Origin } from "../../wire/diameter/answer.ts";
+import type { DiameterHeader, DiameterMessage } from "../../wire/diameter/codec.ts";
 import type { Avps } from "../../wire/diameter/dictionary.ts";
 import { ExperimentalResult, ResultCode } from "../../wire/diameter/dictionary.ts";
 import { DiameterError } from "../../wire/diameter/error.ts";
 import { operationOf } from "../../wire/diameter/exchange.ts";
 import { required } from "../../wire/diameter/failures.ts";
 import { imsiIn, networkIn, resyncIn, ULA_FLAGS, vectorCount } from "../../wire/diameter/s6a.ts";
+import { VectorAnswers } from "../../wire/diameter/vector-answers.ts";
 import type { Auc } from "../authentication.ts";
 import type { Registrations } from "../registrations.ts";
 import { senderOf } from "./sender.ts";
@@ -22,18 +24,20 @@ const imeiIn = (avps: Avps): string | undefined => /^\d{14,15}$/.exec(avps.termi
 
 /** Translates an MME's requests into calls of home's logic, and the results into AVPs. */
 export class S6aFront {
+  readonly #answers: VectorAnswers;
   readonly #auc: Auc;
   readonly #registrations: Registrations;
   readonly #enterprise: number;
 
-  constructor(auc: Auc, registrations: Registrations, enterprise: number) {
+  constructor(auc: Auc, registrations: Registrations, enterprise: number, identity: Origin) {
+    this.#answers = new VectorAnswers(identity);
     this.#enterprise = enterprise;
     this.#auc = auc;
     this.#registrations = registrations;
   }
 
   /** TS 29.272 clause 5.2.3.1. */
-  async authenticationInformation(avps: Avps, caller: Caller): Promise<Avps> {
+  async authenticationInformation(avps: Avps, caller: Caller, request: DiameterMessage): Promise<Buffer> {
     const { snId, plmn } = networkIn(avps);
     requireNetwork(caller, plmn);
     const imsi = imsiIn(avps);
@@ -45,26 +49,16 @@ export class S6aFront {
     const originHost = required(avps, "originHost");
     const resync = resyncIn(eutran) ?? resyncIn(utran);
     const asked = { imsi, snId, originHost, resync, count: vectorCount(eutran), quintets: vectorCount(utran) };
-    const { vectors, quintets } = await this.#auc.standardVectors(asked, plmn).catch((error: unknown): never => {
+    try {
+      const { vectors, quintets } = await this.#auc.standardVectors(asked, plmn);
+      return this.#answers.to(request, vectors, quintets);
+    } catch (error) {
       if (!hasCode(error, "authentication-failed")) throw error;
       const refusal = new DiameterError(ExperimentalResult.authenticationDataUnavailable, error.message, {
         experimental: true,
       });
       throw Object.assign(refusal, { cause: error });
-    });
-    return {
-      authenticationInfo: {
-        eutranVector: vectors.map((vector, at) => ({ itemNumber: at + 1, ...vector })),
-        utranVector: quintets.map(({ rand, xres, autn, ck, ik }, at) => ({
-          itemNumber: at + 1,
-          rand,
-          xres,
-          autn,
-          confidentialityKey: ck,
-          integrityKey: ik,
-        })),
-      },
-    };
+    }
   }
 
   /** Clause 5.2.1.1. */

@@ -27,6 +27,8 @@ const SELECT = `
     json_group_array(json_array(imsi, hex(sealed_key), amf, ${SQN}, ${POLICY_COLUMN}))
   FROM json_each(?) CROSS JOIN subscribers ON imsi = value WHERE enabled = 1`;
 
+const SELECT_NONE = "SELECT (SELECT holder FROM sqn_reserve), (SELECT changes FROM home_state), '[]'";
+
 /** One process's right to issue SQNs ahead of the disk. It needs SQLite, where all writes take turns. */
 export class Reservation {
   /** While `closing`, every SQN is committed again. */
@@ -64,7 +66,9 @@ export class Reservation {
     const missing: string[] = [];
     const cached = allocations.map(({ imsi }) => cache.get(imsiNumber(imsi)) ?? void missing.push(imsi));
     type Row = [holder: string | null, changes: number | null, records: string];
-    const [holder, changes, rows] = (await this.#driver.get(SELECT, [JSON.stringify(missing)])) as Row;
+    const reading =
+      missing.length > 0 ? this.#driver.get(SELECT, [JSON.stringify(missing)]) : this.#driver.get(SELECT_NONE);
+    const [holder, changes, rows] = (await reading) as Row;
     if (!this.#isHolder(holder) || this.state !== "open") return allocations;
     if (changes !== this.#changes) this.#cache = new AuthRecordCache();
     this.#changes = changes;

@@ -37,7 +37,8 @@ const MANDATORY = 0x40;
 /** A Failed-AVP quotes no more than this of the offending value. */
 const MAX_QUOTED_BYTES = 256;
 
-type Entry = AvpDefinition & { key: string };
+/** `latest` is the last short ASCII value that was read. */
+type Entry = AvpDefinition & { key: string; latest: string };
 /** What decoding does with a bad value; `keep` puts it in `other`. Unless it throws, it stops at a bad length. */
 type Faults = "throw" | "keep" | "skip";
 type Fields = Record<string, unknown> & { other?: RawAvp[] };
@@ -46,7 +47,9 @@ const byKey = new Map<string, Entry>();
 const ietfByCode = new Map<number, Entry>();
 const tgppByCode = new Map<number, Entry>();
 for (const [key, definition] of Object.entries(DICTIONARY)) {
-  const entry: Entry = { key, ...definition };
+  // One shape for all, which keeps reading them quick.
+  const { name, code, vendor, mandatory, type, occurs } = definition as AvpDefinition;
+  const entry = { key, name, code, vendor, mandatory, type, occurs, latest: "" } as Entry;
   byKey.set(key, entry);
   (entry.vendor ? tgppByCode : ietfByCode).set(entry.code, entry);
 }
@@ -179,15 +182,27 @@ export function decodeHeader(bytes: Buffer): DiameterHeader {
   return header;
 }
 
+/** Hosts and realms repeat from one message to the next, and comparing costs less than making a string. */
+function readText(entry: Entry, bytes: Buffer, start: number, end: number): string | undefined {
+  const { latest } = entry;
+  if (latest.length === end - start) {
+    let at = latest.length - 1;
+    while (at >= 0 && latest.charCodeAt(at) === bytes[start + at]) at--;
+    if (at < 0) return latest;
+  }
+  const text = bytes.toString("utf8", start, end);
+  if (text.includes("\ufffd")) return isUtf8(bytes.subarray(start, end)) ? text : undefined;
+  if (text.length === end - start && text.length <= MAX_QUOTED_BYTES) entry.latest = text;
+  return text;
+}
+
 /** Undefined when the bytes are no value of the AVP's type. */
 function readValue(entry: Entry, bytes: Buffer, start: number, end: number, depth: number, faults: Faults): unknown {
   switch (entry.type) {
     case "u32":
       return end - start === 4 ? bytes.readUInt32BE(start) : undefined;
-    case "text": {
-      const text = bytes.toString("utf8", start, end);
-      return text.includes("\ufffd") && !isUtf8(bytes.subarray(start, end)) ? undefined : text;
-    }
+    case "text":
+      return readText(entry, bytes, start, end);
     case "octets":
       return bytes.subarray(start, end);
     case "address":
