@@ -134,11 +134,9 @@ function edge5gReadings({ sbi, node: { sbi: front } }: EdgeServer): Reading[] {
 }
 
 export function edgeReadings(edge: EdgeServer): Reading[] {
-  const { authentications } = edge.node.sbi ?? {};
   const help = "Requests that were answered from stock, relayed or refused";
   return [
     ...listenerReadings(edge),
-    ...sbiReadings(edge.sbi, authentications && (() => authentications.stats())),
     homeConnected(() => edge.homeConnected()),
     { name: "edge_requests_total", help, labels: ["outcome"], read: () => byLabel("outcome", edge.node.counters) },
     { name: "edge_unreported", help: "Location updates that home has yet to get", read: () => edge.node.unreported },
