@@ -1,13 +1,15 @@
+import { availableParallelism } from "node:os";
 import { type Command, Option } from "commander";
 import { MusterError } from "../core/errors.ts";
 import type { AuditRow, Outcome } from "../lab/audit/audit.ts";
+import { auditBeside } from "../lab/audit/beside.ts";
 import { SIMULATION_START } from "../lab/clock.ts";
 import { fieldsOf } from "../lab/decode.ts";
 import { allRepairs } from "../lab/run.ts";
 import { protocolNamed, protocolNames, protocols } from "../protocols/registry.ts";
 import { examples, integer, list } from "./options.ts";
 import { print, printJson, table } from "./output.ts";
-import { type Progress, progress } from "./progress.ts";
+import { progress } from "./progress.ts";
 
 interface AuditOptions {
   protocol?: string[];
@@ -75,13 +77,16 @@ async function run(options: AuditOptions): Promise<void> {
   const ours = without.size > 0 ? "With those repairs off" : "In Muster";
   const { attacksOn, audit, runAttack } = await import("../lab/audit/audit.ts");
   if (trace === undefined) {
-    let shown: Progress | undefined;
     const chosen = !names || names.includes("all") ? protocols : names.map(protocolNamed);
-    const onProgress = (done: number, total: number): void => {
-      shown ??= progress("attacking", total);
-      shown.update(done);
-    };
-    const rows = await audit(chosen, seed, onProgress, { effort, without }).finally(() => shown?.stop());
+    const shown = progress("attacking", chosen.flatMap(attacksOn).length);
+    let done = 0;
+    const onAttack = (): void => shown.update(++done);
+    const processes = Math.min(availableParallelism(), chosen.length);
+    const work =
+      processes > 1
+        ? auditBeside(chosen, { processes, seed, effort, without: [...without], onAttack })
+        : audit(chosen, seed, onAttack, { effort, without });
+    const rows = await work.finally(() => shown.stop());
     return json ? printJson(rows) : print(describe(rows, ours));
   }
   const [name = "", weakness] = trace.split("/");

@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { parse } from "csv-parse/sync";
 import { attacksOn, audit } from "../../src/lab/audit/audit.ts";
+import { auditBeside } from "../../src/lab/audit/beside.ts";
 import { contenderNamed } from "../../src/lab/contenders.ts";
 import { advise } from "../../src/lab/report/advice.ts";
-import { auditBeside } from "../../src/lab/report/audit-beside.ts";
 import { chartOf } from "../../src/lab/report/chart.ts";
 import { toCsv } from "../../src/lab/report/csv.ts";
 import { ledgerOf, totalOf } from "../../src/lab/report/ledger.ts";
@@ -99,13 +99,10 @@ test("a spreadsheet does not run a scenario's name", () => {
 
 test("the audit's own process gives the same rows, and one that dies is an error", async () => {
   const standard = [protocolNamed("eps-aka")];
-  const { signal } = new AbortController();
-  const [beside, here] = await Promise.all([auditBeside(standard, 1, signal, () => {}), audit(standard, 1)]);
+  const options = { seed: 1, processes: 2 };
+  const [beside, here] = await Promise.all([auditBeside(standard, options), audit(standard, 1)]);
   assert.deepEqual(beside, here);
-  await assert.rejects(
-    auditBeside([{ name: "none" }], 1, signal, () => {}),
-    /the audit ended with status 1 at none/,
-  );
+  await assert.rejects(auditBeside([{ name: "none" }], options), /the audit ended with status 1 at none/);
 });
 
 test("a report that cannot be written is refused before the run", async () => {

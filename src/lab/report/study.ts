@@ -1,11 +1,11 @@
 import type { AuditRow } from "../audit/audit.ts";
+import { auditBeside } from "../audit/beside.ts";
 import { contenderNamed } from "../contenders.ts";
 import { type Figure, figuresOf, papers, remarkOn } from "../model/model.ts";
 import type { Result } from "../run.ts";
 import type { Scenario } from "../scenario.ts";
 import type { Moment, Timeline } from "../timeline.ts";
 import { type Advice, advise } from "./advice.ts";
-import { auditBeside } from "./audit-beside.ts";
 import { type Chart, chartOf } from "./chart.ts";
 import type { Claim } from "./claims.ts";
 import { claims } from "./claims.ts";
@@ -70,9 +70,9 @@ export async function study(
   });
 
   const ended = new AbortController();
-  const [rows, measured] = await Promise.all([auditBeside(used, scenario.seed, ended.signal, step), measure()]).finally(
-    () => ended.abort(),
-  );
+  // The audit is half of the work, so it takes one core and leaves the other to the rest.
+  const audited = auditBeside(used, { seed: scenario.seed, processes: 1, signal: ended.signal, onProtocol: step });
+  const [rows, measured] = await Promise.all([audited, measure()]).finally(() => ended.abort());
   return {
     version: 1,
     ...subject,

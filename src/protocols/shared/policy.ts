@@ -25,9 +25,14 @@ export function defaultPolicy(): Policy {
   return { protocols: [...protocolNames], servingNetworks: [], grantSeconds: DAY, settings: {} };
 }
 
+/** Zod compiles each new schema, which costs far more than using it. */
+const strictSettings = new WeakMap<Protocol, Protocol["settings"]>();
+
 /** A protocol's settings under a policy, with the defaults filled in. */
 export function settingsOf(policy: Policy, protocol: Protocol): Record<string, Setting> {
-  const result = protocol.settings.strict().safeParse(policy.settings[protocol.name] ?? {});
+  const schema = strictSettings.get(protocol) ?? protocol.settings.strict();
+  strictSettings.set(protocol, schema);
+  const result = schema.safeParse(policy.settings[protocol.name] ?? {});
   if (result.success) return result.data as Record<string, Setting>;
   const causes = result.error.issues.map((issue) => `${[protocol.name, ...issue.path].join(".")}: ${issue.message}`);
   throw new MusterError("invalid-argument", causes.join("; "));
