@@ -6,6 +6,8 @@ import { examples } from "./options.ts";
 
 const FAILURE = 1;
 const WRONG_CALL = 2;
+const SERVERS = ["home", "edge", "serving"];
+const LINGER_MS = 5000;
 
 /** In the order of the help. Loading them all takes longer than most of them run. */
 const COMMANDS = new Map<string | undefined, () => Promise<(program: Command) => void>>([
@@ -68,5 +70,8 @@ export async function main(): Promise<void> {
     await (await buildProgram(process.argv[2])).parseAsync();
   } catch (error) {
     process.exitCode = report(error);
+    // A server that failed halfway through its start may still hold sockets, and must not live on as if it served.
+    if (!(error instanceof CommanderError) && SERVERS.includes(process.argv[2] ?? ""))
+      setTimeout((): void => process.exit(), LINGER_MS).unref();
   }
 }

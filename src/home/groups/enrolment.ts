@@ -4,7 +4,6 @@ import { akaFunctions } from "../../crypto/algorithm.ts";
 import { equal } from "../../crypto/bytes.ts";
 import { prf } from "../../crypto/hash.ts";
 import { seal, unseal } from "../../crypto/seal.ts";
-import { SuciKey } from "../../crypto/suci.ts";
 import type { EpsVector } from "../../crypto/vector.ts";
 import { protocolNumbered } from "../../protocols/registry.ts";
 import {
@@ -36,11 +35,9 @@ import { Happened } from "../../subscription/events.ts";
 import { octets, pack, struct, u48, unpack } from "../../wire/fields.ts";
 import type { Auc } from "../authentication.ts";
 import { requireAllowed, requireGroup } from "../policy.ts";
+import { SuciKeys } from "../suci-keys.ts";
 import type { Asker } from "./stock.ts";
 import type { GroupViews } from "./views.ts";
-
-/** How long a process goes on using the keys that it has read. */
-const KEYS_MS = 1000;
 
 const cookie = struct({ claim: claimField, rand: octets(16), autn: octets(16), at: u48 });
 const cookieKey = ({ secret }: Group): Buffer => prf(secret, "enrolment cookie");
@@ -53,13 +50,14 @@ export class Enrolments {
   readonly #env: Env;
   readonly #auc: Auc;
   readonly #views: GroupViews;
-  #keys: { readAt: number; byId: Promise<Map<number, SuciKey>> } | undefined;
+  readonly #keys: SuciKeys;
 
   constructor({ store, env, auc }: { store: Store; env: Env; auc: Auc }, views: GroupViews) {
     this.#store = store;
     this.#env = env;
     this.#auc = auc;
     this.#views = views;
+    this.#keys = new SuciKeys(store, env);
   }
 
   async begin(request: Beginning, { snId, node }: Asker): Promise<Begun> {
@@ -144,23 +142,12 @@ export class Enrolments {
   }
 
   async #claimIn({ keyId, claim }: Beginning): Promise<Claim | undefined> {
-    const plain = keyId === IN_CLEAR ? claim : (await this.#keysById()).get(keyId)?.reveal(claim);
+    const plain = keyId === IN_CLEAR ? claim : (await this.#keys.find("A", keyId))?.reveal(claim);
     try {
       return plain && unpack(claimField, plain);
     } catch (error) {
       if (hasCode(error, "malformed")) return undefined;
       throw error;
     }
-  }
-
-  #keysById(): Promise<Map<number, SuciKey>> {
-    const now = this.#env.now();
-    if (!this.#keys || Math.abs(now - this.#keys.readAt) > KEYS_MS) {
-      const byId = this.#store
-        .homeKeys()
-        .then((keys) => new Map(keys.map(({ id, profile, secret }) => [id, new SuciKey(profile, secret)])));
-      this.#keys = { readAt: now, byId };
-    }
-    return this.#keys.byId;
   }
 }
