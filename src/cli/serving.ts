@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { SparingLog } from "../core/sparing-log.ts";
 import { DEFAULT_UNPROVEN_RATE } from "../serving/flood-guard.ts";
@@ -31,6 +32,8 @@ interface ServingCommandOptions extends ServerOptions {
 async function serving(_: unknown, command: Command): Promise<void> {
   const read = (): Promise<ServingCommandOptions> => configured(command);
   const options = await read();
+  // V8 would let the heap grow to four times what is live, and a flood fills that with garbage.
+  setFlagsFromString("--heap-growing-percent=60");
   await serve(options, read, async (log, metrics): Promise<Running> => {
     // Anyone on the radio can cause a refusal, and a line for each would let a flood fill the disk.
     const refusals = new SparingLog(log);

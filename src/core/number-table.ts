@@ -15,11 +15,17 @@ export class NumberTable {
     return this.#cells[at] === 0 ? undefined : this.#cells[at + 1 + column];
   }
 
+  has(key: number): boolean {
+    return this.#cells[this.#find(key)] !== 0;
+  }
+
+  /** For a table without columns. */
+  add(key: number): void {
+    this.#claim(key);
+  }
+
   set(key: number, column: number, value: number): void {
-    if (4 * this.size >= 3 * this.#capacity) this.#grow();
-    const at = this.#find(key);
-    if (this.#cells[at] === 0) this.size++;
-    this.#cells[at] = key;
+    const at = this.#claim(key);
     this.#cells[at + 1 + column] = value;
   }
 
@@ -29,6 +35,14 @@ export class NumberTable {
       if (this.#cells[at] !== 0) keys[count++] = this.#cells[at] as number;
     }
     return keys;
+  }
+
+  #claim(key: number): number {
+    if (4 * this.size >= 3 * this.#capacity) this.#grow();
+    const at = this.#find(key);
+    if (this.#cells[at] === 0) this.size++;
+    this.#cells[at] = key;
+    return at;
   }
 
   /** Where the key is, or the empty cell where it would go. */

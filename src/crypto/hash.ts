@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { requireInteger } from "./bytes.ts";
+import { join, requireInteger } from "./bytes.ts";
 import { counted } from "./operations.ts";
 import { witness } from "./witness.ts";
 
@@ -45,9 +45,22 @@ function finishHmac(key: Buffer, inner: Buffer, length: number = DIGEST): Buffer
 
 export function sha256(...parts: Buffer[]): Buffer {
   if (counted) counted.sha256++;
-  const output = digest(parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts));
+  const output = digest(parts.length === 1 && parts[0] ? parts[0] : join(...parts));
   witness?.({ kind: "hash", inputs: parts, output });
   return output;
+}
+
+/** Walks a hash chain: `steps` times, the value becomes the first 16 bytes of SHA-256 over the prefix and itself. */
+export function sha256Chain(prefix: Buffer, start: Buffer, steps: number): Buffer {
+  if (witness || steps < 2 || start.length !== 16) {
+    let value = start;
+    for (let done = 0; done < steps; done++) value = sha256(prefix, value).subarray(0, 16);
+    return value;
+  }
+  if (counted) counted.sha256 += steps;
+  const data = join(prefix, start);
+  for (let done = 0; done < steps; done++) digest(data, data, prefix.length);
+  return data.subarray(prefix.length);
 }
 
 /** HMAC-SHA-256. */
@@ -108,6 +121,11 @@ function prfOver(key: Buffer, label: string, fields: Field[], length: number): B
 /** HMAC-SHA-256 over the label and the fields, each behind a four-byte length. Text is UTF-8; a number is six bytes. */
 export function prf(key: Buffer, label: string, ...fields: Field[]): Buffer {
   return prfOver(key, label, fields, DIGEST);
+}
+
+/** The first `length` bytes of `prf`. */
+export function shortPrf(length: number, key: Buffer, label: string, ...fields: Field[]): Buffer {
+  return prfOver(key, label, fields, length);
 }
 
 export function prf128(key: Buffer, label: string, ...fields: Field[]): Buffer {

@@ -1,5 +1,5 @@
 import { join, xor } from "../../crypto/bytes.ts";
-import { prf } from "../../crypto/hash.ts";
+import { shortPrf } from "../../crypto/hash.ts";
 import { ID_BYTES } from "./messages.ts";
 
 // An assigned identity is slot ‖ two zero bytes ‖ salt, under a Feistel cipher: AES has no block this short, and with
@@ -12,15 +12,18 @@ const ROUNDS = [0, 1, 2, 3, 4, 5];
 const BACKWARDS = ROUNDS.toReversed();
 
 function feistel(key: Buffer, block: Buffer, rounds: readonly number[]): Buffer {
-  let [left, right] = [block.subarray(0, HALF), block.subarray(HALF)];
+  let left = block.subarray(0, HALF);
+  let right = block.subarray(HALF);
   for (const round of rounds) {
-    [left, right] = [right, xor(left, prf(key, "lease2 assigned id", round, right).subarray(0, HALF))];
+    const mixed = xor(left, shortPrf(HALF, key, "lease2 assigned id", round, right));
+    left = right;
+    right = mixed;
   }
   return join(right, left);
 }
 
 export function assignId(key: Buffer, slot: number, salt: Buffer): Buffer {
-  const block = Buffer.alloc(ID_BYTES);
+  const block = Buffer.allocUnsafe(ID_BYTES).fill(0);
   block.writeUInt32BE(slot);
   block.set(salt, ID_BYTES - SALT_BYTES);
   return feistel(key, block, ROUNDS);

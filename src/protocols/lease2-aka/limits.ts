@@ -1,3 +1,4 @@
+import { NumberTable } from "../../core/number-table.ts";
 import type { ServingContext, ServingState } from "../protocol.ts";
 
 /** Hashes a second that a node spends on searches, and the most that one may take. */
@@ -10,8 +11,8 @@ const REMEMBERED = 2 ** 18;
 class Limits {
   #allowance = SEARCH_BURST;
   #filledAt = 0;
-  #seen = new Set<number>();
-  #seenBefore = new Set<number>();
+  #seen = new NumberTable(0);
+  #seenBefore = new NumberTable(0);
 
   maySearch(members: number, now: number): boolean {
     const earned = (Math.max(0, now - this.#filledAt) / 1000) * SEARCH_RATE;
@@ -24,9 +25,9 @@ class Limits {
 
   /** A device sends no identity twice, so a recorded one need not cost a second X25519. */
   isNew(id: Buffer): boolean {
-    const number = id.readUIntBE(0, 6);
+    const number = id.readUIntBE(0, 6) + 1;
     if (this.#seen.has(number) || this.#seenBefore.has(number)) return false;
-    if (this.#seen.size >= REMEMBERED) [this.#seenBefore, this.#seen] = [this.#seen, new Set()];
+    if (this.#seen.size >= REMEMBERED) [this.#seenBefore, this.#seen] = [this.#seen, new NumberTable(0)];
     this.#seen.add(number);
     return true;
   }
@@ -35,7 +36,6 @@ class Limits {
 const nodes = new WeakMap<ServingState, Limits>();
 
 export function limitsOf({ state }: ServingContext): Limits {
-  const limits = nodes.get(state) ?? new Limits();
-  nodes.set(state, limits);
-  return limits;
+  if (!nodes.has(state)) nodes.set(state, new Limits());
+  return nodes.get(state) as Limits;
 }

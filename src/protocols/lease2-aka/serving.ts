@@ -33,9 +33,10 @@ const presentTerm = (leases: Leases<Term>): Role<Term> => leases.termFor(0, 1);
 
 /** Tries the cheap ways first. Near the edge of an epoch, the device may be on the other side. */
 function* find(io: ServingIo, request: Request, present: Term, leases: Leases<Term>): Role<Found | undefined> {
-  const near = [-1, 1]
-    .map((step) => ({ ...present, epoch: present.epoch + step }))
-    .filter((term) => isCurrent(term, io.now()));
+  const now = io.now();
+  const near = [present.epoch - 1, present.epoch + 1]
+    .filter((epoch) => isCurrent({ epoch, seconds: present.seconds }, now))
+    .map((epoch) => ({ ...present, epoch }));
   for (const term of near) {
     const member = leases.held(term, byId(request.id));
     if (member) return { term, member };

@@ -1,4 +1,4 @@
-import { prf128, sha256 } from "../../crypto/hash.ts";
+import { prf128, sha256, sha256Chain } from "../../crypto/hash.ts";
 import type { Range, Tokens } from "./messages.ts";
 
 /** The tokens for slots `first` to `last` of one zone: the forward chain at `first`, the backward one at `last`. */
@@ -18,11 +18,7 @@ export interface SeedInput {
 const STEP = Buffer.from("rb-aka chain");
 
 /** h^n. */
-export function iterate(value: Buffer, n: number): Buffer {
-  let result = value;
-  for (let done = 0; done < n; done++) result = sha256(STEP, result).subarray(0, 16);
-  return result;
-}
+export const iterate = (value: Buffer, n: number): Buffer => sha256Chain(STEP, value, n);
 
 export const slotAt = (ms: number, slotSeconds: number): number => Math.floor(ms / 1000 / slotSeconds);
 

@@ -20,7 +20,24 @@ export type OneOf<M extends readonly NasMessage[]> = ReturnType<M[number]["decod
 
 export function decodeOneOf<M extends readonly NasMessage[]>(expected: M, pdu: Buffer): OneOf<M> | undefined {
   const key = messageKey(pdu);
-  return expected.find((message) => message.key === key)?.decode(pdu) as OneOf<M> | undefined;
+  for (const message of expected) if (message.key === key) return message.decode(pdu) as OneOf<M>;
+  return undefined;
+}
+
+/** `due` is counted from `since`. */
+interface Schedule {
+  since: number;
+  due: number;
+  interval: number;
+}
+
+/** A role that waits. Plain data rather than closures, since a storm keeps many thousands. */
+interface Listener {
+  accept(pdu: Buffer): unknown;
+  resume(value: unknown): void;
+  fail(error: unknown): void;
+  schedule: Schedule;
+  timer: Timer | undefined;
 }
 
 /** One end of a lock-step exchange over a link that loses and repeats. */
@@ -30,8 +47,8 @@ export class Conversation {
   /** Whether `lastSent` is the reply to `lastHeard`. */
   #replied = false;
   /** Only sending starts it again, so a stream of forged messages cannot keep a role waiting for ever. */
-  #schedule: { since: number; due: number; interval: number } | undefined;
-  #listener: ((pdu: Buffer) => boolean) | undefined;
+  #schedule: Schedule | undefined;
+  #listener: Listener | undefined;
   readonly #env: Env;
   readonly #patience: Patience;
   readonly #transmit: (pdu: Buffer) => void;
@@ -67,53 +84,56 @@ export class Conversation {
 
   /** Whether the waiting role took the PDU. Throws `malformed` for one that it wanted and could not read. */
   deliver(pdu: Buffer): boolean {
-    return this.#listener?.(pdu) ?? false;
+    const listener = this.#listener;
+    if (!listener) return false;
+    let value: unknown;
+    try {
+      value = listener.accept(pdu);
+    } catch (error) {
+      if (hasCode(error, "malformed")) throw error;
+      listener.fail(error);
+      return true;
+    }
+    if (value === undefined) return false;
+    this.#lastHeard = pdu;
+    this.#replied = false;
+    listener.resume(value);
+    return true;
   }
 
   /** Waits for a PDU that `accept` makes something of, and repeats the last one sent until then. */
   await<T>(accept: (pdu: Buffer) => T | undefined): Role<T> {
     return wait<T>((resume, fail) => {
-      const env = this.#env;
-      const { firstMs, longestMs, giveUpMs } = this.#patience;
-      const first = Math.min(firstMs, longestMs);
-      const now = env.now();
+      const first = Math.min(this.#patience.firstMs, this.#patience.longestMs);
+      const now = this.#env.now();
       this.#schedule ??= { since: now, due: first, interval: first };
-      const schedule = this.#schedule;
-      let timer: Timer;
-      const arm = (at: number): void => {
-        const left = Math.min(schedule.since + schedule.due - at, schedule.interval);
-        timer = env.setTimer(left, (): void => {
-          if (schedule.due >= giveUpMs) {
-            fail(new MusterError("timeout", `no answer on the radio link within ${giveUpMs / 1000} s`));
-            return;
-          }
-          schedule.interval = Math.min(2 * schedule.interval, longestMs);
-          schedule.due += schedule.interval;
-          arm(env.now());
-          if (this.#lastSent) this.#transmit(this.#lastSent);
-        });
-      };
-      arm(now);
-      const listener = (pdu: Buffer): boolean => {
-        let value: T | undefined;
-        try {
-          value = accept(pdu);
-        } catch (error) {
-          if (hasCode(error, "malformed")) throw error;
-          fail(error);
-          return true;
-        }
-        if (value === undefined) return false;
-        this.#lastHeard = pdu;
-        this.#replied = false;
-        resume(value);
-        return true;
-      };
+      const listener: Listener = { accept, resume, fail, schedule: this.#schedule, timer: undefined };
       this.#listener = listener;
-      return (): void => {
-        timer.cancel();
-        if (this.#listener === listener) this.#listener = undefined;
-      };
+      this.#arm(listener, now);
+      return this.#callOff.bind(this, listener);
     });
+  }
+
+  #arm(listener: Listener, now: number): void {
+    const { since, due, interval } = listener.schedule;
+    listener.timer = this.#env.setTimer(Math.min(since + due - now, interval), this.#expire.bind(this, listener));
+  }
+
+  #expire(listener: Listener): void {
+    const { longestMs, giveUpMs } = this.#patience;
+    const { schedule } = listener;
+    if (schedule.due >= giveUpMs) {
+      listener.fail(new MusterError("timeout", `no answer on the radio link within ${giveUpMs / 1000} s`));
+      return;
+    }
+    schedule.interval = Math.min(2 * schedule.interval, longestMs);
+    schedule.due += schedule.interval;
+    this.#arm(listener, this.#env.now());
+    if (this.#lastSent) this.#transmit(this.#lastSent);
+  }
+
+  #callOff(listener: Listener): void {
+    listener.timer?.cancel();
+    if (this.#listener === listener) this.#listener = undefined;
   }
 }
