@@ -78,9 +78,9 @@ export async function benchHome(): Promise<void> {
   const again = await startHome(MANY);
   await stop(again);
 
-  target("muster home against osmo-hlr", fewRate / peerRate, "×", { atLeast: 10 });
+  target("muster home against osmo-hlr", fewRate / peerRate, "×", { atLeast: 15 });
   target("p99 at half of the peak", p99Ms, " ms", { atMost: 10 });
-  target(`${whole(MANY)} against ${whole(FEW)} subscribers`, manyRate / fewRate, "×", { atLeast: 0.5 });
+  target(`${whole(MANY)} against ${whole(FEW)} subscribers`, manyRate / fewRate, "×", { atLeast: 0.6 });
   target(`peak memory with ${whole(MANY)}`, peakMb, " MB", { atMost: 400 });
   target(`ready with ${whole(MANY)}, before or after load`, Math.max(many.readySeconds, again.readySeconds), " s", {
     atMost: 2,

@@ -2,6 +2,7 @@ import { cpus, totalmem } from "node:os";
 import { messageOf } from "../src/core/errors.ts";
 import { benchBarring } from "./barring.ts";
 import { benchConsole } from "./console.ts";
+import { benchEdge, benchEdgeMillion } from "./edge.ts";
 import { targetsMissed } from "./figures.ts";
 import { benchFlood } from "./flood.ts";
 import { benchHistory } from "./history.ts";
@@ -19,6 +20,8 @@ import { benchStorm } from "./storm.ts";
 const SECTIONS: Record<string, () => Promise<void>> = {
   home: benchHome,
   sbi: benchSbi,
+  edge: benchEdge,
+  "edge-million": benchEdgeMillion,
   serving: benchServing,
   overhead: benchOverhead,
   flood: benchFlood,

@@ -21,31 +21,49 @@ export class KeyBox {
   /** A nonce must never repeat under one key. */
   seal(nonce: Buffer, plaintext: Buffer, context: string): Buffer {
     requireLength("A sealing nonce", nonce, NONCE);
-    const body = join(nonce, this.#ctr(nonce, plaintext, 0));
+    const body = join(nonce, this.#ctr([join(nonce, plaintext)])[0] as Buffer);
     return join(body, this.#tag(body, context));
   }
 
   /** Undefined if the key or the context is another, or the bytes were changed. */
   unseal(sealed: Buffer, context: string): Buffer | undefined {
-    if (sealed.length < NONCE + TAG) return undefined;
-    const body = sealed.subarray(0, -TAG);
-    return equal(this.#tag(body, context), sealed.subarray(-TAG)) ? this.#ctr(body, body, NONCE) : undefined;
+    return this.unsealAll([[context, sealed]])[0];
+  }
+
+  /** With one call to AES for them all, since a call costs far more than a block. */
+  unsealAll(values: readonly (readonly [context: string, sealed: Buffer, ...unknown[]])[]): (Buffer | undefined)[] {
+    const bodies = values.map(([context, sealed]): Buffer | undefined => {
+      if (sealed.length < NONCE + TAG) return undefined;
+      const body = sealed.subarray(0, -TAG);
+      return equal(this.#tag(body, context), sealed.subarray(-TAG)) ? body : undefined;
+    });
+    return this.#ctr(bodies);
   }
 
   #tag(body: Buffer, context: string): Buffer {
     return prf128(this.#macKey, "key box", context, body);
   }
 
-  /** The counter block is the nonce and a 32-bit count from 0. */
-  #ctr(nonce: Buffer, data: Buffer, start: number): Buffer {
-    const length = data.length - start;
-    const counters = Buffer.allocUnsafe((length + 15) & ~15);
-    for (let at = 0; at < counters.length; at += 16) {
-      for (let i = 0; i < NONCE; i++) counters[at + i] = nonce[i] as number;
-      counters.writeUInt32BE(at / 16, at + NONCE);
+  /** Each text is a nonce and then data. The counter block is the nonce and a 32-bit count from 0. */
+  #ctr(texts: readonly (Buffer | undefined)[]): (Buffer | undefined)[] {
+    const counters = Buffer.allocUnsafe(texts.reduce((sum, text) => sum + roomFor(text), 0));
+    let at = 0;
+    for (const text of texts) {
+      for (let block = 0; text && 16 * block < roomFor(text); block++, at += 16) {
+        for (let i = 0; i < NONCE; i++) counters[at + i] = text[i] as number;
+        counters.writeUInt32BE(block, at + NONCE);
+      }
     }
     const stream = this.#aes.update(counters);
-    for (let i = 0; i < length; i++) stream[i] = (stream[i] as number) ^ (data[start + i] as number);
-    return stream.subarray(0, length);
+    at = 0;
+    return texts.map((text): Buffer | undefined => {
+      if (!text) return undefined;
+      const out = stream.subarray(at, at + text.length - NONCE);
+      for (let i = 0; i < out.length; i++) out[i] = (out[i] as number) ^ (text[NONCE + i] as number);
+      at += roomFor(text);
+      return out;
+    });
   }
 }
+
+const roomFor = (text: Buffer | undefined): number => (text ? (text.length - NONCE + 15) & ~15 : 0);

@@ -4,7 +4,7 @@ import { leadMs } from "../protocols/shared/renewal.ts";
 import type { Page, Restock } from "../protocols/shared/stock.ts";
 import type { Profile } from "../subscription/profile.ts";
 import type { Rosters } from "../visited/rosters.ts";
-import type { MemberStock, StockedGroup, StockVector, VectorStock } from "./stock.ts";
+import { type MemberStock, packVector, type StockedGroup, type VectorStock } from "./stock.ts";
 
 const EPS_AKA = standardProtocol.vocabulary.id;
 /** Lower than any revision, so every roster finds it void. */
@@ -24,12 +24,6 @@ export interface GroupStockParts {
 }
 
 const decodeProfile = (json: Buffer | undefined): Profile | undefined => json && JSON.parse(json.toString());
-
-/** Copies, so that a vector does not keep a socket's buffer alive. */
-function copyOf({ rand, xres, autn, kasme, xresStar, kausf }: StockVector): StockVector {
-  const copy = { rand: Buffer.from(rand), xres: Buffer.from(xres), autn: Buffer.from(autn), kasme: Buffer.from(kasme) };
-  return xresStar && kausf ? { ...copy, xresStar: Buffer.from(xresStar), kausf: Buffer.from(kausf) } : copy;
-}
 
 /** One group's stock in one serving network, judged against the roster: what may be served, and what is missing. */
 export class GroupStock {
@@ -171,8 +165,10 @@ export class GroupStock {
     const adds = inPlace && vectors.length < page.prefetch && !this.#isVoid(slot, old.revision);
     const kept = adds && !this.#loaded.has(slot) ? old.vectors : [];
     stock.set(imsi, {
-      ...{ gid, slot, profile: decodeProfile(profile) },
-      vectors: [...kept, ...vectors.map(copyOf)].slice(-page.prefetch),
+      gid,
+      slot,
+      profile: decodeProfile(profile),
+      vectors: [...kept, ...vectors.map(packVector)].slice(-page.prefetch),
       expiresAt: inPlace && vectors.length === 0 ? old.expiresAt : env.now() + page.lifetimeSeconds * 1000,
       // The page may be ahead of the roster, which alone can say that the older vectors are still good.
       revision: old && kept.length > 0 ? Math.max(old.revision, Math.min(revision, this.revision)) : revision,

@@ -17,7 +17,7 @@ import { HomeRefusal } from "../wire/diameter/failures.ts";
 import type { Commits } from "./commits.ts";
 import type { GroupStock } from "./group-stock.ts";
 import { Restocker } from "./restocker.ts";
-import { type MemberStock, type StockVector, VectorStock } from "./stock.ts";
+import { type MemberStock, type StockVector, unpackVector, VectorStock } from "./stock.ts";
 
 /** How long, and how many, IMSIs are remembered as having no stock. */
 const PLAIN_MS = 600_000;
@@ -98,7 +98,8 @@ export class Network {
     const held = yield* this.#current(imsi, 1);
     if (!held) return undefined;
     const restocker = this.#restockerOf(held.gid);
-    const [vector, ...vectors] = restocker.stock.isGood(held) ? held.vectors : [];
+    const [packed, ...vectors] = restocker.stock.isGood(held) ? held.vectors : [];
+    const vector = packed === undefined ? undefined : unpackVector(packed);
     if (vector && for5g && !vector.kausf) return undefined;
     if (vector) {
       this.#stock.set(imsi, { ...held, vectors });

@@ -9,8 +9,6 @@ import { type Role, Task, toPromise } from "../core/task.ts";
 import { proofOf } from "../protocols/shared/reports.ts";
 import type { Roster } from "../protocols/shared/roster.ts";
 import { locationAnswer, requireServable } from "../s6a/location-update.ts";
-import { profileDigest, profileParts } from "../subscription/changes.ts";
-import { effectiveProfile } from "../subscription/defaults.ts";
 import { answerHome } from "../visited/from-home.ts";
 import type { StateFile } from "../visited/state-file.ts";
 import { StateTable } from "../visited/state-table.ts";
@@ -22,6 +20,7 @@ import { DEFAULT_ENTERPRISE, GROUP_COMMAND, operationOf } from "../wire/diameter
 import { toDiameterError } from "../wire/diameter/failures.ts";
 import type { Peer } from "../wire/diameter/peer.ts";
 import { CancellationType, checkRequest, errorExtras, hostIn, networkIn, RequestWriter } from "../wire/diameter/s6a.ts";
+import { VectorAnswers } from "../wire/diameter/vector-answers.ts";
 import { decodePlmn, isImsi } from "../wire/identity.ts";
 import type { HomeLink } from "../wire/link.ts";
 import { Commits } from "./commits.ts";
@@ -33,6 +32,7 @@ import { asOwn, changesRealm, forwarded, relay } from "./relay.ts";
 import { Reports } from "./reports.ts";
 import { type FiveGOptions, SbiFront } from "./sbi/front.ts";
 import { EntrustedKeys } from "./sbi/suci-keys.ts";
+import { subscriptionOf } from "./subscription.ts";
 import { Visitors } from "./visitors.ts";
 
 // The edge works towards one state: every member of every group that it serves has current stock.
@@ -92,6 +92,7 @@ export class EdgeNode {
   readonly #visitors: Visitors;
   readonly #mmes: Mmes;
   readonly #networks: Networks;
+  readonly #vectorAnswers: VectorAnswers;
 
   constructor(options: EdgeNodeOptions) {
     const { env, home, identity, stateFile, fiveG, warm = [], enterprise = DEFAULT_ENTERPRISE, log = silent } = options;
@@ -100,6 +101,7 @@ export class EdgeNode {
     this.#options = options;
     this.#enterprise = enterprise;
     this.#log = log;
+    this.#vectorAnswers = new VectorAnswers(identity);
     const writer = new RequestWriter(identity, env.now());
     this.#commits = new Commits(env, table);
     this.#visitors = new Visitors(table);
@@ -124,6 +126,7 @@ export class EdgeNode {
     if (!this.sbi) new EntrustedKeys(table, log).replace([]);
     this.#jobs = new BackgroundJobs(env, log);
     this.#jobs.every(FLUSH_MS, (): void => table.flush());
+    this.#jobs.every(FLUSH_MS, (): void => stateFile?.tidy?.());
     this.#jobs.every(TICK_MS, (): void => {
       for (const network of this.#networks.all) network.tick();
       this.sbi?.tick();
@@ -203,9 +206,9 @@ export class EdgeNode {
     const network = plmn && (isAir || isUlr) && isPlain && home.mayBeMuster !== false && this.#networks.of(plmn);
     if (network && imsi) {
       checkRequest(request);
-      const work = isAir ? this.#vector(network, imsi, avps) : this.#location(network, imsi, request, onward);
+      const work = isAir ? this.#vector(network, imsi, request) : this.#location(network, imsi, request, onward);
       const local = yield* noting(network, imsi, work);
-      if (local) return answerTo(request, identity, local);
+      if (local) return local;
     }
     if (imsi && !isAir) yield* this.#reports.deliver(imsi);
     if (imsi && isUlr) this.#mmes.uncancel(imsi, sender.host);
@@ -216,7 +219,8 @@ export class EdgeNode {
   }
 
   /** Undefined where home must answer. */
-  *#vector(network: Network, imsi: string, avps: Avps): Role<Avps | undefined> {
+  *#vector(network: Network, imsi: string, air: DiameterMessage): Role<Buffer | undefined> {
+    const { avps } = air;
     if (isResync(avps) || !avps.requestedEutranAuthenticationInfo || avps.requestedUtranGeranAuthenticationInfo) return;
     // One, however many were asked for (TS 29.272 clause 5.2.3.1.3 allows fewer): the stock then lasts longest.
     const vector = yield* network.vector(imsi);
@@ -224,22 +228,20 @@ export class EdgeNode {
     this.#visitors.challenged(imsi, proofOf(vector));
     yield* this.#commits.shared();
     this.counters.vectors++;
-    const { rand, xres, autn, kasme } = vector;
-    return { authenticationInfo: { eutranVector: [{ itemNumber: 1, rand, xres, autn, kasme }] } };
+    return this.#vectorAnswers.to(air, [vector]);
   }
 
-  *#location(network: Network, imsi: string, ulr: DiameterMessage, onward: () => Buffer): Role<Avps | undefined> {
+  *#location(network: Network, imsi: string, ulr: DiameterMessage, onward: () => Buffer): Role<Buffer | undefined> {
     const profiles = yield* network.profiles(imsi);
     if (!profiles) return undefined;
-    const profile = effectiveProfile(...profiles);
+    const { profile, told } = subscriptionOf(profiles[0], profiles[1]);
     requireServable(ulr.avps, profile);
     const mme = senderIn(ulr.avps);
     const { proof, mme: old = this.#reports.waitingAt(imsi) } = this.#visitors.of(imsi) ?? {};
     const stays = !!old && sameHost(old.host, mme.host);
     const isRepeat = this.#visitors.isRepeat(imsi, ulr);
     if (!isRepeat) {
-      const told = { digest: profileDigest(profile), parts: profileParts(profile) };
-      this.#reports.add(imsi, { ...mme, request: onward(), proof, told });
+      this.#reports.add(imsi, { host: mme.host, realm: mme.realm, request: onward(), proof, told });
       this.#visitors.arrived(imsi, mme, ulr);
       this.#mmes.uncancel(imsi, mme.host);
       // Home may be out of reach, and may never hear of that MME.
@@ -249,7 +251,7 @@ export class EdgeNode {
     // The MME gets its first answer again, and is then told once more that the device has moved on.
     if (isRepeat && !stays) this.#mmes.cancel(imsi, mme, "moved");
     this.counters.locations++;
-    return locationAnswer(ulr.avps, profile);
+    return answerTo(ulr, this.#options.identity, locationAnswer(ulr.avps, profile));
   }
 
   *#homeAccepted(imsi: string, request: DiameterMessage): Role<void> {

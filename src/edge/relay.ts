@@ -20,7 +20,7 @@ export function send(next: NextHop, request: Buffer): Role<Buffer> {
 
 function textAvp(code: number, text: string): Buffer {
   const length = 8 + Buffer.byteLength(text);
-  const avp = Buffer.alloc((length + 3) & ~3);
+  const avp = Buffer.allocUnsafe((length + 3) & ~3).fill(0);
   avp.writeUInt32BE(code);
   avp.writeUInt32BE(0x40000000 + length, 4);
   avp.write(text, 8);
@@ -29,8 +29,9 @@ function textAvp(code: number, text: string): Buffer {
 
 /** A decodable message with some of its AVPs replaced, or left out. Every other passes byte for byte. */
 function edited(message: Buffer, changes: Map<number, string | undefined>, ...added: Buffer[]): Buffer {
-  const parts = [message.subarray(0, HEADER_BYTES)];
-  for (let at = HEADER_BYTES; at < message.length; ) {
+  const kept = changes.size === 0 && message.length % 4 === 0 ? message.length : HEADER_BYTES;
+  const parts = [message.subarray(0, kept)];
+  for (let at = kept; at < message.length; ) {
     const length = ((message.readUInt32BE(at + 4) & 0xffffff) + 3) & ~3;
     const code = (message[at + 4] as number) & 0x80 ? 0 : message.readUInt32BE(at);
     const text = changes.get(code);

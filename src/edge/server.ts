@@ -64,7 +64,7 @@ export async function startEdge(options: EdgeOptions): Promise<EdgeServer> {
     const [, name = text, plmn = options.plmn ?? DEFAULT_PLMN] = /^(.+)@(\d{5,6})$/.exec(text) ?? [];
     return { name, plmn };
   });
-  const stateFile = state === undefined ? undefined : openStateFile({ path: state, keyFile });
+  const stateFile = state === undefined ? undefined : openStateFile({ path: state, keyFile, journal: true });
   const client = connectDiameter({ address: options.home, identity, log, tls, relay: true });
   let server: S6aServer | undefined;
   let sbi: SbiListener | undefined;

@@ -1,3 +1,4 @@
+import { join, uintBytes } from "../crypto/bytes.ts";
 import type { EpsVector } from "../crypto/vector.ts";
 import type { ServingState } from "../protocols/protocol.ts";
 import type { Keys5g } from "../protocols/shared/stock.ts";
@@ -10,12 +11,33 @@ export const NEVER: number = Number.MAX_SAFE_INTEGER;
 /** It has the 5G keys if it was fetched by an edge that serves 5G. */
 export type StockVector = EpsVector & Partial<Keys5g>;
 
+/** RAND ‖ AUTN ‖ K_ASME ‖ XRES's length ‖ XRES, and any XRES* ‖ K_AUSF, in base64. Buffers would take five times the room. */
+export type PackedVector = string;
+
+export function packVector({ rand, autn, kasme, xres, xresStar, kausf }: StockVector): PackedVector {
+  const keys5g = xresStar && kausf ? [xresStar, kausf] : [];
+  return join(rand, autn, kasme, uintBytes("The length of XRES", xres.length, 1), xres, ...keys5g).toString("base64");
+}
+
+export function unpackVector(packed: PackedVector): StockVector {
+  const bytes = Buffer.from(packed, "base64");
+  const end = 65 + bytes.readUInt8(64);
+  const vector: StockVector = {
+    rand: bytes.subarray(0, 16),
+    autn: bytes.subarray(16, 32),
+    kasme: bytes.subarray(32, 64),
+    xres: bytes.subarray(65, end),
+  };
+  if (end === bytes.length) return vector;
+  return { ...vector, xresStar: bytes.subarray(end, end + 16), kausf: bytes.subarray(end + 16) };
+}
+
 /** One member's stock, for one serving network. The oldest vector is first. */
 export interface MemberStock {
   gid: number;
   slot: number;
   profile?: Profile | undefined;
-  vectors: StockVector[];
+  vectors: PackedVector[];
   expiresAt: number;
   /** The group's revision at which all of it is known to have been good. */
   revision: number;
@@ -51,13 +73,15 @@ export class VectorStock {
     this.#plmn = plmn;
     this.#memberState = table.scope(`shelf/${plmn}`);
     this.#groupState = table.scope(`stocked/${plmn}`);
-    // The first release stored no revisions, and let the table expire its stock.
+    // The first release stored no revisions, packed no vectors, and let the table expire its stock.
     for (const [, group] of table.within<StockedGroup>(`stocked/${plmn}`)) {
       this.#groups.set(group.gid, { ...group, revision: group.revision ?? 0 });
     }
     for (const [imsi, held] of table.within<MemberStock>(`shelf/${plmn}`)) {
-      if (held.revision === undefined) this.set(imsi, { ...held, revision: 0 });
-      else this.#index(imsi, held);
+      const stored: (PackedVector | StockVector)[] = held.vectors;
+      if (held.revision !== undefined && typeof stored[0] !== "object") this.#index(imsi, held);
+      else
+        this.set(imsi, { ...held, vectors: (stored as StockVector[]).map(packVector), revision: held.revision ?? 0 });
     }
   }
 

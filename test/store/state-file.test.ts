@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
+import fc from "fast-check";
 import { openStore } from "../../src/store/open.ts";
+import { Connection } from "../../src/store/sql/sqlite-file.ts";
 import { openStateFile } from "../../src/visited/state-file.ts";
 import { tempFolder } from "../support/cli.ts";
 import { assertHidden } from "./files.ts";
@@ -54,4 +56,62 @@ test("refuses a second user, a wrong or missing key, and a database", async () =
   const db = join(folder, "home.db");
   await (await openStore({ db, masterKey, create: true })).close();
   assert.throws(() => openStateFile({ path: db, masterKey }), /not a Muster state file/);
+});
+
+test("with a journal, a reopened file has the last commit, wherever a fold had got to", () => {
+  const keys = fc.uniqueArray(fc.nat(8), { maxLength: 4 });
+  const step = fc.oneof(fc.tuple(keys, keys), fc.constantFrom("tidy", "tidy", "reopen", "reopen without", "bulk"));
+  const property = fc.property(fc.array(step, { minLength: 8, maxLength: 16 }), (steps) => {
+    const path = join(tempFolder(), "state");
+    const expected = new Map();
+    let file = openStateFile({ path, masterKey, journal: true });
+    function write(numbers, deleted, at) {
+      const puts = numbers.map((n) => entry(n, at % 3 ? 1000 + at : Number.POSITIVE_INFINITY));
+      const deletes = deleted.map((n) => entry(n).key);
+      file.write(puts, deletes);
+      for (const key of deletes) expected.delete(key);
+      for (const put of puts) expected.set(put.key, put);
+    }
+    for (const [at, each] of [...steps, "reopen"].entries()) {
+      if (Array.isArray(each)) write(...each, at);
+      else if (each === "tidy") file.tidy();
+      else if (each === "bulk") write([1, 2, 3], Array(2100).fill(4), at);
+      else {
+        file.close();
+        file = openStateFile({ path, masterKey, journal: each === "reopen" });
+        const loaded = [...file.load(0)];
+        assert.equal(loaded.length, expected.size);
+        assert.deepEqual(new Map(loaded.map((one) => [one.key, one])), expected);
+      }
+    }
+    file.close();
+  });
+  fc.assert(property, { seed: 1, numRuns: 12 });
+});
+
+test("a fold that is cut short loses nothing, and later commits overrule it", () => {
+  const path = join(tempFolder(), "state");
+  const many = Array.from({ length: 3000 }, (_, n) => entry(n));
+  let file = openStateFile({ path, masterKey, journal: true });
+  file.write(many.slice(0, 1500), []);
+  file.write(many.slice(1500), []);
+  // The first call sees a storm, and the second folds a part.
+  file.tidy();
+  file.tidy();
+  file.write([entry(0, 2000), entry(2999, 2000)], ["device 1", "device 2998"]);
+  const expected = [entry(0, 2000), ...many.slice(2, 2998), entry(2999, 2000)];
+  for (let round = 0; round < 2; round++) {
+    file.close();
+    file = openStateFile({ path, masterKey, journal: true });
+    assert.deepEqual(
+      [...file.load(0)].sort((a, b) => a.value.n - b.value.n),
+      expected,
+    );
+    file.tidy();
+    file.tidy();
+  }
+  file.close();
+  const db = new Connection(path);
+  assert.deepEqual(db.get("SELECT count(*) FROM journal"), [0]);
+  db.abandon();
 });

@@ -74,7 +74,23 @@ export class Vault {
   }
 
   unsealKey(imsi: string, sealed: Buffer): SubscriberKey {
-    const bytes = this.#simKeys.unseal(sealed, imsi) ?? damaged(`key of ${imsi}`);
+    return this.#keyIn(imsi, this.#simKeys.unseal(sealed, imsi));
+  }
+
+  /** Quicker than one by one. A key that does not open is an Error in its place. */
+  unsealKeys(rows: readonly (readonly [imsi: string, sealed: Buffer, ...unknown[]])[]): (SubscriberKey | Error)[] {
+    const opened = this.#simKeys.unsealAll(rows);
+    return rows.map(([imsi], at): SubscriberKey | Error => {
+      try {
+        return this.#keyIn(imsi, opened[at]);
+      } catch (error) {
+        return error as Error;
+      }
+    });
+  }
+
+  #keyIn(imsi: string, bytes: Buffer | undefined): SubscriberKey {
+    if (!bytes) damaged(`key of ${imsi}`);
     if (bytes[0] === TUAK) {
       const [, resBits, iterations] = bytes;
       return { algorithm: "tuak", k: bytes.subarray(35), opc: bytes.subarray(3, 35), resBits, iterations };

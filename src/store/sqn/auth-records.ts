@@ -32,12 +32,17 @@ export function policyOf(text: string): Policy {
   return policy;
 }
 
-export function toAuthRecord(vault: Vault, [imsi, sealed, amf, sqn, policy]: AuthRow): AuthRecord | Error {
-  try {
-    return { key: vault.unsealKey(imsi, sealed), amf, sqn, policy: policy === null ? undefined : policyOf(policy) };
-  } catch (error) {
-    return error as Error;
-  }
+export function addAuthRecords(records: AuthRecords, vault: Vault, rows: readonly AuthRow[]): void {
+  const keys = vault.unsealKeys(rows);
+  rows.forEach(([imsi, , amf, sqn, policy], at): void => {
+    const key = keys[at] as SubscriberKey | Error;
+    try {
+      if (key instanceof Error) throw key;
+      records.set(imsi, { key, amf, sqn, policy: policy === null ? undefined : policyOf(policy) });
+    } catch (error) {
+      records.set(imsi, error as Error);
+    }
+  });
 }
 
 /** No other process can take SQNs from these records until the write ends. */
@@ -55,7 +60,7 @@ export async function readAuthRecords(
        WHERE imsi IN (${repeat("?", batch.length)}) AND enabled = 1 ${lockRows}`,
       batch,
     );
-    for (const row of rows) records.set(row[0], toAuthRecord(vault, row));
+    addAuthRecords(records, vault, rows);
   }
   return records;
 }

@@ -6,7 +6,7 @@ import type { Vault } from "../keys/vault.ts";
 import type { Driver, Transaction } from "../sql/driver.ts";
 import { type Allocation, allot, outOfReach, useRange } from "./allocation.ts";
 import { AuthRecordCache } from "./auth-record-cache.ts";
-import { type AuthRecord, type AuthRecords, POLICY_COLUMN, toAuthRecord } from "./auth-records.ts";
+import { type AuthRecord, type AuthRecords, addAuthRecords, POLICY_COLUMN } from "./auth-records.ts";
 import { MAX_SQN, SQN, shiftSqns, writeSqns } from "./column.ts";
 
 // In a storm, one write moves every subscriber's stored SQN MARGIN ahead. The holder then issues SQNs up to those
@@ -75,10 +75,11 @@ export class Reservation {
     if (cache !== this.#cache) return this.serve(allocations);
 
     const read: AuthRecords = new Map();
-    for (const [imsi, sealed, amf, sqn, policy] of JSON.parse(rows)) {
-      const record = toAuthRecord(this.#vault, [imsi, Buffer.from(sealed, "hex"), amf, sqn, policy]);
-      read.set(imsi, record);
-      if (!(record instanceof Error)) cache.set(imsiNumber(imsi), record);
+    if (missing.length > 0) {
+      const parsed = JSON.parse(rows);
+      for (const row of parsed) row[1] = Buffer.from(row[1], "hex");
+      addAuthRecords(read, this.#vault, parsed);
+      for (const [imsi, record] of read) if (!(record instanceof Error)) cache.set(imsiNumber(imsi), record);
     }
     return allocations.filter((allocation, at): boolean => {
       const record = cached[at] ?? read.get(allocation.imsi);
