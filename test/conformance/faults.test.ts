@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { MusterError } from "../../src/core/errors.ts";
 import { protocols } from "../../src/protocols/registry.ts";
+import { sweep } from "../support/sweeps.ts";
 import { assertAllIn, openWorld } from "../support/world.ts";
 import { assertSound, forEachMessage } from "./harness.ts";
 
@@ -31,7 +32,7 @@ for (const protocol of protocols) {
     }));
 
   test(`${protocol.name}: a changed bit in any one message lets no wrong party in and locks no one out`, async () => {
-    for (const share of [0.1, 0.35, 0.6, 0.99]) {
+    for (const share of sweep([0.35, 0.99], [0.1, 0.35, 0.6, 0.99])) {
       await forEachMessage(protocol, async (world, strike, target) => {
         strike(({ pdu }) => {
           const changed = Buffer.from(pdu);

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { World } from "../../src/lab/world.ts";
+import { sweep } from "../support/sweeps.ts";
 import { assertAllIn, decode } from "../support/world.ts";
 
 /** Whether the serving node's idea of who attached fits these credentials. */
@@ -22,14 +23,19 @@ export function assertSound(world) {
   }
 }
 
+/** A sample takes every fifth message, and each sweep starts one further on. */
+const STRIDE = sweep(5, 1);
+let sweeps = 0;
+
 /**
  * Runs `trial` once for each message of a pair's first attach, and again for each of its second. `strike(fault)` makes
  * `fault` stand in for that one message. Afterwards everyone must still get in, twice over.
  */
 export async function forEachMessage(protocol, trial) {
+  const first = sweeps++ % STRIDE;
   let trials = 0;
   for (const earlierAttaches of [0, 1]) {
-    for (let target = 0, struck = true; struck; target++) {
+    for (let target = first, struck = true; struck; target += STRIDE) {
       const world = await World.open({ protocol, devices: 2 });
       if (earlierAttaches) await assertAllIn(world);
       const index = world.log.length + target;
@@ -58,5 +64,5 @@ export async function forEachMessage(protocol, trial) {
       trials++;
     }
   }
-  assert.ok(trials > 16, `only ${trials} messages were tried`);
+  assert.ok(trials > 16 / STRIDE, `only ${trials} messages were tried`);
 }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { protocols, standardProtocol } from "../../src/protocols/registry.ts";
 import { formatCredentials, parseCredentials } from "../../src/protocols/shared/credentials.ts";
+import { sweep } from "../support/sweeps.ts";
 import { assertAllIn, openWorld } from "../support/world.ts";
 import { assertSound, names } from "./harness.ts";
 
@@ -17,7 +18,7 @@ async function changeGroup(world, change, devices) {
 for (const protocol of protocols) {
   const { name } = protocol;
 
-  for (const size of [1, 2, 3, 1000]) {
+  for (const size of [1, 2, 3, sweep(70, 1000)]) {
     test(`${name}: a group of ${size} gets in, each member with a fresh key that both ends hold`, async (t) => {
       const world = await openWorld(t, name, size);
       await assertAllIn(world);
@@ -144,7 +145,7 @@ for (const protocol of protocols) {
       awake.push(...(await world.join(2)));
       await changeGroup(world, "removeMembers", awake.splice(1, 1));
       if (step === 3) await world.simulation.store.rekeyGroup((await world.group()).gid);
-      if (step % 2) await world.env.advance(4_000_000);
+      if (step % 2) await world.env[sweep("skip", "advance")](4_000_000);
       await assertAllIn(world, awake);
     }
     await assertAllIn(world, [sleeper]);

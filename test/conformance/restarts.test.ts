@@ -1,6 +1,7 @@
 import { test } from "node:test";
 import { protocols } from "../../src/protocols/registry.ts";
 import { formatCredentials, parseCredentials } from "../../src/protocols/shared/credentials.ts";
+import { sweep } from "../support/sweeps.ts";
 import { assertAllIn, openWorld } from "../support/world.ts";
 import { assertSound, forEachMessage } from "./harness.ts";
 
@@ -28,7 +29,7 @@ for (const protocol of protocols) {
   test(`${protocol.name}: devices can start again from the credentials that they were given`, async (t) => {
     const world = await openWorld(t, protocol.name, 3);
     const original = world.devices.map(({ credentials }) => formatCredentials(credentials));
-    for (let round = 0; round < 5; round++) await assertAllIn(world);
+    for (let round = 0; round < sweep(3, 5); round++) await assertAllIn(world);
     const restored = original.map((line) => world.addDevice(parseCredentials(line)));
     await assertAllIn(world, restored);
     await assertAllIn(world, restored);

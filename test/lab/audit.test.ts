@@ -2,9 +2,10 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { attacksOn, audit, runAttack } from "../../src/lab/audit/audit.ts";
 import { wordOf } from "../../src/lab/report/security.ts";
-import { protocols } from "../../src/protocols/registry.ts";
+import { protocolNamed, protocols } from "../../src/protocols/registry.ts";
 import { muster } from "../support/cli.ts";
 import { tableIn } from "../support/manual.ts";
+import { sweep } from "../support/sweeps.ts";
 
 /** What each repair is there to stop. */
 const REPAIRS = {
@@ -42,7 +43,7 @@ const REPAIRS = {
 const verdicts = tableIn("docs/security.md", "### Verdicts");
 const choices = tableIn("docs/protocols/README.md", "# Protocols");
 
-for (const protocol of protocols) {
+for (const protocol of sweep([protocolNamed("lease2-aka")], protocols)) {
   const repairs = REPAIRS[protocol.name] ?? {};
 
   test(`${protocol.name}: the manual's tables give the audit's verdicts`, async () => {

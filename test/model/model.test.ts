@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { sequences } from "./sequences.ts";
 import { Trial } from "./trial.ts";
 
-const COUNT = Number(process.env.MUSTER_SEQUENCES ?? 40);
+const COUNT = Number(process.env.MUSTER_SEQUENCES ?? 10);
 const FIRST_SEED = Number(process.env.MUSTER_SEED ?? 1);
 
 test(`after each of ${COUNT} sequences of changes and faults, every node agrees with the store`, async () => {

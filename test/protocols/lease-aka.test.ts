@@ -7,6 +7,7 @@ import { LeaseMiss, LeaseProof, LeaseRequest } from "../../src/protocols/lease-a
 import { endOf, isCurrent } from "../../src/protocols/shared/leases/epoch.ts";
 import { bySlot, PAGE_SLOTS, runsOf } from "../../src/protocols/shared/leases/page.ts";
 import { assertSound } from "../conformance/harness.ts";
+import { sweep } from "../support/sweeps.ts";
 import { assertAllIn, decode, find, homeRequests, openWorld, typesOf } from "../support/world.ts";
 
 const HOUR = 3_600_000;
@@ -58,7 +59,7 @@ test("a lease is useless in another network or epoch, and against another member
   for (const id of [pidOf(lease), pidOf(leaseOf(world, 0, abroad.location.snId))]) {
     assert.ok(!(await triesAsDevice(world, abroad, lease, id, term.epoch)));
   }
-  await world.env.advance(25 * HOUR);
+  await world.env[sweep("skip", "advance")](25 * HOUR);
   const next = { ...term, epoch: term.epoch + 1 };
   assert.ok(!(await triesAsDevice(world, site, lease, pidOf(lease), term.epoch)));
   assert.ok(!(await triesAsDevice(world, site, lease, pidOf(leaseOf(world, 0, undefined, next)), next.epoch)));
@@ -151,15 +152,17 @@ test("a covered device attaches as fast 600 ms from home as beside it", async (t
   assert.equal(waits[0], waits[1]);
 });
 
-test("with home stopped 10,000 covered devices attach, also after the serving node restarts", async (t) => {
-  const world = await open(t, 10_000);
+const [COVERED, PAGES] = sweep([300, 1], [10_000, 3]);
+
+test(`with home stopped ${COVERED} covered devices attach, also after the serving node restarts`, async (t) => {
+  const world = await open(t, COVERED);
   await assertAllIn(world, [world.devices[0]]);
   await world.env.advance(1000);
   world.simulation.homeUp = false;
-  await assertAllIn(world, world.devices.slice(0, 5000));
+  await assertAllIn(world, world.devices.slice(0, COVERED / 2));
   world.site.restart("crash");
   await assertAllIn(world);
-  assert.equal(homeRequests(world), 3);
+  assert.equal(homeRequests(world), PAGES);
 });
 
 test("runs of identities survive any gaps in slots and IMSIs", () => {

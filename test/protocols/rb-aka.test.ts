@@ -5,6 +5,7 @@ import fc from "fast-check";
 import { sha256 } from "../../src/crypto/hash.ts";
 import { akOf, iterate, narrow, seedsOf } from "../../src/protocols/rb-aka/chains.ts";
 import { Challenge, Grant } from "../../src/protocols/rb-aka/messages.ts";
+import { sweep } from "../support/sweeps.ts";
 import { assertAllIn, decode, find, homeRequests, openWorld, typesOf } from "../support/world.ts";
 
 const HOUR = 3_600_000;
@@ -20,7 +21,8 @@ function skew(world, id, ms) {
   const { env } = world;
   world.devices[id].setting.env = { now: () => env.now() + ms, random: env.random, setTimer: env.setTimer.bind(env) };
 }
-const advanceTo = (world, period, offset) => world.env.advance(period - (world.env.now() % period) + offset);
+const advanceTo = (world, period, offset) =>
+  world.env[sweep("skip", "advance")](period - (world.env.now() % period) + offset);
 
 test("the worked example: slots 9 to 12 of 24 have AT_a = h^8(Seed_a) and AT_b = h^12(Seed_b)", () => {
   const span = narrow(seeds, 8, 11);
@@ -50,7 +52,7 @@ test("one grant serves every slot of its range, across the edge of a zone, and n
   const world = await openWorld(t, "rb-aka", 1);
   for (let hour = 0; hour <= 24; hour += 3) {
     await assertAllIn(world);
-    await world.env.advance(3 * HOUR);
+    await world.env[sweep("skip", "advance")](3 * HOUR);
   }
   assert.equal(homeRequests(world), 1);
   await assertAllIn(world);

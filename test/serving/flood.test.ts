@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { protocols } from "../../src/protocols/registry.ts";
+import { protocolNamed, protocols } from "../../src/protocols/registry.ts";
 import { AttachRequest } from "../../src/wire/nas/emm.ts";
 import { messageKey } from "../../src/wire/nas/message.ts";
+import { sweep } from "../support/sweeps.ts";
 import { assertAllIn, decode, homeRequests, openWorld } from "../support/world.ts";
 
 const HONEST = 100;
@@ -20,7 +21,7 @@ function forge(env, pdu) {
   return forged;
 }
 
-for (const protocol of protocols) {
+for (const protocol of sweep([protocolNamed("eps-aka"), protocolNamed("lease2-aka")], protocols)) {
   test(`${protocol.name}: honest devices get in under ten times as many forged requests, and state stays bounded`, async (t) => {
     const world = await openWorld(t, protocol.name, HONEST + 1);
     const { env } = world;

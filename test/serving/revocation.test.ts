@@ -1,4 +1,5 @@
 // Each figure of the table in docs/changes.md, for the serving node.
+
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { credentialsOf } from "../../src/home/groups/provision.ts";
@@ -8,6 +9,7 @@ import { Proof } from "../../src/protocols/lease2-aka/messages.ts";
 import { protocolNames } from "../../src/protocols/registry.ts";
 import { withSettings } from "../../src/protocols/shared/policy.ts";
 import { messageKey } from "../../src/wire/nas/message.ts";
+import { sweep } from "../support/sweeps.ts";
 import { assertAllIn, decode, homeRequests, openWorld } from "../support/world.ts";
 
 const HOUR = 3_600_000;
@@ -139,7 +141,7 @@ const CUT_OFF_MS = {
   "lease2-aka": HOUR + HOUR / 8 + 300_000,
 };
 
-for (const name of protocolNames) {
+for (const name of sweep(["eps-aka", "lease2-aka"], protocolNames)) {
   test(`${name}: a node that is cut off admits a removed member until the stated bound, and no longer`, async (t) => {
     const world = await openWorld(t, name, 1, { policy: { grantSeconds: 3600 } });
     const bound = CUT_OFF_MS[name] ?? 0;
