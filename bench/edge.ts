@@ -45,9 +45,9 @@ async function metric({ server }: Node, name: string): Promise<number> {
 }
 
 /** Waits until the edge has every member's stock, and home has every report. */
-async function settled(edge: Node): Promise<void> {
+async function settled(edge: Node, home: Node): Promise<void> {
   for (const end = performance.now() + STOCKING_MS; performance.now() < end; await sleep(POLL_MS)) {
-    await edge.server.idle();
+    await Promise.all([edge.server.idle(), home.server.idle()]);
     if ((await metric(edge, "members_without_stock")) + (await metric(edge, "unreported")) === 0) return;
   }
   throw new Error("the edge did not come to rest");
@@ -86,15 +86,14 @@ export async function benchEdge(): Promise<void> {
     { name: "muster home", ...home },
     { name: "muster edge", ...edge },
   ].map((each) => ({ ...each, rates: [] as number[], answers: 0, cpu: 0 }));
-  await settled(edge);
+  await settled(edge, home);
   // The first turn warms them up.
   for (let turn = 0; turn <= TURNS; turn++) {
     for (const each of tallies) {
       const before = each.server.cpuSeconds();
       const { perSecond, answers } = await attachEach(each.address, count);
       // What is written and reported after the load is part of its cost.
-      await settled(edge);
-      await home.server.idle();
+      await settled(edge, home);
       if (turn === 0) continue;
       each.rates.push(perSecond);
       each.answers += answers;
@@ -119,7 +118,7 @@ export async function benchEdgeMillion(): Promise<void> {
   const home = await startHome("edge-million-home", count, USUAL_PREFETCH);
   const secondsOf = ({ server }: Node): string => `${((performance.now() - server.startedAt) / 1000).toFixed(1)} s`;
   const first = await startEdge(home, state);
-  await settled(first);
+  await settled(first, home);
   figure("stocked from nothing, and at rest", `${secondsOf(first)}, peak ${whole(first.server.memory("VmHWM"))} MB`);
   // With home away, what the edge serves can only have come from its file.
   for (const { server } of [first, home]) await server.stop();

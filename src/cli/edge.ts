@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { z } from "zod";
 import { peerSchema } from "../access/peer-list.ts";
@@ -28,6 +29,8 @@ interface EdgeCommandOptions extends ServerOptions {
 async function edge(_: unknown, command: Command): Promise<void> {
   const read = (): Promise<EdgeCommandOptions> => configured(command, { peers: z.array(peerSchema) });
   const options = await read();
+  // Stock is most of the heap, and V8 would let that grow to four times its size before it collects.
+  setFlagsFromString("--heap-growing-percent=50");
   await serve(options, read, async (log, metrics): Promise<Running> => {
     const server = await startEdge({
       ...options,
