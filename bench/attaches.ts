@@ -3,12 +3,13 @@ import { once } from "node:events";
 import { parseAddress } from "../src/core/address.ts";
 import { systemEnv } from "../src/core/env.ts";
 import { rootKey } from "../src/crypto/algorithm.ts";
+import { join } from "../src/crypto/bytes.ts";
 import type { LeaseState } from "../src/protocols/lease-aka/device.ts";
-import { deviceMac, kasmeOf, leaseKey, pidOf, transcriptOf } from "../src/protocols/lease-aka/keys.ts";
+import { deviceMac, kasmeOf, leaseKey, pidOf } from "../src/protocols/lease-aka/keys.ts";
 import { LeaseChallenge, LeaseProof, LeaseRequest } from "../src/protocols/lease-aka/messages.ts";
 import type { Credentials } from "../src/protocols/shared/credentials.ts";
 import { decodeGsmtap, encodeGsmtap } from "../src/wire/gsmtap.ts";
-import { AttachAccept, AttachComplete, SecurityModeComplete } from "../src/wire/nas/emm.ts";
+import { AttachComplete, SecurityModeComplete } from "../src/wire/nas/emm.ts";
 import { ESM_DUMMY } from "../src/wire/nas/esm.ts";
 import { locationOf } from "../src/wire/nas/location.ts";
 import { NasSecurity, SecurityHeader } from "../src/wire/nas/security.ts";
@@ -18,6 +19,10 @@ export type Script = Generator<Buffer, Buffer | undefined, Buffer>;
 
 const LATE_MS = 5000;
 const NOTHING = Buffer.alloc(0);
+// The load must cost less than the server, so what can be is made once.
+const NONCE = systemEnv.random(16);
+const MODE_COMPLETE = SecurityModeComplete.encode({});
+const ATTACH_COMPLETE = AttachComplete.encode({ esm: ESM_DUMMY });
 
 /** A lease-aka device without timers or checks of the network, so that the server is what limits the rate. */
 export function leaseDevice({ key, group, protocols }: Credentials): () => Script {
@@ -25,19 +30,19 @@ export function leaseDevice({ key, group, protocols }: Credentials): () => Scrip
   const { term, pages } = protocols["lease-aka"] as LeaseState;
   const gid = group?.gid as number;
   const lease = leaseKey(rootKey(key), gid, snId, term);
+  const assigned = Buffer.alloc(16);
   let id = pidOf(lease);
   return function* (): Script {
-    const request = { gid, epoch: term.epoch, pages, id, nonce: systemEnv.random(16), share: undefined };
-    const { nonce } = LeaseChallenge.decode(yield LeaseRequest.encode(request));
-    const transcript = transcriptOf(request, nonce, undefined, lai);
+    const request = LeaseRequest.encode({ gid, epoch: term.epoch, pages, id, nonce: NONCE, share: undefined });
+    const transcript = join(lai, LeaseChallenge.decode(yield request).nonce, request);
     yield LeaseProof.encode({ mac: deviceMac(lease, transcript) });
     const security = new NasSecurity(kasmeOf(lease, transcript), "device");
-    const accept = security.unprotect(
-      yield security.protect(SecurityModeComplete.encode({}), SecurityHeader.cipheredNew),
-    );
+    const accept = security.unprotect(yield security.protect(MODE_COMPLETE, SecurityHeader.cipheredNew));
     if (!accept) throw new Error("the serving node did not accept a device");
-    id = Buffer.from(AttachAccept.decode(accept).container as Buffer);
-    return security.protect(AttachComplete.encode({ esm: ESM_DUMMY }), SecurityHeader.ciphered);
+    // The assigned identity ends the message.
+    id = assigned;
+    accept.copy(id, 0, accept.length - id.length);
+    return security.protect(ATTACH_COMPLETE, SecurityHeader.ciphered);
   };
 }
 
