@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { muster } from "../support/cli.ts";
+import { sweep } from "../support/sweeps.ts";
 
 async function run(line) {
   const { status, stdout, stderr } = await muster(["run", "--json", ...line.split(" ")]);
@@ -28,7 +29,8 @@ test("everyone gets in over sockets that lose one PDU in ten", async () => {
 });
 
 test("a seed repeats a simulated run, and another seed does not", async () => {
-  const line = "--simulate --devices 40 --group-size 20 --loss 0.2 --arrival beta --seed";
+  const chosen = sweep("eps-aka,lease2-aka", "all");
+  const line = `--protocol ${chosen} --simulate --devices 40 --group-size 20 --loss 0.2 --arrival beta --seed`;
   const runs = await Promise.all([7, 7, 8].map((seed) => run(`${line} ${seed}`)));
   const [first, same, other] = runs.map((results) => results.map(({ wallMs, ...rest }) => rest));
   assert.deepEqual(first, same);

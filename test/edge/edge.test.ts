@@ -45,11 +45,16 @@ async function openEdge(t, members, { prefetch = 2, ...options } = {}) {
 
 test("1,000 AIRs and ULRs are answered from stock, with home stopped too, until it is used up", async (t) => {
   const { home, edge, mme, subscribers, imsis, answered } = await openEdge(t, 1000, { prefetch: 3 });
+  // A hundred at a time: on a busy machine, the last of a thousand would wait longer than the MME does.
+  const askAll = async (ask) => {
+    const answers = [];
+    for (let at = 0; at < imsis.length; at += 100)
+      answers.push(...(await Promise.all(imsis.slice(at, at + 100).map(ask))));
+    return answers;
+  };
   const round = async () => {
-    const sqns = (await Promise.all(imsis.map((imsi) => mme.air(imsi)))).map((each, at) =>
-      assertValid(subscribers[at], each),
-    );
-    for (const { subscriptionData } of await Promise.all(imsis.map((imsi) => mme.ulr(imsi)))) {
+    const sqns = (await askAll((imsi) => mme.air(imsi))).map((each, at) => assertValid(subscribers[at], each));
+    for (const { subscriptionData } of await askAll((imsi) => mme.ulr(imsi))) {
       assert.equal(subscriptionData.apnConfigurationProfile.apnConfiguration[0].serviceSelection, "meters");
     }
     return sqns;

@@ -11,6 +11,7 @@ import { seededRandom } from "../../src/lab/clock.ts";
 import { decodeNas } from "../../src/lab/decode.ts";
 import { protocolNamed, protocols } from "../../src/protocols/registry.ts";
 import { muster } from "../support/cli.ts";
+import { sweep } from "../support/sweeps.ts";
 
 const attempt = (name, tactics, off = [], effort = 1) =>
   runAttack(protocolNamed(name), { tactics }, new Set(off.map((repair) => `${name}/${repair}`)), 1, effort);
@@ -27,7 +28,7 @@ for (const [name, repair, row, how] of [
     "reflection",
     /RbProof, from the reply .* second run\. The node took that for a device's proof/,
   ],
-]) {
+].slice(sweep(-1, 0))) {
   test(`the search finds ${row} by itself when ${name} lacks ${repair}, and only then`, async () => {
     const { broken, evidence, accounts } = await attempt(name, SEARCHES[row], [repair]);
     assert.ok(broken, evidence);
@@ -45,7 +46,7 @@ for (const [name, path, messages] of [
   ],
   ["gsl-aka", "refresh and election", ["uplink RefreshRequest", "downlink RefreshAnswer", "local Dismiss #0"]],
   ["eps-aka", "resynchronisation", ["uplink AuthenticationFailure #21"]],
-]) {
+].slice(sweep(-1, 0))) {
   test(`the search reaches ${path} in ${name}`, async () => {
     const { reached, detour } = await search(protocolNamed(name));
     assert.equal(detour !== undefined, name !== "eps-aka");
