@@ -17,6 +17,7 @@ import { HomeNode, type HomeNodeOptions, type HomeStats } from "./node.ts";
 const POLL_MS = 100;
 /** While there is more to deliver, a pause this many times as long as the work leaves home mostly to requests. */
 const PAUSE_FACTOR = 2;
+const DRAINED_MS = 500;
 
 export interface HomeServerOptions
   extends Omit<HomeNodeOptions, "env" | "identity" | "callbacks">,
@@ -94,9 +95,10 @@ export async function listenHome(options: HomeServerOptions): Promise<HomeServer
     stats: (): HomeStats => node.stats(),
     async close(): Promise<void> {
       closing.abort();
-      await Promise.all([server.close(), sbi?.close(), delivering]);
-      await node.stop();
-      await stopWriting();
+      const drained = Promise.all([server.close(), sbi?.close(), delivering]);
+      // If requests are stuck behind the database, the histories wait for it beside them, and not after them.
+      await Promise.race([drained, sleep(DRAINED_MS, undefined, { ref: false })]);
+      await Promise.all([drained.then(() => node.stop()), stopWriting()]);
       callbacks?.close();
     },
   };

@@ -28,7 +28,7 @@ export function keepWriting(recorder: Recorder, log: Logger | undefined): () => 
     while (await sleep(pauseMs, true, { signal: closing.signal }).catch(() => false)) {
       pauseMs = (await write()) ? SHORT_PAUSE_MS : PAUSE_MS;
     }
-    while (await write());
+    while (!trouble && (await write()));
   }
   const running = run();
   return (): Promise<void> => {

@@ -31,11 +31,14 @@ const PROBE_EVERY_MS = 2000;
 /** A serialisation failure and a deadlock, after which the same work may succeed. */
 const RETRIED = new Set(["40001", "40P01"]);
 const MAX_TRIES = 5;
+/** A server that hangs must lose its locks before the home that takes over from it gives up waiting for them. */
+const SERVER_IDLE_MS = ROW_WRITE_WAIT_MS - 1000;
+const COMMAND_IDLE_MS = 60_000;
 
 /** The server ends what waits too long, so backends do not pile up; and a process that hangs loses its locks. */
-function limits(lockMs: number, statementMs: number): string {
+function limits(lockMs: number, statementMs: number, idleMs: number = COMMAND_IDLE_MS): string {
   return `SET LOCAL lock_timeout = ${Math.ceil(lockMs)}; SET LOCAL statement_timeout = ${statementMs};
-    SET LOCAL idle_in_transaction_session_timeout = 60000`;
+    SET LOCAL idle_in_transaction_session_timeout = ${idleMs}`;
 }
 
 interface Terms {
@@ -99,13 +102,14 @@ export class PostgresDriver implements Driver {
     if (this.#closing) return Promise.reject(this.#closed());
     const askedAt = performance.now();
     const statementMs = scope === "all" ? LONG_WAIT_MS : ROW_WRITE_WAIT_MS;
+    const idleMs = this.#waitMs > ROW_WRITE_WAIT_MS ? COMMAND_IDLE_MS : SERVER_IDLE_MS;
     return this.#turns[scope].take(async (): Promise<T> => {
       await nextTurn();
       for (let tries = 1; ; tries++) {
         // Time spent behind writes that failed counts, so a queue fails together and not one limit after another.
         const beginMs = Math.max(askedAt, this.#committedAt[scope]) + this.#waitMs - performance.now();
         if (beginMs <= 0) this.#fail(new Error("it has been locked or silent for too long"));
-        const begin = `${BEGIN}; ${limits(beginMs, statementMs)}; ${DURABLE}; ${scope === "all" ? LOCK : ""}`;
+        const begin = `${BEGIN}; ${limits(beginMs, statementMs, idleMs)}; ${DURABLE}; ${scope === "all" ? LOCK : ""}`;
         try {
           const result = await this.#transaction({ begin, beginMs, statementMs }, work, meanwhile);
           this.#committedAt[scope] = performance.now();
