@@ -70,8 +70,8 @@ export async function study(
   });
 
   const ended = new AbortController();
-  // The audit is half of the work, so it takes one core and leaves the other to the rest.
-  const audited = auditBeside(used, { seed: scenario.seed, processes: 1, signal: ended.signal, onProtocol: step });
+  // The audit is half of the work. In two processes, it leaves no core idle when the rest is done first.
+  const audited = auditBeside(used, { seed: scenario.seed, processes: 2, signal: ended.signal, onProtocol: step });
   const [rows, measured] = await Promise.all([audited, measure()]).finally(() => ended.abort());
   return {
     version: 1,

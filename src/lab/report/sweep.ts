@@ -10,7 +10,7 @@ export const SWEEP_DEVICES = 100;
 const MAX_ROUNDS = 2;
 
 const VALUES: Record<Axis, number[]> = {
-  devices: [1, 10, 100, 1000],
+  devices: [1, 10, 100, 400],
   groupSize: [1, 5, 20, SWEEP_DEVICES],
   homeRttMs: [10, 100, 600, 2000],
 };
