@@ -11,19 +11,14 @@ import { coveredOf, fixedHandles, publicKeyOf, slotOf } from "../shared/handle.t
 import { epochAt } from "../shared/leases/epoch.ts";
 import { grantPages, pagesOf } from "../shared/leases/grants.ts";
 import { PAGE_SLOTS } from "../shared/leases/page.ts";
+import { clockSettings } from "../shared/leases/settings.ts";
 import { makeTid, TID_SALT_BYTES } from "../shared/temporary-id.ts";
 import { ASKING_BYTES, askingNonce, leaseKey, pidOf, recoveryKey, recoveryMac } from "./keys.ts";
 import { Changes, type DeviceTerms, deviceTerms, fullTerms, Recovery, scheme, type Term } from "./messages.ts";
 
 export const settings = z.object({
   x25519: z.boolean().default(false).describe("forward secrecy, for two X25519 operations at each end"),
-  clock: z.boolean().default(true).describe("whether devices know the time when they attach"),
-  maxJump: z
-    .int()
-    .min(1)
-    .max(2 ** 20)
-    .default(400)
-    .describe("the epochs that a device without a clock skips unless home confirms"),
+  ...clockSettings,
 });
 export type LeaseSettings = z.infer<typeof settings>;
 

@@ -10,20 +10,13 @@ import type { Member } from "../shared/group.ts";
 import { publicKeyOf, revealSlot } from "../shared/handle.ts";
 import { epochAt } from "../shared/leases/epoch.ts";
 import { grantPages } from "../shared/leases/grants.ts";
+import { clockSettings } from "../shared/leases/settings.ts";
 import { assignId, SALT_BYTES } from "./assigned-id.ts";
 import { checkOf, leaseKey, RECOVERY_CONTEXT, recoveryKey, recoveryMac } from "./keys.ts";
 import { Recovery, recovered, scheme, type Term } from "./messages.ts";
 import { firstState, type Lease2State } from "./state.ts";
 
-export const settings = z.object({
-  clock: z.boolean().default(true).describe("whether devices know the time when they attach"),
-  maxJump: z
-    .int()
-    .min(1)
-    .max(2 ** 20)
-    .default(400)
-    .describe("the epochs that a device without the time skips unless home confirms"),
-});
+export const settings = z.object(clockSettings);
 export type Lease2Settings = z.infer<typeof settings>;
 
 type Io = GroupIo<Lease2Settings>;
