@@ -9,6 +9,8 @@ import { connectQuietly, imsiAt, type Link } from "./load.ts";
 
 const PLMN = "00101";
 const HOP_BY_HOP = 12;
+/** The end of the Session-Id, which differs for each request, as a real MME's does. */
+const SERIAL = "0000000000";
 const EUTRAN = 1004;
 const INITIAL_ATTACH = 0x22;
 
@@ -39,12 +41,14 @@ export async function connectS6a(address: string, request: S6aRequest = "AIR"): 
 
   const { command, avps, good } = REQUESTS[request];
   const message = new RequestWriter(identity, Date.now()).encode(command, {
+    sessionId: `${identity.originHost};${Math.floor(Date.now() / 1000)};${SERIAL}`,
     destinationRealm: originRealm,
     userName: imsiAt(0),
     ...avps,
     visitedPlmnId: encodePlmn(PLMN),
   });
   const imsiOffset = message.indexOf(imsiAt(0));
+  const serialEnd = message.indexOf(`;${SERIAL}`) + 1 + SERIAL.length;
   return {
     socket,
     size: message.length,
@@ -52,6 +56,8 @@ export async function connectS6a(address: string, request: S6aRequest = "AIR"): 
       out.set(message, at);
       out.writeUInt32BE(id, at + HOP_BY_HOP);
       out.write(imsi, at + imsiOffset, "latin1");
+      for (let rest = id, place = at + serialEnd; rest > 0; rest = Math.floor(rest / 10))
+        out[--place] = 0x30 + (rest % 10);
     },
     lengthAt: (bytes: Buffer, at: number): number => bytes.readUInt32BE(at) & 0xffffff,
     read(bytes: Buffer, at: number, end: number): number | undefined {

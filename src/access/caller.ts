@@ -1,3 +1,4 @@
+import { sameHost } from "../core/address.ts";
 import { MusterError } from "../core/errors.ts";
 import { ResultCode } from "../wire/diameter/dictionary.ts";
 import { DiameterError } from "../wire/diameter/error.ts";
@@ -18,7 +19,7 @@ export interface Caller {
 }
 
 export function requireService({ originHost, services, relay }: Caller, service: Service, sender: string): void {
-  if (!relay && sender.toLowerCase() !== originHost.toLowerCase()) {
+  if (!relay && !sameHost(sender, originHost)) {
     throw new DiameterError(ResultCode.authorizationRejected, `the peer ${originHost} may not relay others' requests`);
   }
   if (services && !services.includes(service)) {

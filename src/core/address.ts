@@ -18,4 +18,4 @@ export function formatAddress({ host, port }: Address): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
-export const sameHost = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
+export const sameHost = (a: string, b: string): boolean => a === b || a.toLowerCase() === b.toLowerCase();

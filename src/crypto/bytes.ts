@@ -24,6 +24,22 @@ export function uintBytes(name: string, value: number, length: number): Buffer {
   return bytes;
 }
 
+/** Four big-endian bytes as a signed number. Unlike a Buffer's own methods it is quick, and checks no bounds. */
+export const wordAt = (bytes: Buffer, at: number): number =>
+  ((bytes[at] as number) << 24) |
+  ((bytes[at + 1] as number) << 16) |
+  ((bytes[at + 2] as number) << 8) |
+  (bytes[at + 3] as number);
+
+export const uint32At = (bytes: Buffer, at: number): number => wordAt(bytes, at) >>> 0;
+
+export function putWord(bytes: Buffer, at: number, word: number): void {
+  bytes[at] = word >> 24;
+  bytes[at + 1] = word >> 16;
+  bytes[at + 2] = word >> 8;
+  bytes[at + 3] = word;
+}
+
 /** Like `Buffer.concat`, and quicker for a few dozen bytes. */
 export function join(...parts: Buffer[]): Buffer {
   let at = 0;

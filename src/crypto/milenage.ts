@@ -1,6 +1,6 @@
 import { type Cipher, createCipheriv } from "node:crypto";
 import type { Random } from "../core/env.ts";
-import { requireLength, xor } from "./bytes.ts";
+import { putWord, requireLength, wordAt, xor } from "./bytes.ts";
 import { countAes } from "./operations.ts";
 
 /** TS 35.206, clause 4.1: the rotations r1 to r5 in 32-bit words, and the last words of c1 to c5. */
@@ -29,8 +29,8 @@ export class Milenage {
   readonly #k: Buffer;
   readonly #opc: Buffer;
   readonly #own: Cipher | undefined;
-  /** The RAND of the next `challenge`, and its TEMP. */
-  #ahead: Buffer | undefined;
+  /** OPc, the RAND of the next `challenge`, and its TEMP: together, since each read from memory costs as much as AES. */
+  #ahead: Int32Array | undefined;
 
   /** With `keepContext`, it has an AES context of its own, which saves a few microseconds at each turn between keys. */
   constructor(k: Buffer, opc: Buffer, options?: { keepContext?: boolean }) {
@@ -88,25 +88,28 @@ export class Milenage {
       rand.set(random(16));
       return this.#out(rand, 1, 4);
     }
-    readWords(opc, this.#opc, 0);
-    if (!this.#ahead) {
-      const first = random(16);
-      putRand(first, 0);
-      this.#ahead = Buffer.alloc(32);
-      this.#ahead.set(first);
-      this.#ahead.set(aes.update(firstBlocks[0] as Buffer), 16);
-    }
+    this.#ahead ??= this.#firstAhead(aes, random(16));
     const ahead = this.#ahead;
+    for (let i = 0; i < 4; i++) {
+      opc[i] = ahead[i] as number;
+      putWord(rand, 4 * i, ahead[4 + i] as number);
+      temp[i] = ahead[8 + i] as number;
+    }
     const next = random(16);
-    readWords(temp, ahead, 16);
     putRand(next, 16 * putInputs(1, 4));
     const out = aes.update(blocks);
-    for (let i = 0; i < 16; i++) {
-      rand[i] = ahead[i] as number;
-      ahead[i] = next[i] as number;
-      ahead[16 + i] = out[64 + i] as number;
+    for (let i = 0; i < 4; i++) {
+      ahead[4 + i] = wordAt(next, 4 * i);
+      ahead[8 + i] = wordAt(out, 64 + 4 * i);
     }
-    return this.#masked(out, 4);
+    return masked(out, 4);
+  }
+
+  #firstAhead(aes: Cipher, rand: Buffer): Int32Array {
+    readWords(opc, this.#opc, 0);
+    putRand(rand, 0);
+    const values = [this.#opc, rand, aes.update(firstBlocks[0] as Buffer)];
+    return Int32Array.from({ length: 12 }, (_, i) => wordAt(values[i >> 2] as Buffer, 4 * (i & 3)));
   }
 
   #shared(): Cipher {
@@ -122,22 +125,16 @@ export class Milenage {
     putRand(rand, 0);
     readWords(temp, aes.update(firstBlocks[0] as Buffer), 0);
     const count = putInputs(first, last);
-    return this.#masked(aes.update(firstBlocks[count - 1] as Buffer), count);
-  }
-
-  #masked(out: Buffer, count: number): Buffer {
-    const mask = this.#opc;
-    countAes(16 * (count + 1));
-    for (let i = 0; i < 16 * count; i++) out[i] = (out[i] as number) ^ (mask[i & 15] as number);
-    return out;
+    return masked(aes.update(firstBlocks[count - 1] as Buffer), count);
   }
 }
 
-const wordAt = (bytes: Buffer, at: number): number =>
-  ((bytes[at] as number) << 24) |
-  ((bytes[at + 1] as number) << 16) |
-  ((bytes[at + 2] as number) << 8) |
-  (bytes[at + 3] as number);
+/** Adds OPc to that many blocks, which ends a run. */
+function masked(out: Buffer, count: number): Buffer {
+  countAes(16 * (count + 1));
+  for (let i = 0; i < 4 * count; i++) putWord(out, 4 * i, wordAt(out, 4 * i) ^ (opc[i & 3] as number));
+  return out;
+}
 
 function readWords(into: Int32Array, bytes: Buffer, at: number): void {
   for (let i = 0; i < 4; i++) into[i] = wordAt(bytes, at + 4 * i);

@@ -1,5 +1,5 @@
 import { type Cipher, createCipheriv } from "node:crypto";
-import { requireInteger, requireLength } from "./bytes.ts";
+import { requireInteger, requireLength, wordAt } from "./bytes.ts";
 import { countAes } from "./operations.ts";
 
 const ZERO = Buffer.alloc(16);
@@ -20,12 +20,6 @@ function startBlocks(count: number, bearer: number, direction: number, blocks: n
   data[4] = (bearer << 3) | (direction << 2);
   return data;
 }
-
-const wordAt = (data: Buffer, at: number): number =>
-  ((data[at] as number) << 24) |
-  ((data[at + 1] as number) << 16) |
-  ((data[at + 2] as number) << 8) |
-  (data[at + 3] as number);
 
 function mixIn(data: Buffer, at: number, word: number): void {
   for (let i = 0; i < 4; i++) data[at + i] = (data[at + i] as number) ^ (word >> (24 - 8 * i));

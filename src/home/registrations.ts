@@ -76,7 +76,7 @@ function move(found: Registrant, registration: Registration, at: number): Omit<D
   const left = elsewhere(found, registration);
   const core = amf ? withAmf(old?.core, amf) : left ? undefined : old?.core;
   return {
-    location: { ...node, at, imei: imei ?? old?.imei, features, run, requests, core },
+    location: { at, imei: imei ?? old?.imei, features, run, requests, core, ...node },
     registered: "with some key",
     deliveries: left && !left.purged ? [cancellation(imsi, left, 0)] : [],
   };

@@ -63,7 +63,7 @@ export class ProtocolContext implements ServingContext {
     const answer = yield* this.parts.home.exchange(exchange, request);
     const { gid = (request as { gid?: number }).gid, revision = 0 } = answer.stamp ?? {};
     if (exchange.kind === "grant" && gid !== undefined) this.parts.rosters.watch(gid, revision);
-    return { ...answer, revision };
+    return Object.assign(answer, { revision });
   }
 
   vector(imsi: string, resync?: Resync): Role<EpsVector> {

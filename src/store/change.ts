@@ -12,7 +12,7 @@ export interface Change extends Transaction {
 export type Write = <T>(work: (tx: Change) => Promise<T>) => Promise<T>;
 
 export function writer(driver: Driver, vault: Vault, now: () => number): Write {
-  return (work) => driver.write((tx) => work({ ...tx, vault, now: Math.floor(now()) }));
+  return (work) => driver.write((tx) => work({ vault, now: Math.floor(now()), ...tx }));
 }
 
 /** Tells every process that what it has cached of subscribers and groups may be out of date. */

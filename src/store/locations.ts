@@ -8,7 +8,7 @@ import type { Change } from "./change.ts";
 import type { NewDelivery, Target } from "./deliveries.ts";
 import { deliveriesAbout, discard, enqueue, Why } from "./deliveries.ts";
 import { cancellations } from "./notices.ts";
-import { batches, type Reader, repeat, type Transaction } from "./sql/driver.ts";
+import { batches, type Reader, repeat, type Transaction, type Value } from "./sql/driver.ts";
 import { POLICY_COLUMN, policyOf } from "./sqn/auth-records.ts";
 import { SQN } from "./sqn/column.ts";
 
@@ -105,6 +105,8 @@ async function readRegistrants(tx: Change, imsis: string[]): Promise<Map<string,
 export async function changeLocations(tx: Change, changes: LocationChange[]): Promise<PromiseSettledResult<unknown>[]> {
   const imsis = [...new Set(changes.map(({ imsi }) => imsi))];
   const registrants = await readRegistrants(tx, imsis);
+  const before = new Map<string, Location | undefined>();
+  for (const [imsi, { location }] of registrants) before.set(imsi, location);
   const stored = await deliveriesAbout(tx, imsis);
   const written = new Map<string, Location | null>();
   const overtaken = new Set<NewDelivery>();
@@ -130,17 +132,7 @@ export async function changeLocations(tx: Change, changes: LocationChange[]): Pr
     }
   });
 
-  await deleteLocations(
-    tx,
-    [...written].flatMap(([imsi, location]) => (location ? [] : imsi)),
-  );
-  for (const batch of batches([...written].filter(([, location]) => location))) {
-    await tx.run(
-      `INSERT INTO locations VALUES ${repeat("(?, ?, ?)", batch.length)}
-       ON CONFLICT (imsi) DO UPDATE SET location = excluded.location, served_by = excluded.served_by`,
-      batch.flatMap(([imsi, location]) => [imsi, JSON.stringify(location), servedByColumn(location as Location)]),
-    );
-  }
+  await writeLocations(tx, written, before);
   await discard(
     tx,
     stored.filter((each) => overtaken.has(each)),
@@ -150,6 +142,37 @@ export async function changeLocations(tx: Change, changes: LocationChange[]): Pr
     added.filter((each) => !overtaken.has(each)),
   );
   return results;
+}
+
+async function writeLocations(
+  tx: Transaction,
+  written: Map<string, Location | null>,
+  before: Map<string, Location | undefined>,
+): Promise<void> {
+  const gone: string[] = [];
+  const sameServer: Value[][] = [];
+  const others: Value[][] = [];
+  for (const [imsi, location] of written) {
+    if (!location) gone.push(imsi);
+    else {
+      const [old, servedBy] = [before.get(imsi), servedByColumn(location)];
+      (old && servedByColumn(old) === servedBy ? sameServer : others).push([imsi, JSON.stringify(location), servedBy]);
+    }
+  }
+  await deleteLocations(tx, gone);
+  // SQLite rewrites the index of any column that is named, even with the value that it had.
+  await upsertLocations(tx, sameServer, "location = excluded.location");
+  await upsertLocations(tx, others, "location = excluded.location, served_by = excluded.served_by");
+}
+
+async function upsertLocations(tx: Transaction, rows: Value[][], assignments: string): Promise<void> {
+  for (const batch of batches(rows)) {
+    const values = repeat("(?, ?, ?)", batch.length);
+    await tx.run(
+      `INSERT INTO locations VALUES ${values} ON CONFLICT (imsi) DO UPDATE SET ${assignments}`,
+      batch.flat(),
+    );
+  }
 }
 
 async function deleteLocations(tx: Transaction, imsis: readonly string[]): Promise<[string, Location][]> {

@@ -63,8 +63,13 @@ export function encodePlmn(plmn: string): Buffer {
   return Buffer.concat([encodeTbcd(mcc + mnc.slice(2)), encodeTbcd(mnc.slice(0, 2))]);
 }
 
+/** Requests come in runs from one network. */
+let latest = { id: -1, plmn: "" };
+
 export function decodePlmn(plmnId: Buffer): string {
   if (plmnId.length !== 3) throw new MusterError("malformed", `A PLMN identity is 3 bytes, not ${plmnId.length}`);
+  const id = ((plmnId[0] as number) << 16) | ((plmnId[1] as number) << 8) | (plmnId[2] as number);
+  if (id === latest.id) return latest.plmn;
   const digit = (at: number): number => ((plmnId[at >> 1] ?? 0) >> (at & 1 ? 4 : 0)) & 0xf;
   let plmn = "";
   for (const at of PLMN_ORDER) {
@@ -72,6 +77,7 @@ export function decodePlmn(plmnId: Buffer): string {
     else if (at !== 3 || digit(at) !== FILLER)
       throw new MusterError("malformed", "A PLMN identity holds something other than digits");
   }
+  latest = { id, plmn };
   return plmn;
 }
 

@@ -2,17 +2,14 @@ import type { NewEvent } from "../../store/history/events.ts";
 
 const MAX_TEXTS = 4096;
 const MAX_TEXT_LENGTH = 255;
+const [ID, SPACE, TIME, COUNT, CODE, NODE, DETAIL] = [0, 1, 2, 3, 4, 5, 6];
+const COLUMNS = 7;
 
 /** Events that wait to be written, oldest first, in memory that is allocated once. Its capacity is a power of two. */
 export class Notes {
   readonly #mask: number;
-  readonly #ids: Float64Array;
-  readonly #spaces: Int32Array;
-  readonly #times: Float64Array;
-  readonly #counts: Float64Array;
-  readonly #codes: Uint8Array;
-  readonly #nodes: Uint16Array;
-  readonly #details: Uint16Array;
+  /** A row of columns for each note, so that one read from memory fetches it whole. */
+  readonly #rows: Float64Array;
   /** By the low bits of its id, the number of a subscriber's latest note. */
   readonly #latest: Float64Array;
   readonly #texts: string[] = [""];
@@ -22,13 +19,7 @@ export class Notes {
 
   constructor(capacity: number) {
     this.#mask = capacity - 1;
-    this.#ids = new Float64Array(capacity);
-    this.#spaces = new Int32Array(capacity);
-    this.#times = new Float64Array(capacity);
-    this.#counts = new Float64Array(capacity);
-    this.#codes = new Uint8Array(capacity);
-    this.#nodes = new Uint16Array(capacity);
-    this.#details = new Uint16Array(capacity);
+    this.#rows = new Float64Array(capacity * COLUMNS);
     this.#latest = new Float64Array(capacity);
   }
 
@@ -44,39 +35,40 @@ export class Notes {
     const nodeNumber = this.#numberOf(node);
     const detailNumber = this.#numberOf(detail);
     const latest = this.#latest[id & this.#mask] as number;
-    let index = latest & this.#mask;
+    const rows = this.#rows;
+    let row = (latest & this.#mask) * COLUMNS;
     const repeats =
       latest >= this.#first &&
-      this.#ids[index] === id &&
-      this.#spaces[index] === space &&
-      this.#codes[index] === code &&
-      this.#nodes[index] === nodeNumber &&
-      this.#details[index] === detailNumber;
-    if (repeats) (this.#counts[index] as number) += count;
+      rows[row + ID] === id &&
+      rows[row + SPACE] === space &&
+      rows[row + CODE] === code &&
+      rows[row + NODE] === nodeNumber &&
+      rows[row + DETAIL] === detailNumber;
+    if (repeats) (rows[row + COUNT] as number) += count;
     else {
       if (this.size > this.#mask) return false;
       this.#latest[id & this.#mask] = this.#next;
-      index = this.#next++ & this.#mask;
-      this.#ids[index] = id;
-      this.#spaces[index] = space;
-      this.#codes[index] = code;
-      this.#counts[index] = count;
-      this.#nodes[index] = nodeNumber;
-      this.#details[index] = detailNumber;
+      row = (this.#next++ & this.#mask) * COLUMNS;
+      rows[row + ID] = id;
+      rows[row + SPACE] = space;
+      rows[row + CODE] = code;
+      rows[row + COUNT] = count;
+      rows[row + NODE] = nodeNumber;
+      rows[row + DETAIL] = detailNumber;
     }
-    this.#times[index] = at;
+    rows[row + TIME] = at;
     return true;
   }
 
   take(most: number): NewEvent[] {
     const taken: NewEvent[] = [];
     while (this.size > 0 && taken.length < most) {
-      const index = this.#first++ & this.#mask;
-      const read = (column: ArrayLike<number>): number => column[index] as number;
-      const [id, space, detail] = [read(this.#ids), read(this.#spaces), this.#texts[read(this.#details)]];
+      const row = (this.#first++ & this.#mask) * COLUMNS;
+      const read = (column: number): number => this.#rows[row + column] as number;
+      const [id, space, detail] = [read(ID), read(SPACE), this.#texts[read(DETAIL)]];
       const event: NewEvent = {
         who: space > 0 ? String(id).padStart(space, "0") : { gid: -space, slot: id },
-        entry: [read(this.#times), read(this.#codes), read(this.#counts), this.#texts[read(this.#nodes)] as string],
+        entry: [read(TIME), read(CODE), read(COUNT), this.#texts[read(NODE)] as string],
       };
       if (detail) event.entry[4] = detail;
       taken.push(event);

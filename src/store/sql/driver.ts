@@ -50,6 +50,8 @@ export interface Driver extends Reader {
   all<Row extends Value[]>(sql: string, params?: Value[], waitMs?: number): Promise<Row[]>;
   /** For a query that reads many rows and gives few. It does not hold the event loop. */
   allAside<Row extends Value[]>(sql: string): Promise<Row[]>;
+  /** The same for a short query that gives one row. It never waits behind those. */
+  getAside<Row extends Value[]>(sql: string, params: Value[]): Promise<Row | undefined>;
   /** Whether a storm is served from a reservation of SQNs. */
   readonly reservesSqns: boolean;
   /**
@@ -71,7 +73,7 @@ export const BATCH_ROWS = 256;
 export function* batches<T>(items: readonly T[]): Generator<T[]> {
   let size = BATCH_ROWS;
   for (let at = 0; at < items.length; at += size) {
-    while (size > items.length - at) size /= 4;
+    while (size > items.length - at) size /= 2;
     yield items.slice(at, at + size);
   }
 }

@@ -94,6 +94,10 @@ export class PostgresDriver implements Driver {
     });
   }
 
+  getAside<Row extends Value[]>(sql: string, params: Value[]): Promise<Row | undefined> {
+    return this.get<Row>(sql, params);
+  }
+
   allAside<Row extends Value[]>(sql: string): Promise<Row[]> {
     return this.all<Row>(sql, [], this.#waitMs);
   }

@@ -22,10 +22,16 @@ export interface FileFormat {
   shared?: boolean;
 }
 
+interface AsideStatement {
+  raw(): AsideStatement;
+  all(params: Value[]): Promise<unknown[]>;
+}
+
 /** One libsql connection that prepares each statement once. */
 export class Connection {
   readonly #db: Database.Database;
   readonly #statements = new Map<string, Database.Statement<[Value[]]>>();
+  readonly #asideStatements = new Map<string, AsideStatement>();
 
   constructor(path: string) {
     // libsql would take a name that looks like a URL for a server.
@@ -43,6 +49,16 @@ export class Connection {
 
   get<Row>(sql: string, params: Value[] = []): Row | undefined {
     return this.#prepare(sql).get(params) as Row | undefined;
+  }
+
+  /** Like `execAside`, for a query of one row: libsql makes only the first row on the other thread. */
+  async getAside<Row>(sql: string, params: Value[]): Promise<Row | undefined> {
+    let statement = this.#asideStatements.get(sql);
+    if (!statement) {
+      statement = ((await AsyncDatabase.prototype.prepare.call(this.#db, sql)) as AsideStatement).raw();
+      this.#asideStatements.set(sql, statement);
+    }
+    return (await statement.all(params))[0] as Row | undefined;
   }
 
   all<Row>(sql: string, params: Value[] = []): Row[] {
@@ -93,6 +109,7 @@ export class Connection {
   /** Closes without writing. */
   abandon(): void {
     this.#statements.clear();
+    this.#asideStatements.clear();
     this.#db.close();
   }
 

@@ -3,6 +3,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promi
 import { MusterError } from "../../core/errors.ts";
 import { ANY_CONTENT, type Driver, SCAN_ROWS, type Transaction, Turns, type Value, type WriteScope } from "./driver.ts";
 import { migrations } from "./schema.ts";
+import { AsideReader } from "./sqlite-aside.ts";
 import {
   Connection,
   createPrivate,
@@ -46,9 +47,9 @@ export class SqliteDriver implements Driver {
   /** A file is read through a second connection, which neither waits for a write nor sees half of one. */
   readonly #reader: Connection | undefined;
   readonly #checkpointer: Checkpointer | undefined;
-  /** For long reads on another thread, one at a time. */
-  #aside: Connection | undefined;
-  readonly #asideTurns = new Turns();
+  /** Two, so that a storm's look-ups never wait behind a long read. */
+  readonly #longReads: AsideReader;
+  readonly #lookUps: AsideReader;
   readonly #waitMs: number;
   readonly #isNew: boolean;
   readonly #tx: Transaction;
@@ -66,8 +67,10 @@ export class SqliteDriver implements Driver {
     this.reservesSqns = path !== MEMORY;
     this.#writer = writer;
     this.#reader = path === MEMORY ? undefined : new Connection(path);
-    // Room for half a million subscribers; it fills only as they are read.
-    this.#reader?.exec("PRAGMA cache_size = -65536");
+    this.#reader?.exec("PRAGMA cache_size = -32768");
+    this.#longReads = new AsideReader(path, "PRAGMA temp_store = MEMORY");
+    // Every commit empties a reader's cache, so room for more than the upper levels of a table would go to waste.
+    this.#lookUps = new AsideReader(path, "PRAGMA cache_size = -6144");
     this.#tx = {
       get: async <Row>(sql: string, params?: Value[]): Promise<Row | undefined> => writer.get<Row>(sql, params),
       all: async <Row>(sql: string, params?: Value[]): Promise<Row[]> => writer.all<Row>(sql, params),
@@ -83,20 +86,19 @@ export class SqliteDriver implements Driver {
     return this.#read((connection) => connection.all<Row>(sql, params));
   }
 
+  getAside<Row>(sql: string, params: Value[]): Promise<Row | undefined> {
+    if (!this.#reader || this.#closing) return this.get<Row>(sql, params);
+    return this.#lookUps.read((connection) => connection.getAside<Row>(sql, params)).catch(this.#fail);
+  }
+
   allAside<Row>(sql: string): Promise<Row[]> {
     if (!this.#reader || this.#closing) return this.all<Row>(sql);
-    return this.#asideTurns.take(async (): Promise<Row[]> => {
-      this.#aside ??= new Connection(this.#path);
-      try {
-        // libsql gives no rows back from its thread, so they come by way of a table.
-        await this.#aside.execAside(
-          `PRAGMA temp_store = MEMORY; DROP TABLE IF EXISTS temp.result; CREATE TEMP TABLE result AS ${sql}`,
-        );
-        return this.#aside.allOnce<Row>("SELECT * FROM temp.result ORDER BY rowid");
-      } catch (error) {
-        throw explain(error, this.#name);
-      }
+    const reading = this.#longReads.read(async (connection): Promise<Row[]> => {
+      // libsql makes no row but the first on its thread, so they come by way of a table.
+      await connection.execAside(`DROP TABLE IF EXISTS temp.result; CREATE TEMP TABLE result AS ${sql}`);
+      return connection.allOnce<Row>("SELECT * FROM temp.result ORDER BY rowid");
     });
+    return reading.catch(this.#fail);
   }
 
   write<T>(work: (tx: Transaction) => Promise<T>, _scope?: WriteScope, meanwhile?: () => void): Promise<T> {
@@ -141,7 +143,7 @@ export class SqliteDriver implements Driver {
 
   close(): Promise<void> {
     this.#closing ??= this.#inTurn(async (): Promise<void> => {
-      await this.#asideTurns.take(() => this.#aside?.abandon());
+      await Promise.all([this.#longReads.close(), this.#lookUps.close()]);
       this.#reader?.abandon();
       await this.#checkpointer?.run();
       this.#checkpointer?.close();
@@ -159,6 +161,10 @@ export class SqliteDriver implements Driver {
     rmSync(this.#path, { force: true });
     return true;
   }
+
+  readonly #fail = (error: unknown): never => {
+    throw explain(error, this.#name);
+  };
 
   async #read<T>(query: (connection: Connection) => T): Promise<T> {
     const reader = this.#reader;

@@ -17,6 +17,7 @@ import { StormDetector, type StormTiming } from "./storm-detector.ts";
 //   column.ts             the stored SQN, which counts from an offset that all rows share
 //   storm-detector.ts     notices a storm, and holds a reservation while it lasts
 //   reservation.ts        moves that offset ahead once, and then issues SQNs without waiting for the disk
+//   storm-read.ts         reads records for a reservation, on another thread
 //   auth-record-cache.ts  keeps opened keys during a reservation
 //   ind-table.ts          gives each serving node the five low bits of its SQNs
 
@@ -33,8 +34,8 @@ export class SqnAllocator {
   /** The calls whose transaction has not begun. */
   #waiting: Allocation[] | undefined;
   /** The calls of this turn of the event loop, in a storm. */
-  #arrived: Allocation[] | undefined;
-  #serving: Promise<void> | undefined;
+  #arrived: Allocation[] = [];
+  readonly #serving = new Set<Promise<void>>();
 
   constructor(driver: Driver, vault: Vault, timing?: StormTiming) {
     this.#driver = driver;
@@ -50,22 +51,35 @@ export class SqnAllocator {
       const reservation = this.#storms?.reservation;
       if (!isImsi(imsi)) resolve(undefined);
       else if (reservation?.state !== "open") this.#queue(allocation);
-      else if (this.#arrived && this.#arrived.length < CALLS_PER_READ) this.#arrived.push(allocation);
-      else this.#serving = this.#serve(reservation, [allocation]);
+      else this.#gather(reservation, allocation);
     }) as Promise<T | undefined>;
   }
 
   async close(): Promise<void> {
-    await this.#serving;
+    await nextTurn();
+    await Promise.all(this.#serving);
     await this.#storms?.close();
   }
 
-  async #serve(reservation: Reservation, allocations: Allocation[]): Promise<void> {
-    this.#arrived = allocations;
-    await nextTurn();
-    if (this.#arrived === allocations) this.#arrived = undefined;
+  #gather(reservation: Reservation, allocation: Allocation): void {
+    const count = this.#arrived.push(allocation);
+    if (count === CALLS_PER_READ) this.#serveArrived(reservation);
+    else if (count === 1) setImmediate((): void => this.#serveArrived(reservation));
+  }
+
+  #serveArrived(reservation: Reservation): void {
+    const allocations = this.#arrived;
+    if (allocations.length === 0) return;
+    this.#arrived = [];
     this.#storms?.count(allocations.length);
-    for (const allocation of await reservation.serve(allocations).catch(() => allocations)) this.#queue(allocation);
+    const serving = reservation
+      .serve(allocations)
+      .catch(() => allocations)
+      .then((left): void => {
+        this.#serving.delete(serving);
+        for (const allocation of left) this.#queue(allocation);
+      });
+    this.#serving.add(serving);
   }
 
   #queue(allocation: Allocation): void {

@@ -32,15 +32,14 @@ export function policyOf(text: string): Policy {
   return policy;
 }
 
-export function addAuthRecords(records: AuthRecords, vault: Vault, rows: readonly AuthRow[]): void {
+export function openAuthRows(vault: Vault, rows: readonly AuthRow[]): (AuthRecord | Error)[] {
   const keys = vault.unsealKeys(rows);
-  rows.forEach(([imsi, , amf, sqn, policy], at): void => {
+  return rows.map(([, , amf, sqn, policy], at): AuthRecord | Error => {
     const key = keys[at] as SubscriberKey | Error;
     try {
-      if (key instanceof Error) throw key;
-      records.set(imsi, { key, amf, sqn, policy: policy === null ? undefined : policyOf(policy) });
+      return key instanceof Error ? key : { key, amf, sqn, policy: policy === null ? undefined : policyOf(policy) };
     } catch (error) {
-      records.set(imsi, error as Error);
+      return error as Error;
     }
   });
 }
@@ -60,7 +59,7 @@ export async function readAuthRecords(
        WHERE imsi IN (${repeat("?", batch.length)}) AND enabled = 1 ${lockRows}`,
       batch,
     );
-    addAuthRecords(records, vault, rows);
+    for (const [at, record] of openAuthRows(vault, rows).entries()) records.set((rows[at] as AuthRow)[0], record);
   }
   return records;
 }

@@ -6,8 +6,9 @@ import type { Vault } from "../keys/vault.ts";
 import type { Driver, Transaction } from "../sql/driver.ts";
 import { type Allocation, allot, outOfReach, useRange } from "./allocation.ts";
 import { AuthRecordCache } from "./auth-record-cache.ts";
-import { type AuthRecord, type AuthRecords, addAuthRecords, POLICY_COLUMN } from "./auth-records.ts";
-import { MAX_SQN, SQN, shiftSqns, writeSqns } from "./column.ts";
+import type { AuthRecord, AuthRecords } from "./auth-records.ts";
+import { MAX_SQN, shiftSqns, writeSqns } from "./column.ts";
+import { readInStorm } from "./storm-read.ts";
 
 // In a storm, one write moves every subscriber's stored SQN MARGIN ahead. The holder then issues SQNs up to those
 // ceilings without waiting for the disk, and writes what it used behind them. When the storm is over and all is
@@ -17,17 +18,6 @@ const MARGIN_SEQS = 256;
 const MARGIN = sqnOf(MARGIN_SEQS, 0);
 /** Rows in one commit of the write-behind, which bounds how long it holds the event loop. */
 const ROWS_PER_COMMIT = 512;
-
-/**
- * One statement, because ceilings mean nothing without knowing who held them. The IMSIs go in, and the rows come out,
- * as one JSON text each: SQLite's driver is slower at passing values one by one than JSON is at packing them.
- */
-const SELECT = `
-  SELECT (SELECT holder FROM sqn_reserve), (SELECT changes FROM home_state),
-    json_group_array(json_array(imsi, hex(sealed_key), amf, ${SQN}, ${POLICY_COLUMN}))
-  FROM json_each(?) CROSS JOIN subscribers ON imsi = value WHERE enabled = 1`;
-
-const SELECT_NONE = "SELECT (SELECT holder FROM sqn_reserve), (SELECT changes FROM home_state), '[]'";
 
 /** One process's right to issue SQNs ahead of the disk. It needs SQLite, where all writes take turns. */
 export class Reservation {
@@ -64,29 +54,23 @@ export class Reservation {
   async serve(allocations: Allocation[]): Promise<Allocation[]> {
     const cache = this.#cache;
     const missing: string[] = [];
-    const cached = allocations.map(({ imsi }) => cache.get(imsiNumber(imsi)) ?? void missing.push(imsi));
-    type Row = [holder: string | null, changes: number | null, records: string];
-    const reading =
-      missing.length > 0 ? this.#driver.get(SELECT, [JSON.stringify(missing)]) : this.#driver.get(SELECT_NONE);
-    const [holder, changes, rows] = (await reading) as Row;
+    const numbers = allocations.map(({ imsi }) => imsiNumber(imsi));
+    const cached = allocations.map(({ imsi }, at) => cache.get(numbers[at] as number) ?? void missing.push(imsi));
+    const { holder, changes, records } = await readInStorm(this.#driver, this.#vault, missing);
     if (!this.#isHolder(holder) || this.state !== "open") return allocations;
     if (changes !== this.#changes) this.#cache = new AuthRecordCache();
     this.#changes = changes;
+    // Also after a write-behind that ended during the read: what was used is then known only to rows read later.
     if (cache !== this.#cache) return this.serve(allocations);
 
-    const read: AuthRecords = new Map();
-    if (missing.length > 0) {
-      const parsed = JSON.parse(rows);
-      for (const row of parsed) row[1] = Buffer.from(row[1], "hex");
-      addAuthRecords(read, this.#vault, parsed);
-      for (const [imsi, record] of read) if (!(record instanceof Error)) cache.set(imsiNumber(imsi), record);
-    }
+    let next = 0;
     return allocations.filter((allocation, at): boolean => {
-      const record = cached[at] ?? read.get(allocation.imsi);
+      const number = numbers[at] as number;
+      const record = cached[at] ?? records[next++];
       if (!record || record instanceof Error) allocation.range = record;
       else {
+        if (!cached[at]) cache.set(number, record);
         if (allocation.usimSeq !== undefined || record.sqn === MAX_SQN) return true;
-        const number = imsiNumber(allocation.imsi);
         const sqn = allot(allocation, record, this.#used(number, record.sqn));
         if (sqn > record.sqn) return true;
         this.#recent.set(number, 0, sqn);

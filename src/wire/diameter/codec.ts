@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { MusterError } from "../../core/errors.ts";
+import { uint32At } from "../../crypto/bytes.ts";
 import { type AvpDefinition, type Avps, DICTIONARY, type RawAvp, ResultCode, VENDOR_3GPP } from "./dictionary.ts";
 import { DiameterError } from "./error.ts";
 import { decodeIpAddress, encodeIpAddress } from "./ip-address.ts";
@@ -36,22 +37,30 @@ const VENDOR = 0x80;
 const MANDATORY = 0x40;
 /** A Failed-AVP quotes no more than this of the offending value. */
 const MAX_QUOTED_BYTES = 256;
+const MAX_REMEMBERED_BYTES = 64;
 
-/** `latest` is the last short ASCII value that was read. */
-type Entry = AvpDefinition & { key: string; latest: string };
+/** `latest` is the last short ASCII value that was read, and `latestBytes` starts with its bytes. */
+type Entry = AvpDefinition & { key: string; latest: string; latestBytes: Uint8Array };
 /** What decoding does with a bad value; `keep` puts it in `other`. Unless it throws, it stops at a bad length. */
 type Faults = "throw" | "keep" | "skip";
 type Fields = Record<string, unknown> & { other?: RawAvp[] };
 
 const byKey = new Map<string, Entry>();
-const ietfByCode = new Map<number, Entry>();
-const tgppByCode = new Map<number, Entry>();
+const codes = 1 + Math.max(...Object.values(DICTIONARY).map(({ code }) => code));
+const ietfByCode = new Array<Entry | undefined>(codes).fill(undefined);
+const tgppByCode = new Array<Entry | undefined>(codes).fill(undefined);
 for (const [key, definition] of Object.entries(DICTIONARY)) {
   // One shape for all, which keeps reading them quick.
   const { name, code, vendor, mandatory, type, occurs } = definition as AvpDefinition;
-  const entry = { key, name, code, vendor, mandatory, type, occurs, latest: "" } as Entry;
+  const latestBytes = new Uint8Array(type === "text" ? MAX_REMEMBERED_BYTES : 0);
+  const entry = { key, name, code, vendor, mandatory, type, occurs, latest: "", latestBytes } as Entry;
   byKey.set(key, entry);
-  (entry.vendor ? tgppByCode : ietfByCode).set(entry.code, entry);
+  (entry.vendor ? tgppByCode : ietfByCode)[entry.code] = entry;
+}
+
+function entryOf(code: number, vendor: number): Entry | undefined {
+  if (code >= codes) return undefined;
+  return vendor === 0 ? ietfByCode[code] : vendor === VENDOR_3GPP ? tgppByCode[code] : undefined;
 }
 
 // Encoding never yields, so every message is built here and then copied out at its true size.
@@ -153,7 +162,7 @@ export function messageLength(bytes: Buffer, at: number): number {
   if (bytes[at] !== VERSION) {
     throw new DiameterError(ResultCode.unsupportedVersion, `not Diameter: the version is ${bytes[at]}, not ${VERSION}`);
   }
-  const length = bytes.readUInt32BE(at) & 0xffffff;
+  const length = uint32At(bytes, at) & 0xffffff;
   if (length < HEADER_BYTES || length > MAX_MESSAGE_BYTES) {
     throw new DiameterError(
       ResultCode.invalidMessageLength,
@@ -170,13 +179,13 @@ export function decodeHeader(bytes: Buffer): DiameterHeader {
   }
   const flags = bytes[4] as number;
   const header: DiameterHeader = {
-    command: bytes.readUInt32BE(4) & 0xffffff,
-    applicationId: bytes.readUInt32BE(8),
+    command: uint32At(bytes, 4) & 0xffffff,
+    applicationId: uint32At(bytes, 8),
     request: (flags & REQUEST) !== 0,
     proxiable: (flags & PROXIABLE) !== 0,
     error: (flags & ERROR) !== 0,
-    hopByHop: bytes.readUInt32BE(12),
-    endToEnd: bytes.readUInt32BE(16),
+    hopByHop: uint32At(bytes, 12),
+    endToEnd: uint32At(bytes, 16),
   };
   if (flags & RETRANSMITTED) header.retransmitted = true;
   return header;
@@ -184,15 +193,19 @@ export function decodeHeader(bytes: Buffer): DiameterHeader {
 
 /** Hosts and realms repeat from one message to the next, and comparing costs less than making a string. */
 function readText(entry: Entry, bytes: Buffer, start: number, end: number): string | undefined {
-  const { latest } = entry;
-  if (latest.length === end - start) {
-    let at = latest.length - 1;
-    while (at >= 0 && latest.charCodeAt(at) === bytes[start + at]) at--;
+  const { latest, latestBytes } = entry;
+  const length = end - start;
+  if (latest.length === length) {
+    let at = length - 1;
+    while (at >= 0 && latestBytes[at] === bytes[start + at]) at--;
     if (at < 0) return latest;
   }
   const text = bytes.toString("utf8", start, end);
   if (text.includes("\ufffd")) return isUtf8(bytes.subarray(start, end)) ? text : undefined;
-  if (text.length === end - start && text.length <= MAX_QUOTED_BYTES) entry.latest = text;
+  if (text.length === length && length <= MAX_REMEMBERED_BYTES) {
+    entry.latest = text;
+    for (let at = 0; at < length; at++) latestBytes[at] = bytes[start + at] as number;
+  }
   return text;
 }
 
@@ -200,7 +213,7 @@ function readText(entry: Entry, bytes: Buffer, start: number, end: number): stri
 function readValue(entry: Entry, bytes: Buffer, start: number, end: number, depth: number, faults: Faults): unknown {
   switch (entry.type) {
     case "u32":
-      return end - start === 4 ? bytes.readUInt32BE(start) : undefined;
+      return end - start === 4 ? uint32At(bytes, start) : undefined;
     case "text":
       return readText(entry, bytes, start, end);
     case "octets":
@@ -236,13 +249,13 @@ function readAvps(bytes: Buffer, start: number, end: number, depth: number, faul
   const avps: Fields = {};
   let at = start;
   while (at + 8 <= end) {
-    const code = bytes.readUInt32BE(at);
+    const code = uint32At(bytes, at);
     const flags = bytes[at + 4] as number;
     const mandatory = (flags & MANDATORY) !== 0;
     const from = at + (flags & VENDOR ? 12 : 8);
-    const to = at + (bytes.readUInt32BE(at + 4) & 0xffffff);
-    const vendor = flags & VENDOR && from <= end ? bytes.readUInt32BE(at + 8) : 0;
-    const entry = vendor === 0 ? ietfByCode.get(code) : vendor === VENDOR_3GPP ? tgppByCode.get(code) : undefined;
+    const to = at + (uint32At(bytes, at + 4) & 0xffffff);
+    const vendor = flags & VENDOR && from <= end ? uint32At(bytes, at + 8) : 0;
+    const entry = entryOf(code, vendor);
     if (to < from || to > end) {
       if (faults !== "throw") break;
       const raw = { code, vendor, mandatory, data: Buffer.alloc(entry?.type === "u32" ? 4 : 0) };
@@ -293,16 +306,16 @@ export function decodeMessage(bytes: Buffer): DiameterMessage {
 }
 
 export function inDictionary({ code, vendor }: RawAvp): boolean {
-  return vendor === 0 ? ietfByCode.has(code) : vendor === VENDOR_3GPP && tgppByCode.has(code);
+  return entryOf(code, vendor) !== undefined;
 }
 
 /** Whether an answer has Result-Code 2001. It steps over the other AVPs without decoding them. */
 export function reportsSuccess(answer: Buffer): boolean {
   for (let at = HEADER_BYTES; at + 12 <= answer.length; ) {
-    if (answer.readUInt32BE(at) === DICTIONARY.resultCode.code && !((answer[at + 4] as number) & VENDOR)) {
-      return answer.readUInt32BE(at + 8) === ResultCode.success;
+    if (uint32At(answer, at) === DICTIONARY.resultCode.code && !((answer[at + 4] as number) & VENDOR)) {
+      return uint32At(answer, at + 8) === ResultCode.success;
     }
-    at += Math.max(8, (answer.readUIntBE(at + 5, 3) + 3) & ~3);
+    at += Math.max(8, ((uint32At(answer, at + 4) & 0xffffff) + 3) & ~3);
   }
   return false;
 }

@@ -71,12 +71,19 @@ function invalid(message: string, failedAvp: Avps): DiameterError {
   return new DiameterError(ResultCode.invalidAvpValue, message, { failedAvp });
 }
 
+/** Requests come in runs from one node. */
+let latestHost: string | undefined;
+
 /** A DiameterIdentity, which is stored and logged, so it must be short and printable. */
 export function hostIn(avps: Avps, key: "originHost" | "originRealm"): string {
   const name = required(avps, key);
+  if (name === latestHost) return name;
   // Names such as `http://…` are those of 5G functions.
-  if (/^(?!https?:\/\/)[ -~]{1,255}$/i.test(name)) return name;
-  throw invalid(`${DICTIONARY[key].name} is not a host name`, { [key]: "" });
+  if (!/^(?!https?:\/\/)[ -~]{1,255}$/i.test(name)) {
+    throw invalid(`${DICTIONARY[key].name} is not a host name`, { [key]: "" });
+  }
+  latestHost = name;
+  return name;
 }
 
 export function imsiIn(avps: Avps): string {
