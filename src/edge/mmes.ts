@@ -1,5 +1,6 @@
 import { sameHost } from "../core/address.ts";
 import type { Env } from "../core/env.ts";
+import { extended } from "../core/extended.ts";
 import type { ServingState } from "../protocols/protocol.ts";
 import type { StateTable } from "../visited/state-table.ts";
 import { salvageAvps } from "../wire/diameter/codec.ts";
@@ -47,7 +48,7 @@ export class Mmes {
 
   heard(mme: Mme, via: string): void {
     if (this.#known.size >= MAX_MMES) this.#known.clear();
-    this.#known.set(mme.host.toLowerCase(), { ...mme, via });
+    this.#known.set(mme.host.toLowerCase(), extended(mme, { via }));
   }
 
   /** The MME itself, or else the relay that it came through. One that has not been heard may be behind any relay. */

@@ -1,5 +1,6 @@
 import { sameHost } from "../core/address.ts";
 import { MusterError } from "../core/errors.ts";
+import { extended } from "../core/extended.ts";
 import { type Role, wait } from "../core/task.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
 import { decodeHeader, decodeMessage, encodeMessage, HEADER_BYTES, MAX_MESSAGE_BYTES } from "../wire/diameter/codec.ts";
@@ -47,7 +48,7 @@ function edited(message: Buffer, changes: Map<number, string | undefined>, ...ad
 
 /** The message with these AVPs at its end. */
 export function withAvps(message: Buffer, other: RawAvp[]): Buffer {
-  const added = encodeMessage({ ...decodeHeader(message), avps: { other } }).subarray(HEADER_BYTES);
+  const added = encodeMessage(extended(decodeHeader(message), { avps: { other } })).subarray(HEADER_BYTES);
   return edited(message, new Map(), added);
 }
 

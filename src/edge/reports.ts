@@ -1,6 +1,7 @@
 import { sameHost } from "../core/address.ts";
 import type { Env } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
+import { extended } from "../core/extended.ts";
 import type { Logger } from "../core/log.ts";
 import { background, SharedCalls } from "../core/shared-calls.ts";
 import { all, type Role, sleep } from "../core/task.ts";
@@ -77,7 +78,7 @@ export class Reports {
 
   add(imsi: string, report: Omit<Report, "at">): void {
     const { env } = this.#parts;
-    this.#state.set(imsi, { ...report, at: env.now() }, NEVER);
+    this.#state.set(imsi, extended(report, { at: env.now() }), NEVER);
     this.#due.set(imsi, env.uptime());
     if (!this.#refusal) background(this.deliverAll());
   }

@@ -1,3 +1,4 @@
+import { extended } from "../core/extended.ts";
 import { join, uintBytes } from "../crypto/bytes.ts";
 import type { EpsVector } from "../crypto/vector.ts";
 import type { ServingState } from "../protocols/protocol.ts";
@@ -29,7 +30,7 @@ export function unpackVector(packed: PackedVector): StockVector {
     xres: bytes.subarray(65, end),
   };
   if (end === bytes.length) return vector;
-  return { ...vector, xresStar: bytes.subarray(end, end + 16), kausf: bytes.subarray(end + 16) };
+  return extended(vector, { xresStar: bytes.subarray(end, end + 16), kausf: bytes.subarray(end + 16) });
 }
 
 /** One member's stock, for one serving network. The oldest vector is first. */

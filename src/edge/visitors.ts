@@ -1,5 +1,6 @@
 import { crc32 } from "node:zlib";
 import { sameHost } from "../core/address.ts";
+import { extended } from "../core/extended.ts";
 import type { ServingState } from "../protocols/protocol.ts";
 import type { Proof } from "../protocols/shared/reports.ts";
 import type { StateTable } from "../visited/state-table.ts";
@@ -62,6 +63,6 @@ export class Visitors {
   }
 
   #amend(imsi: string, change: Visitor): void {
-    this.#state.set(imsi, { ...this.of(imsi), ...change }, NEVER);
+    this.#state.set(imsi, extended(this.of(imsi) ?? {}, change), NEVER);
   }
 }

@@ -1,6 +1,7 @@
 import type { Caller } from "../access/caller.ts";
 import { sameHost } from "../core/address.ts";
 import type { Env } from "../core/env.ts";
+import { extended } from "../core/extended.ts";
 import type { Logger } from "../core/log.ts";
 import { akaFunctions } from "../crypto/algorithm.ts";
 import { equal } from "../crypto/bytes.ts";
@@ -76,7 +77,7 @@ function move(found: Registrant, registration: Registration, at: number): Omit<D
   const left = elsewhere(found, registration);
   const core = amf ? withAmf(old?.core, amf) : left ? undefined : old?.core;
   return {
-    location: { at, imei: imei ?? old?.imei, features, run, requests, core, ...node },
+    location: extended(node, { at, imei: imei ?? old?.imei, features, run, requests, core }),
     registered: "with some key",
     deliveries: left && !left.purged ? [cancellation(imsi, left, 0)] : [],
   };
@@ -103,7 +104,7 @@ function judge(found: Registrant | undefined, registration: Registration, late: 
   if (told && !told.digest.equals(profileDigest(effectiveProfile(found.policy?.profile, found.profile)))) {
     moved.deliveries?.push({ kind: "profile", subject: imsi, to: node, flags: told.parts & 0x7fffffff });
   }
-  return { ...moved, registered: proof ? "with the present key" : "with some key", result: undefined };
+  return { result: undefined, ...moved, registered: proof ? "with the present key" : "with some key" };
 }
 
 /** Which node serves each subscriber (TS 29.272 clauses 5.2.1 and 5.2.5). Each check is made within the write. */

@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { extended } from "../core/extended.ts";
 import type { Vault } from "./keys/vault.ts";
 import type { Driver, Transaction } from "./sql/driver.ts";
 
@@ -12,7 +13,7 @@ export interface Change extends Transaction {
 export type Write = <T>(work: (tx: Change) => Promise<T>) => Promise<T>;
 
 export function writer(driver: Driver, vault: Vault, now: () => number): Write {
-  return (work) => driver.write((tx) => work({ vault, now: Math.floor(now()), ...tx }));
+  return (work) => driver.write((tx) => work(extended(tx, { vault, now: Math.floor(now()) })));
 }
 
 /** Tells every process that what it has cached of subscribers and groups may be out of date. */

@@ -1,4 +1,5 @@
 import type { Env } from "../core/env.ts";
+import { extended } from "../core/extended.ts";
 import type { Cover } from "../protocols/shared/cover.ts";
 import type { Group } from "../protocols/shared/group.ts";
 import { isImsi } from "../wire/identity.ts";
@@ -64,7 +65,7 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
       tx,
       items.flatMap(([holder, record, cover]) =>
         holder && record && cover
-          ? [[holder, { ...cover, protocol: record.protocol, revision: holder.revision }] as const]
+          ? [[holder, extended(cover, { protocol: record.protocol, revision: holder.revision })] as const]
           : [],
       ),
     );

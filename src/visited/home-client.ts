@@ -55,7 +55,9 @@ export class HomeClient {
   *exchange<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A & { stamp: Stamp | undefined }> {
     const { enterprise } = this.#options;
     const answer = yield* this.#call(GROUP_COMMAND, { other: exchange.request.encode(request, enterprise) });
-    return { ...exchange.answer.decode(answer.other, enterprise), stamp: stampIn(answer.other, enterprise) };
+    return Object.assign(exchange.answer.decode(answer.other, enterprise) as A & object, {
+      stamp: stampIn(answer.other, enterprise),
+    });
   }
 
   *#call(command: number, avps: Avps): Role<Avps> {

@@ -3,6 +3,7 @@ import { type Caller, requireNetwork } from "../../access/caller.ts";
 import { sameHost } from "../../core/address.ts";
 import type { Env } from "../../core/env.ts";
 import { MusterError } from "../../core/errors.ts";
+import { extended } from "../../core/extended.ts";
 import type { EpsVector } from "../../crypto/vector.ts";
 import type { GroupIo, HomeIo, Protocol, Resync } from "../../protocols/protocol.ts";
 import { protocols, repairSwitch, standardProtocol, type Unrepaired } from "../../protocols/registry.ts";
@@ -136,7 +137,7 @@ export class Exchanges {
     if (exchange.kind === "grant") {
       const what = { protocol, exchange: exchange.name, scope: scopeOf({ imsi, ...request }) };
       const record = { at: env.now(), gid: stamp.gid, originHost: node.host, peer: node.via, plmn, ...what };
-      await store.logGrant(record, { ...stamp, to: node }, await route.covers?.(answer, request, asking));
+      await store.logGrant(record, extended(stamp, { to: node }), await route.covers?.(answer, request, asking));
       this.granted.set(protocol, (this.granted.get(protocol) ?? 0) + 1);
     }
     return { other: [...other, stampAvp(stamp, enterprise)] };
@@ -176,7 +177,7 @@ export class Exchanges {
         if (!io || !subscriber?.enabled || !subscriber.group || subscriber.group.gid !== gid)
           throw unknownSubscriber(imsi);
         asking.imsi = imsi;
-        const key = { ...subscriber.key, root: await store.root(imsi) };
+        const key = extended(subscriber.key, { root: await store.root(imsi) });
         return { group: io, member: { imsi, slot: subscriber.group.slot, key, sqn: subscriber.sqn } };
       },
       vector: async (imsi: string, resync?: Resync): Promise<EpsVector> =>

@@ -1,4 +1,5 @@
 import { hasCode, MusterError } from "../../core/errors.ts";
+import { extended } from "../../core/extended.ts";
 import { standardProtocol } from "../../protocols/registry.ts";
 import type { Cover } from "../../protocols/shared/cover.ts";
 import type { Group } from "../../protocols/shared/group.ts";
@@ -124,7 +125,7 @@ export class StockIssuer {
     const filled = members.map(async (member) => {
       const made =
         count > 0
-          ? await this.#auc.vectors({ ...source, imsi: member.imsi, count }).catch(notOffered)
+          ? await this.#auc.vectors(extended(source, { imsi: member.imsi, count })).catch(notOffered)
           : { vectors: [] };
       return made ? [{ ...member, vectors: made.vectors }] : [];
     });

@@ -1,4 +1,5 @@
 import { hasCode, MusterError } from "../../core/errors.ts";
+import { extended } from "../../core/extended.ts";
 import type { Role } from "../../core/task.ts";
 import { equal } from "../../crypto/bytes.ts";
 import { u48, unpack } from "../../wire/fields.ts";
@@ -42,7 +43,7 @@ function partsOf(own: Present, leader: Leader): Present[][] {
   const cohorts = new Map([[own.tid.toString("latin1"), [own]]]);
   for (const [address, said] of leader.members) {
     try {
-      const present = { ...unpack(hello, said), address };
+      const present = extended(unpack(hello, said), { address });
       const tid = present.tid.toString("latin1");
       if (!cohorts.get(tid)?.push(present)) cohorts.set(tid, [present]);
     } catch (error) {

@@ -1,4 +1,5 @@
 import { MusterError } from "../../core/errors.ts";
+import { extended } from "../../core/extended.ts";
 import { equal } from "../../crypto/bytes.ts";
 import type { DeviceIo, DeviceOutcome } from "../protocol.ts";
 import {
@@ -66,7 +67,7 @@ export class GroupMember {
     const io = this.#io;
     const { tid, tmsi, shownAt } = io.state;
     if (shownAt === undefined) {
-      io.state = { ...io.state, shownAt: Math.floor(io.now()) };
+      io.state = extended(io.state, { shownAt: Math.floor(io.now()) });
       io.save();
     }
     const nonce = io.repaired("fresh-challenge") ? io.random(8) : undefined;

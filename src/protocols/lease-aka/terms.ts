@@ -1,3 +1,4 @@
+import { extended } from "../../core/extended.ts";
 import type { DeviceIo } from "../protocol.ts";
 import { endOf, epochAt, isCurrent, sameEpoch, skewMs, startOf } from "../shared/leases/epoch.ts";
 import { sameTerm } from "./keys.ts";
@@ -72,5 +73,5 @@ export function confirm(io: Io, term: Term, id: Buffer | undefined): void {
   const during = endOf(ownTerm(io));
   // The doubt is over only if it began just now. Otherwise that pid may have been drawn long ago.
   const doubted = io.state.doubted?.filter((each) => !(sameTerm(each.term, term) && each.during === during));
-  io.state = { ...io.state, term, assigned, earlier, ...(doubted && { doubted }) };
+  io.state = extended(io.state, { term, assigned, earlier, ...(doubted && { doubted }) });
 }

@@ -1,4 +1,5 @@
 import { MusterError } from "../../core/errors.ts";
+import { extended } from "../../core/extended.ts";
 import type { Role } from "../../core/task.ts";
 import type { Membership, ServingIo, ServingOutcome } from "../protocol.ts";
 import { verify } from "../shared/verified.ts";
@@ -76,7 +77,7 @@ export function* authenticate(io: ServingIo, opener: Opener): Role<ServingOutcom
   const spans = zonesOf(grant.range).flatMap((zone, at): Span[] => {
     const own = tokens[at];
     const bounds = { first: Math.max(first, zone * z), last: Math.min(last, (zone + 1) * z - 1) };
-    return own ? [{ ...bounds, a: Buffer.from(own.a), b: Buffer.from(own.b) }] : [];
+    return own ? [extended(bounds, { a: Buffer.from(own.a), b: Buffer.from(own.b) })] : [];
   });
   const held = { group: { gid, slot: seat }, slotSeconds, skewSeconds, spans, revision };
   if (!io.repaired("keep-tokens")) keep(io, imsi, held);

@@ -1,4 +1,5 @@
 import { MusterError } from "../../core/errors.ts";
+import { extended } from "../../core/extended.ts";
 import { requireLength, uintBytes } from "../../crypto/bytes.ts";
 import { ABSENT, defineMessage, halves, ie, type Layout, lv, octet, tlv, v } from "./ies.ts";
 import { EMM, type NasMessage } from "./message.ts";
@@ -94,7 +95,7 @@ export const AttachRequest: NasMessage<
     const ueNetworkCapability = reader.lv(NETWORK_CAPABILITY);
     const fields = { attachType, ksi, identity, ueNetworkCapability, esm: reader.lv(ESM_CONTAINER) };
     const msNetworkCapability = reader.optional(0x31, MS_CAPABILITY);
-    return msNetworkCapability ? { ...fields, msNetworkCapability } : fields;
+    return msNetworkCapability ? extended(fields, { msNetworkCapability }) : fields;
   },
   // Old P-TMSI signature, last visited TAI, DRX parameter, old LAI, additional information requested.
   fixed: { 25: 3, 82: 5, 92: 2, 19: 5, 23: 1 },
@@ -118,7 +119,7 @@ export const AttachAccept: NasMessage<
     const fields = { attachResult, t3412: reader.octet(), taiList: reader.lv(TAI_LIST), esm: reader.lv(ESM_CONTAINER) };
     const guti = reader.optional(0x50, IDENTITY);
     const container = reader.optional(0x7f, CONTAINER);
-    return { ...fields, ...(guti && { guti: decodeGuti(guti) }), ...(container && { container }) };
+    return Object.assign(fields, guti && { guti: decodeGuti(guti) }, container && { container });
   },
   // LAI, EMM cause, T3402, T3423.
   fixed: { 19: 5, 83: 1, 23: 1, 89: 1 },
@@ -233,7 +234,7 @@ export const SecurityModeCommand: NasMessage<
     const [ksi] = reader.halves();
     const fields = { cipheringAlg, integrityAlg, ksi, replayedCapability: reader.lv(SECURITY_CAPABILITY) };
     const hashMme = reader.optional(0x4f, HASH_MME);
-    return hashMme ? { ...fields, hashMme } : fields;
+    return hashMme ? extended(fields, { hashMme }) : fields;
   },
   // Replayed nonce_UE, nonce_MME.
   fixed: { 85: 4, 86: 4 },

@@ -53,8 +53,8 @@ export function commandFor(opener: Buffer | undefined): Buffer {
   if (!opener || messageKey(opener) !== AttachRequest.key) return GROUP_COMMAND;
   const { ksi, ueNetworkCapability, msNetworkCapability } = AttachRequest.decode(opener);
   return SecurityModeCommand.encode({
-    ...ALGORITHMS,
     ksi: freshKsi(ksi),
+    ...ALGORITHMS,
     replayedCapability: replayedCapability(ueNetworkCapability, msNetworkCapability),
     hashMme: hashMme(opener),
   });
