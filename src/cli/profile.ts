@@ -1,26 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { unknownSubscriber } from "../store/members.ts";
-import { effectiveProfile } from "../subscription/defaults.ts";
-import { checkProfile, faultsIn, type Profile } from "../subscription/profile.ts";
+import type { Profile } from "../subscription/profile.ts";
 import { RADIO_TYPES } from "../subscription/radio.ts";
-import { dbCommand, usingGroup, usingStore } from "./database.ts";
-import { type DbOptions, imsi, integer, list } from "./options.ts";
-import { printJson } from "./output.ts";
-import { readProfile } from "./profile-file.ts";
-
-interface ProfileOptions extends DbOptions {
-  apn?: string[];
-  pdnType?: string;
-  qci?: number;
-  priority?: number;
-  ambr?: Profile["ambr"];
-  msisdn?: string;
-  radioTypes?: string[];
-  activeTime?: number;
-  periodicTau?: number;
-  file?: string;
-  reset?: boolean;
-}
+import { dbCommand } from "./database.ts";
+import { imsi, integer, list } from "./options.ts";
+import type { ProfileOptions } from "./profile-change.ts";
 
 const UNITS: Record<string, number> = { "": 1, k: 1e3, m: 1e6, g: 1e9 };
 
@@ -32,30 +15,6 @@ function ambr(text: string): Profile["ambr"] {
   const [uplink = 0, downlink = uplink] = rates;
   if (rates.length <= 2 && uplink > 0 && downlink > 0) return { uplink, downlink };
   throw new InvalidArgumentError("Give UPLINK/DOWNLINK in bits a second, such as 256k/1M.");
-}
-
-const defined = (values: object): object =>
-  Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
-
-function warnOf(faults: readonly string[]): void {
-  for (const cause of faults) console.error(`warning: ${cause}`);
-}
-
-/** The same object where the options change nothing. */
-function changed(
-  own: Profile | undefined,
-  inherited: Profile | undefined,
-  options: ProfileOptions,
-): Profile | undefined {
-  const { apn, pdnType, qci, priority, ambr, msisdn, radioTypes, file, reset } = options;
-  const base = file ? readProfile(file) : reset ? undefined : own;
-  const current = effectiveProfile(inherited, base).apns;
-  const named = apn?.map((name) => current.find((each) => each.name === name) ?? { name }) ?? current;
-  const apns =
-    (apn || pdnType || qci || priority) && named.map((each) => ({ ...each, ...defined({ pdnType, qci, priority }) }));
-  const timers = { activeTimeSeconds: options.activeTime, periodicTauSeconds: options.periodicTau };
-  const fields = defined({ apns, ambr, msisdn, radioTypes, ...timers });
-  return Object.keys(fields).length > 0 ? checkProfile({ ...base, ...fields }) : base;
 }
 
 function withProfileOptions(command: Command): Command {
@@ -78,16 +37,8 @@ export function addSubscriberProfile(subscribers: Command): void {
   ]);
   withProfileOptions(command.argument("<imsi>", "the subscriber", imsi))
     .option("--msisdn <digits>", "its telephone number")
-    .action((id: string, options: ProfileOptions) =>
-      usingStore(options, async (store) => {
-        const subscriber = await store.subscriber(id);
-        if (!subscriber) throw unknownSubscriber(id);
-        const inherited = subscriber.group && (await store.group(subscriber.group.gid))?.policy.profile;
-        const profile = changed(subscriber.profile, inherited, options);
-        if (profile !== subscriber.profile) await store.setProfile(id, profile);
-        warnOf([...faultsIn(inherited, "group"), ...faultsIn(profile, "subscriber")]);
-        await printJson(effectiveProfile(inherited, profile));
-      }),
+    .action(async (id: string, options: ProfileOptions) =>
+      (await import("./profile-change.ts")).changeSubscriberProfile(id, options),
     );
 }
 
@@ -95,12 +46,7 @@ export function addGroupProfile(groups: Command): void {
   const command = dbCommand(groups, "profile", "show the members' APNs, QoS and AMBR, or change them", [
     "muster groups profile meters --db home.db --apn meters,internet --qci 9 --ambr 256k/1M",
   ]);
-  withProfileOptions(command.argument("<name>", "the group")).action((name: string, options: ProfileOptions) =>
-    usingGroup(name, options, async (store, { gid, policy }) => {
-      const profile = changed(policy.profile, undefined, options);
-      if (profile !== policy.profile) await store.setPolicy(gid, { ...policy, profile });
-      warnOf(faultsIn(profile, "group"));
-      await printJson(effectiveProfile(profile));
-    }),
+  withProfileOptions(command.argument("<name>", "the group")).action(async (name: string, options: ProfileOptions) =>
+    (await import("./profile-change.ts")).changeGroupProfile(name, options),
   );
 }

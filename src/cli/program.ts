@@ -56,9 +56,6 @@ function report(error: unknown): number {
 }
 
 export async function main(): Promise<void> {
-  // Every AES call leaves a small ArrayBuffer. Freeing them on a second thread fights this one for malloc's lock.
-  setFlagsFromString("--no-concurrent-array-buffer-sweeping");
-
   // A reader such as `head` may leave early.
   process.stdout.on("error", (error: NodeJS.ErrnoException): void => {
     process.exit(error.code === "EPIPE" ? undefined : report(error));
@@ -67,7 +64,11 @@ export async function main(): Promise<void> {
   process.stderr.on("error", (): void => {});
 
   try {
-    await (await buildProgram(process.argv[2])).parseAsync();
+    const program = await buildProgram(process.argv[2]);
+    // Every AES call leaves a small ArrayBuffer. Freeing them on a second thread fights this one for malloc's lock.
+    // Not sooner: once a flag has changed, Node compiles each of its own modules that is loaded.
+    setFlagsFromString("--no-concurrent-array-buffer-sweeping");
+    await program.parseAsync();
   } catch (error) {
     process.exitCode = report(error);
     // A server that failed halfway through its start may still hold sockets, and must not live on as if it served.

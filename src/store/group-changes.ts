@@ -1,9 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { type Policy, rootSecondsOf } from "../protocols/shared/group.ts";
-import { tightenedProtocols, withdrawnByRekey } from "../protocols/shared/policy.ts";
-import { checkProfile } from "../subscription/profile.ts";
 import type { Change } from "./change.ts";
 import { readPolicy, recordChange } from "./groups.ts";
+import { policyRules, profileRules } from "./late-imports.ts";
 import { groupProfiles, reviewSubscribers, startReview } from "./reviews.ts";
 import { revise } from "./revisions.ts";
 import { limitRoots } from "./roots.ts";
@@ -25,10 +24,11 @@ const TABLES_BY_GID = [
 export async function setPolicy(tx: Change, gid: number, policy: Policy): Promise<void> {
   const before = await readPolicy(tx, gid);
   // A profile that an earlier release stored does not stand in the way of other changes.
-  if (policy.profile && !isDeepStrictEqual(policy.profile, before.profile)) checkProfile(policy.profile, "group");
+  if (policy.profile && !isDeepStrictEqual(policy.profile, before.profile))
+    (await profileRules()).checkProfile(policy.profile, "group");
   const earlier = await groupProfiles(tx, gid);
   await tx.run("UPDATE device_groups SET policy = ? WHERE gid = ?", [JSON.stringify(policy), gid]);
-  await revise(tx, gid, { protocols: tightenedProtocols(before, policy) });
+  await revise(tx, gid, { protocols: (await policyRules()).tightenedProtocols(before, policy) });
   if (rootSecondsOf(policy) < rootSecondsOf(before)) await limitRoots(tx, gid, rootSecondsOf(policy));
   const forMmes = ({ protocols, servingNetworks, profile }: Policy): unknown[] => [protocols, servingNetworks, profile];
   if (!isDeepStrictEqual(forMmes(before), forMmes(policy))) await startReview(tx, gid, earlier);
@@ -36,7 +36,7 @@ export async function setPolicy(tx: Change, gid: number, policy: Policy): Promis
 
 export async function rekeyGroup(tx: Change, gid: number): Promise<void> {
   await recordChange(tx, gid, "rekey", []);
-  await revise(tx, gid, { protocols: withdrawnByRekey() });
+  await revise(tx, gid, { protocols: (await policyRules()).withdrawnByRekey() });
 }
 
 export async function deleteGroup(tx: Change, gid: number): Promise<void> {

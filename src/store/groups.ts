@@ -1,8 +1,8 @@
 import type { Random } from "../core/env.ts";
 import { MusterError } from "../core/errors.ts";
 import type { Group, GroupChange, Policy, Seat } from "../protocols/shared/group.ts";
-import { checkProfile } from "../subscription/profile.ts";
 import type { Vault } from "./keys/vault.ts";
+import { profileRules } from "./late-imports.ts";
 import type { Reader, Transaction } from "./sql/driver.ts";
 
 type GroupRow = [
@@ -55,7 +55,7 @@ export async function insertGroup(
   if (name === "." || name === "..") {
     throw new MusterError("invalid-argument", `a group cannot be named "${name}", which no URL can hold`);
   }
-  if (policy.profile) checkProfile(policy.profile, "group");
+  if (policy.profile) (await profileRules()).checkProfile(policy.profile, "group");
   if (await tx.get("SELECT 1 FROM device_groups WHERE name = ?", [name])) {
     throw new MusterError("conflict", `group "${name}" already exists`);
   }

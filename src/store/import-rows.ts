@@ -1,5 +1,4 @@
 import { systemEnv } from "../core/env.ts";
-import { defaultPolicy } from "../protocols/shared/policy.ts";
 import { rangesOf } from "../protocols/shared/slots.ts";
 import { Happened } from "../subscription/events.ts";
 import { type Details, mergedProfile } from "../subscription/subscriber.ts";
@@ -7,6 +6,7 @@ import { type Change, countChange } from "./change.ts";
 import { Due, Why } from "./deliveries.ts";
 import { insertGroup, recordChange } from "./groups.ts";
 import { MAX_NOTED_AT_ONCE, noteEdit } from "./history/events.ts";
+import { policyRules } from "./late-imports.ts";
 import { withdraw } from "./locations.ts";
 import { seatMembers, unseatMembers } from "./members.ts";
 import { exception, type Part } from "./overtaking.ts";
@@ -78,7 +78,13 @@ async function seat(tx: Change, seatings: Seating[]): Promise<void> {
     let [gid] = (await tx.get<[number]>("SELECT gid FROM device_groups WHERE name = ?", [name])) ?? [];
     const policy = all.find(({ details }) => details.groupPolicy)?.details.groupPolicy;
     const random = (length: number): Buffer => systemEnv.random(length);
-    gid ??= await insertGroup(tx, tx.vault, random, name, policy ? JSON.parse(policy) : defaultPolicy());
+    gid ??= await insertGroup(
+      tx,
+      tx.vault,
+      random,
+      name,
+      policy ? JSON.parse(policy) : (await policyRules()).defaultPolicy(),
+    );
     const moving = all.filter(({ from }) => from !== gid);
     for (const [from, leaving] of grouped(moving, ({ from }) => from)) {
       if (from !== null) await unseatMembers(tx, from, { imsis: imsisOf(leaving) });

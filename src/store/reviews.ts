@@ -1,6 +1,5 @@
-import { standardProtocol } from "../protocols/registry.ts";
 import type { Policy } from "../protocols/shared/group.ts";
-import { allows } from "../protocols/shared/group.ts";
+import { allows, STANDARD } from "../protocols/shared/group.ts";
 import { profileDigest, profileParts } from "../subscription/changes.ts";
 import { effectiveProfile } from "../subscription/defaults.ts";
 import type { Profile } from "../subscription/profile.ts";
@@ -52,7 +51,7 @@ async function review(tx: Change, rows: Row[], policy: Policy | undefined, befor
   const usual = outdatedParts(policy, undefined, before);
   for (const [subject, own, text] of rows) {
     const to = JSON.parse(text) as Location;
-    if (policy && !allows(policy, standardProtocol.name, to.plmn)) barred.push(subject);
+    if (policy && !allows(policy, STANDARD, to.plmn)) barred.push(subject);
     else if (!to.purged && to.run === undefined) {
       const flags = own === null ? usual : outdatedParts(policy, JSON.parse(own), before);
       if (flags) for (const each of watchers(to)) updates.push({ kind: "profile", subject, to: each, flags });

@@ -1,6 +1,6 @@
 import { rangesOf } from "../protocols/shared/slots.ts";
 import { Happened } from "../subscription/events.ts";
-import { checkProfile, type Profile } from "../subscription/profile.ts";
+import type { Profile } from "../subscription/profile.ts";
 import { attachedImsis } from "./attached.ts";
 import type { Change, Write } from "./change.ts";
 import { countChange } from "./change.ts";
@@ -8,6 +8,7 @@ import { Due, Why } from "./deliveries.ts";
 import { recordChange } from "./groups.ts";
 import { noteEdit } from "./history/events.ts";
 import type { Vault } from "./keys/vault.ts";
+import { profileRules } from "./late-imports.ts";
 import { withdraw } from "./locations.ts";
 import { removeMembers, unknownSubscriber } from "./members.ts";
 import { exception, overtakeImports } from "./overtaking.ts";
@@ -103,7 +104,7 @@ export async function setEnabled(tx: Change, imsi: string, enabled: boolean): Pr
 
 export async function setProfile(tx: Change, imsi: string, profile: Profile | undefined): Promise<void> {
   const [, , , , , gid, slot, old] = await requireRow(tx, imsi);
-  const text = profile ? JSON.stringify(checkProfile(profile)) : null;
+  const text = profile ? JSON.stringify((await profileRules()).checkProfile(profile)) : null;
   await overtakeImports(tx, () => [exception(imsi, "profile")]);
   if (text === old) return;
   await tx.run("UPDATE subscribers SET profile = ? WHERE imsi = ?", [text, imsi]);

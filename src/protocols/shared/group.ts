@@ -20,6 +20,9 @@ export interface Policy {
   profile?: Profile | undefined;
 }
 
+/** The standard's name in a policy, for code that does without the registry. */
+export const STANDARD = "eps-aka";
+
 export const rootSecondsOf = ({ rootSeconds = 90 * 86_400 }: Policy): number => rootSeconds;
 
 export const allowsNetwork = ({ servingNetworks }: Policy, plmn: string): boolean =>

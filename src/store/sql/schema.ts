@@ -110,4 +110,5 @@ function tablesAfter(verb: string): string[] {
   return [...all.matchAll(new RegExp(`${verb} TABLE (\\w+)`, "g"))].map(([, name]) => name as string);
 }
 
-export const TABLES: readonly string[] = tablesAfter("CREATE").filter((name) => !tablesAfter("DROP").includes(name));
+const DROPPED = tablesAfter("DROP");
+export const TABLES: readonly string[] = tablesAfter("CREATE").filter((name) => !DROPPED.includes(name));

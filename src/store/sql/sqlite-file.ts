@@ -1,10 +1,11 @@
 import { closeSync, existsSync, openSync } from "node:fs";
+import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import Database from "libsql";
-import AsyncDatabase from "libsql/promise";
+import type AsyncDatabase from "libsql/promise";
 import { MusterError, messageOf } from "../../core/errors.ts";
 import type { Value } from "./driver.ts";
 
@@ -20,6 +21,14 @@ export interface FileFormat {
   migrations: string[];
   /** Several processes write it, so its checkpoints are left to `sqlite-log.ts`. */
   shared?: boolean;
+}
+
+let asyncPrototype: AsyncDatabase | undefined;
+
+/** libsql's two classes wrap the same handle. A command that only reads never needs this one, which is slow to load. */
+function asyncMethods(): AsyncDatabase {
+  asyncPrototype ??= createRequire(import.meta.url)("libsql/promise").prototype;
+  return asyncPrototype as AsyncDatabase;
 }
 
 interface AsideStatement {
@@ -42,9 +51,9 @@ export class Connection {
     this.#db.exec(sql);
   }
 
-  /** On another thread; nothing else may use the connection until it ends. libsql's two classes wrap the same handle. */
+  /** On another thread; nothing else may use the connection until it ends. */
   execAside(sql: string): Promise<void> {
-    return AsyncDatabase.prototype.exec.call(this.#db, sql);
+    return asyncMethods().exec.call(this.#db, sql);
   }
 
   get<Row>(sql: string, params: Value[] = []): Row | undefined {
@@ -55,7 +64,7 @@ export class Connection {
   async getAside<Row>(sql: string, params: Value[]): Promise<Row | undefined> {
     let statement = this.#asideStatements.get(sql);
     if (!statement) {
-      statement = ((await AsyncDatabase.prototype.prepare.call(this.#db, sql)) as AsideStatement).raw();
+      statement = ((await asyncMethods().prepare.call(this.#db, sql)) as AsideStatement).raw();
       this.#asideStatements.set(sql, statement);
     }
     return (await statement.all(params))[0] as Row | undefined;

@@ -54,6 +54,7 @@ export class SqliteDriver implements Driver {
   readonly #isNew: boolean;
   readonly #tx: Transaction;
   readonly #turns = new Turns();
+  #hasWritten = false;
   #closing: Promise<void> | undefined;
 
   constructor(path: string, create: boolean, waitMs: number) {
@@ -102,6 +103,7 @@ export class SqliteDriver implements Driver {
   }
 
   write<T>(work: (tx: Transaction) => Promise<T>, _scope?: WriteScope, meanwhile?: () => void): Promise<T> {
+    this.#hasWritten = true;
     // One limit for all, so that no write waits behind another that has longer.
     const deadline = Date.now() + this.#waitMs;
     return this.#inTurn(async (): Promise<T> => {
@@ -145,7 +147,7 @@ export class SqliteDriver implements Driver {
     this.#closing ??= this.#inTurn(async (): Promise<void> => {
       await Promise.all([this.#longReads.close(), this.#lookUps.close()]);
       this.#reader?.abandon();
-      await this.#checkpointer?.run();
+      if (this.#hasWritten) await this.#checkpointer?.run();
       this.#checkpointer?.close();
       this.#writer.abandon();
       if (this.#reader) await releaseFiles();
