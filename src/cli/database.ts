@@ -25,7 +25,7 @@ export function usingStore<T>(
   { db, keyFile, create }: DbOptions & { create?: boolean },
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
-  return withStore({ db, keyFile, create }, (store) =>
+  return withStore({ db, keyFile, create, exitsNext: true }, (store) =>
     work(journaled(store, { who: userName(), from: "command line" })),
   );
 }

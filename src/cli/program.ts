@@ -66,7 +66,7 @@ export async function main(): Promise<void> {
   try {
     const program = await buildProgram(process.argv[2]);
     // Every AES call leaves a small ArrayBuffer. Freeing them on a second thread fights this one for malloc's lock.
-    // Not sooner: once a flag has changed, Node compiles each of its own modules that is loaded.
+    // It is set this late because, once a flag has changed, Node must compile each of its own modules that it loads.
     setFlagsFromString("--no-concurrent-array-buffer-sweeping");
     await program.parseAsync();
   } catch (error) {

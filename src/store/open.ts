@@ -26,6 +26,8 @@ export interface StoreOptions extends KeyOptions {
   stormTiming?: StormTiming;
   /** How long a call waits for another process's lock; 5 s by default. */
   waitMs?: number;
+  /** The process ends once the store is closed, so a file that was only read may stay open until then. */
+  exitsNext?: boolean;
 }
 
 /** A database whose schema is up to date, before any key is involved. */
@@ -44,7 +46,12 @@ export function defaultKeyFileOf(db: string): string {
   return join(folder, `${describeUrl(db).replace(/[^\w.]+/g, "-")}.key`);
 }
 
-export async function openDatabase(db: string, create: boolean, waitMs: number = COMMAND_WAIT_MS): Promise<Database> {
+export async function openDatabase(
+  db: string,
+  create: boolean,
+  waitMs: number = COMMAND_WAIT_MS,
+  exitsNext: boolean = false,
+): Promise<Database> {
   const defaultKeyFile = defaultKeyFileOf(db);
   if (isPostgres(db)) {
     const { PostgresDriver } = await import("./sql/postgres.ts");
@@ -54,7 +61,7 @@ export async function openDatabase(db: string, create: boolean, waitMs: number =
   if (db === "" || /^[a-z][a-z0-9+]+:\/\//i.test(db)) {
     throw new MusterError("invalid-argument", "the database must be the path of an SQLite file, or a postgres:// URL");
   }
-  return { driver: new SqliteDriver(db, create || db === MEMORY, waitMs), name: db, defaultKeyFile };
+  return { driver: new SqliteDriver(db, create || db === MEMORY, waitMs, exitsNext), name: db, defaultKeyFile };
 }
 
 /** The master key, and the data key that is stored under it. With `create`, a new database gets both. */
@@ -89,9 +96,10 @@ async function open({
   env = systemEnv,
   stormTiming,
   waitMs = ROW_WRITE_WAIT_MS,
+  exitsNext,
   ...keys
 }: StoreOptions): Promise<{ store: Store; undo(): Promise<void> }> {
-  const database = await openDatabase(db, create, waitMs);
+  const database = await openDatabase(db, create, waitMs, exitsNext);
   const { driver, name } = database;
   let key: MasterKey | undefined;
   async function undo(): Promise<void> {

@@ -52,12 +52,14 @@ export class SqliteDriver implements Driver {
   readonly #lookUps: AsideReader;
   readonly #waitMs: number;
   readonly #isNew: boolean;
+  readonly #exitsNext: boolean;
   readonly #tx: Transaction;
   readonly #turns = new Turns();
   #hasWritten = false;
   #closing: Promise<void> | undefined;
 
-  constructor(path: string, create: boolean, waitMs: number) {
+  constructor(path: string, create: boolean, waitMs: number, exitsNext: boolean = false) {
+    this.#exitsNext = exitsNext;
     this.#isNew = create && path !== MEMORY && createPrivate(path);
     this.#waitMs = waitMs;
     const writer = openSqliteFile(path, FORMAT, create);
@@ -150,7 +152,8 @@ export class SqliteDriver implements Driver {
       if (this.#hasWritten) await this.#checkpointer?.run();
       this.#checkpointer?.close();
       this.#writer.abandon();
-      if (this.#reader) await releaseFiles();
+      const canWait = this.#exitsNext && !this.#hasWritten && !this.#isNew;
+      if (this.#reader && !canWait) await releaseFiles();
     });
     return this.#closing;
   }
