@@ -1,5 +1,5 @@
 import type { Cover } from "../protocols/shared/cover.ts";
-import { includesSlot, rangesOf, type SlotRanges } from "../protocols/shared/slots.ts";
+import { includesSlot, rangesOf, type SlotRanges, unionOf } from "../protocols/shared/slots.ts";
 import type { Change } from "./change.ts";
 import { nodeOf, type Target } from "./deliveries.ts";
 import type { Holder } from "./holders.ts";
@@ -37,7 +37,7 @@ function withCover(held: readonly HeldCover[], cover: HeldCover, now: number): H
     if (old.until <= now) continue;
     if (old.until > cover.until || old.revision > cover.revision || startOf(old) < startOf(cover)) kept.push(old);
     else if (old.until === cover.until && old.revision === cover.revision && startOf(old) === startOf(cover)) {
-      slots = rangesOf(slotsIn([...old.slots, ...slots]));
+      slots = unionOf([...old.slots, ...slots]);
     } else {
       const left = slotsIn(old.slots).filter((slot) => !includesSlot(cover.slots, slot));
       if (left.length > 0) kept.push({ ...old, slots: rangesOf(left) });
@@ -61,8 +61,7 @@ export async function addCovers(tx: Change, granted: readonly (readonly [Holder,
     const sql = "SELECT held FROM covers WHERE gid = ? AND node = ? AND plmn = ? AND protocol = ? AND page = ?";
     let held: HeldCover[] = JSON.parse((await tx.get<[string]>(sql, key))?.[0] ?? "[]");
     for (const cover of added.values()) {
-      const slots = cover.slots.length > 1 ? rangesOf(slotsIn(cover.slots)) : cover.slots;
-      held = withCover(held, { ...cover, slots }, tx.now);
+      held = withCover(held, { ...cover, slots: unionOf(cover.slots) }, tx.now);
     }
     await tx.run(
       `INSERT INTO covers VALUES (?, ?, ?, ?, ?, ?)

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { includesSlot, latestIn, markSlots, rangesOf } from "../../src/protocols/shared/slots.ts";
+import { includesSlot, latestIn, markSlots, rangesOf, unionOf } from "../../src/protocols/shared/slots.ts";
 
 const SLOTS = 24;
 const slot = fc.nat(SLOTS - 1);
@@ -35,6 +35,16 @@ test("revisions by range agree with one revision for each slot", () => {
       for (const [each, revision] of plain.entries()) assert.equal(latestIn(revisions, each), revision);
       assert.equal(latestIn(revisions, from, from + more + 1), Math.max(...plain.slice(from, from + more + 1)));
     }
+  });
+  fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
+test("a union of ranges is the ranges of all their slots", () => {
+  const property = fc.property(fc.array(fc.record({ first: slot, count: fc.nat(6) })), (ranges) => {
+    const before = structuredClone(ranges);
+    const all = ranges.flatMap(({ first, count }) => Array.from({ length: count }, (_, at) => first + at));
+    assert.deepEqual(unionOf(ranges), rangesOf(all));
+    assert.deepEqual(structuredClone(ranges), before);
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
 });

@@ -17,6 +17,17 @@ export function rangesOf(slots: readonly number[]): SlotRanges {
   return ranges;
 }
 
+/** The slots of all these ranges, which may overlap and come in any order. */
+export function unionOf(ranges: SlotRanges): SlotRanges {
+  const union: SlotRanges = [];
+  for (const { first, count } of ranges.toSorted((a, b) => a.first - b.first)) {
+    const last = union.at(-1);
+    if (last && first <= last.first + last.count) last.count = Math.max(last.count, first + count - last.first);
+    else if (count > 0) union.push({ first, count });
+  }
+  return union;
+}
+
 /** The place of the first range that ends after this slot. */
 function search(ranges: SlotRanges, slot: number): number {
   let low = 0;

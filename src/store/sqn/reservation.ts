@@ -29,6 +29,7 @@ export class Reservation {
   /** The SQNs used since the last write-behind began, and those that it is writing. */
   #recent = new NumberTable(1);
   #writing: NumberTable | undefined;
+  #writeBehinds = 0;
   /** A record's `sqn` is its ceiling. Whatever else changes a record, in any process, calls `countChange`. */
   #cache = new AuthRecordCache();
   #changes: number | null | undefined;
@@ -53,15 +54,17 @@ export class Reservation {
   /** Answers the calls that fit under their ceilings, and resolves to the rest. */
   async serve(allocations: Allocation[]): Promise<Allocation[]> {
     const cache = this.#cache;
+    const writeBehinds = this.#writeBehinds;
     const missing: string[] = [];
     const numbers = allocations.map(({ imsi }) => imsiNumber(imsi));
     const cached = allocations.map(({ imsi }, at) => cache.get(numbers[at] as number) ?? void missing.push(imsi));
     const { holder, changes, records } = await readInStorm(this.#driver, this.#vault, missing);
     if (!this.#isHolder(holder) || this.state !== "open") return allocations;
+    // What a write-behind has written is forgotten here, and is known only to rows that are read after it.
+    if (writeBehinds !== this.#writeBehinds) return this.serve(allocations);
     if (changes !== this.#changes) this.#cache = new AuthRecordCache();
     this.#changes = changes;
-    // Also after a write-behind that ended during the read: what was used is then known only to rows read later.
-    if (cache !== this.#cache) return this.serve(allocations);
+    if (cache !== this.#cache && missing.length < allocations.length) return this.serve(allocations);
 
     let next = 0;
     return allocations.filter((allocation, at): boolean => {
@@ -69,7 +72,7 @@ export class Reservation {
       const record = cached[at] ?? records[next++];
       if (!record || record instanceof Error) allocation.range = record;
       else {
-        if (!cached[at]) cache.set(number, record);
+        if (!cached[at]) this.#cache.set(number, record);
         if (allocation.usimSeq !== undefined || record.sqn === MAX_SQN) return true;
         const sqn = allot(allocation, record, this.#used(number, record.sqn));
         if (sqn > record.sqn) return true;
@@ -133,6 +136,7 @@ export class Reservation {
     // What the cache holds was read before these writes.
     this.#cache = new AuthRecordCache();
     this.#writing = undefined;
+    this.#writeBehinds++;
   }
 
   /** Leaves every stored SQN at the last one used. */
