@@ -3,6 +3,7 @@ import { fileURLToPath } from "node:url";
 import { type Credentials, parseCredentials } from "../src/protocols/shared/credentials.ts";
 import { encodeGsmtap } from "../src/wire/gsmtap.ts";
 import { driveAttaches, leaseDevice, type Script } from "./attaches.ts";
+import type { Work } from "./bare-work.ts";
 import { figure, heading, median, target, whole } from "./figures.ts";
 import { lease2Device } from "./lease2-device.ts";
 import { provision, startNetwork } from "./network.ts";
@@ -27,24 +28,24 @@ async function record(address: string, device: () => Script): Promise<{ up: Buff
   return { up, down };
 }
 
-function startBare(up: Buffer[], down: Buffer[], x25519: boolean): Subject {
+function startBare(up: Buffer[], down: Buffer[], work: Work): Subject {
   const framed = (pdu: Buffer | undefined): Buffer => encodeGsmtap({ device: 0, uplink: false, pdu: pdu as Buffer });
   const replies = down.map((pdu, at) => [framed(up[at]).length, framed(pdu).toString("hex")]);
   const program = fileURLToPath(new URL("bare-udp.ts", import.meta.url));
-  const args = [JSON.stringify(replies), ...(x25519 ? [`${framed(up[0]).length}`] : [])];
+  const args = [JSON.stringify(replies), `${framed(up[0]).length}`, work];
   return new Subject(process.execPath, ["--import", import.meta.resolve("tsx"), program, ...args]);
 }
 
 interface Contest {
   protocol: string;
   deviceOf(credentials: Credentials): () => Script;
-  /** Whether the bare server also makes a key pair and a shared secret for each attach. */
-  x25519: boolean;
+  /** The work of each bare server. The target is against the first. */
+  bare: Work[];
   atLeast: number;
 }
 
-/** `muster serving` and the bare server take turns. */
-async function contest({ protocol, deviceOf, x25519, atLeast }: Contest): Promise<void> {
+/** `muster serving` and the bare servers take turns. */
+async function contest({ protocol, deviceOf, bare, atLeast }: Contest): Promise<void> {
   const { db, credentials } = await provision(`serving-${protocol}`, DEVICES, [protocol]);
   const devices = readFileSync(credentials, "utf8").trim().split("\n").map(parseCredentials).map(deviceOf);
   const network = await startNetwork(db);
@@ -54,12 +55,16 @@ async function contest({ protocol, deviceOf, x25519, atLeast }: Contest): Promis
     for (let at = 0; at < down.length; at++) yield up[at] as Buffer;
     return up[down.length];
   }
-  const bare = startBare(up, down, x25519);
-  const yardstick = { server: bare, address: await bare.listening(), devices: devices.map(() => replay) };
-  await driveAttaches(yardstick.address, yardstick.devices, { ...LOAD, seconds: 1 });
+  const yardsticks = [];
+  for (const work of bare) {
+    const server = startBare(up, down, work);
+    const yardstick = { server, address: await server.listening(), devices: devices.map(() => replay) };
+    await driveAttaches(yardstick.address, yardstick.devices, { ...LOAD, seconds: 1 });
+    yardsticks.push({ name: `bare UDP server${work === "nothing" ? "" : `, with ${work}`}`, ...yardstick });
+  }
   const contenders = [
-    { name: `bare Node UDP server${x25519 ? ", with X25519" : ""}`, ...yardstick },
     { name: "muster serving", server: network.serving, address: network.address, devices },
+    ...yardsticks,
   ].map((contender) => ({ ...contender, rates: [] as number[], attaches: 0, cpu: 0 }));
   for (let turn = 0; turn < TURNS; turn++) {
     for (const each of contenders) {
@@ -70,8 +75,8 @@ async function contest({ protocol, deviceOf, x25519, atLeast }: Contest): Promis
       each.cpu += each.server.cpuSeconds() - before;
     }
   }
-  await Promise.all([bare.stop(), network.stop()]);
-  const [bareRate = 0, rate = 0] = contenders.map(({ name, rates, attaches, cpu }): number => {
+  await Promise.all([...yardsticks.map(({ server }) => server.stop()), network.stop()]);
+  const [rate = 0, bareRate = 0] = contenders.map(({ name, rates, attaches, cpu }): number => {
     figure(name, `${whole(median(rates))} attaches/s, ${whole(attaches / cpu)} per CPU-second`);
     return median(rates);
   });
@@ -80,11 +85,16 @@ async function contest({ protocol, deviceOf, x25519, atLeast }: Contest): Promis
 
 export async function benchServing(): Promise<void> {
   heading(`Serving: lease2-aka, ${whole(DEVICES)} devices in turn, ${LOAD.inFlight} at a time`);
-  await contest({ protocol: "lease2-aka", deviceOf: lease2Device, x25519: true, atLeast: 0.6 });
+  await contest({ protocol: "lease2-aka", deviceOf: lease2Device, bare: ["X25519"], atLeast: 0.6 });
 }
 
 /** Without X25519, what is left is Muster's own overhead. */
 export async function benchOverhead(): Promise<void> {
   heading(`Serving: lease-aka with its confirmation, ${whole(DEVICES)} devices in turn, ${LOAD.inFlight} at a time`);
-  await contest({ protocol: "lease-aka", deviceOf: leaseDevice, x25519: false, atLeast: 0.55 });
+  await contest({
+    protocol: "lease-aka",
+    deviceOf: leaseDevice,
+    bare: ["nothing", "lease-aka's ciphers"],
+    atLeast: 0.55,
+  });
 }

@@ -55,15 +55,12 @@ test("each call gets its own record, among keys of other lengths, damaged ones a
 
 test("a row that was read before a write-behind ended gives no SEQ twice", async (t) => {
   const made = await reserved(t);
-  await made.serve(0);
-  let overtaking;
-  made.meanwhile = async () => {
-    made.meanwhile = async () => {};
-    [overtaking] = await made.serve(1);
-    await made.reservation.writeBehind();
-  };
-  const [overtaken] = await made.serve(1);
-  assert.deepEqual([overtaking.seq, overtaken.seq], [1, 2]);
+  const before = made.serve(1);
+  const overtaken = made.serve(1);
+  let lookUps = 0;
+  made.meanwhile = () => ++lookUps === 2 && before.then(() => made.reservation.writeBehind());
+  assert.deepEqual([(await before)[0].seq, (await overtaken)[0].seq], [1, 2]);
+  assert.equal(lookUps, 3);
 });
 
 test("a change during every look-up holds no call up, and counts for the next", async (t) => {
@@ -78,4 +75,20 @@ test("a change during every look-up holds no call up, and counts for the next", 
   made.meanwhile = () => made.store.setEnabled(imsiOf(2), false);
   await made.serve(2);
   assert.deepEqual(await made.serve(2), [undefined]);
+});
+
+test("batches that come during a look-up share the next, and a failed one stops none that follow", async (t) => {
+  const made = await reserved(t, fleet(100));
+  let lookUps = 0;
+  made.meanwhile = () => assert.ok(++lookUps > 1, "the first fails");
+  const [first, ...rest] = Array.from({ length: 50 }, (_, n) => made.serve(2 * n, 2 * n + 1));
+  await assert.rejects(first, /the first fails/);
+  const keys = (await Promise.all(rest)).flat().map(({ key }) => key.k);
+  assert.deepEqual(
+    keys,
+    fleet(100)
+      .slice(2)
+      .map(({ key }) => key.k),
+  );
+  assert.equal(lookUps, 2);
 });

@@ -8,7 +8,7 @@ import { type Allocation, allot, outOfReach, useRange } from "./allocation.ts";
 import { AuthRecordCache } from "./auth-record-cache.ts";
 import type { AuthRecord, AuthRecords } from "./auth-records.ts";
 import { MAX_SQN, shiftSqns, writeSqns } from "./column.ts";
-import { readInStorm } from "./storm-read.ts";
+import { StormReader } from "./storm-read.ts";
 
 // In a storm, one write moves every subscriber's stored SQN MARGIN ahead. The holder then issues SQNs up to those
 // ceilings without waiting for the disk, and writes what it used behind them. When the storm is over and all is
@@ -24,7 +24,7 @@ export class Reservation {
   /** While `closing`, every SQN is committed again. */
   state: "open" | "closing" | "released" | "lost" = "open";
   readonly #driver: Driver;
-  readonly #vault: Vault;
+  readonly #reader: StormReader;
   readonly #holder: string;
   /** The SQNs used since the last write-behind began, and those that it is writing. */
   #recent = new NumberTable(1);
@@ -36,7 +36,7 @@ export class Reservation {
 
   private constructor(driver: Driver, vault: Vault, holder: string) {
     this.#driver = driver;
-    this.#vault = vault;
+    this.#reader = new StormReader(driver, vault);
     this.#holder = holder;
   }
 
@@ -58,7 +58,7 @@ export class Reservation {
     const missing: string[] = [];
     const numbers = allocations.map(({ imsi }) => imsiNumber(imsi));
     const cached = allocations.map(({ imsi }, at) => cache.get(numbers[at] as number) ?? void missing.push(imsi));
-    const { holder, changes, records } = await readInStorm(this.#driver, this.#vault, missing);
+    const { holder, changes, records } = await this.#reader.read(missing);
     if (!this.#isHolder(holder) || this.state !== "open") return allocations;
     // What a write-behind has written is forgotten here, and is known only to rows that are read after it.
     if (writeBehinds !== this.#writeBehinds) return this.serve(allocations);

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Vault } from "../keys/vault.ts";
-import type { Driver } from "../sql/driver.ts";
+import { type Driver, Turns } from "../sql/driver.ts";
 import { type AuthRecord, type AuthRow, openAuthRows, POLICY_COLUMN } from "./auth-records.ts";
 import { SQN } from "./column.ts";
 
@@ -15,6 +15,7 @@ const SELECT_RECORDS = `${SELECT_STATE},
   FROM json_each(?) CROSS JOIN subscribers ON imsi = value WHERE enabled = 1`;
 
 type State = [holder: string | null, changes: number | null];
+type Found = [...State, rows: string, hexKeys: string | null];
 type PackedRow = [place: number, keyBytes: number, amf: number, sqn: number, policy: string | null];
 
 /** SQLite as it was at one moment. */
@@ -27,26 +28,64 @@ export interface StormRead {
   records: (AuthRecord | Error | undefined)[];
 }
 
-/** Looks the subscribers up on another thread, while this one makes the vectors of the batch before. */
-export async function readInStorm(driver: Driver, vault: Vault, imsis: string[]): Promise<StormRead> {
-  if (imsis.length === 0) {
-    const [holder, changes] = (await driver.get<State>(SELECT_STATE)) as State;
-    return { holder, changes, records: [] };
+/** Bounds how long the calls of one look-up hold the event loop. */
+const IMSIS_PER_LOOK_UP = 512;
+
+interface LookUp {
+  imsis: string[];
+  read: Promise<StormRead>;
+}
+
+/** Looks subscribers up on another thread, while this one makes the vectors of the batch before. */
+export class StormReader {
+  readonly #driver: Driver;
+  readonly #vault: Vault;
+  readonly #turns = new Turns();
+  #unfinished = 0;
+  /** A turn of the event loop finishes one look-up and may bring many batches, so those that must wait share one. */
+  #waiting: LookUp | undefined;
+
+  constructor(driver: Driver, vault: Vault) {
+    this.#driver = driver;
+    this.#vault = vault;
   }
-  const found = await driver.getAside(SELECT_RECORDS, [JSON.stringify(imsis)]);
-  const [holder, changes, text, hex] = found as [...State, string, string | null];
-  const packed: PackedRow[] = JSON.parse(text);
-  const keys = Buffer.from(hex ?? "", "hex");
-  let end = 0;
-  const rows = packed.map(([place, keyBytes, amf, sqn, policy]): AuthRow => {
-    end += keyBytes;
-    return [imsis[place] as string, keys.subarray(end - keyBytes, end), amf, sqn, policy];
-  });
-  const records: StormRead["records"] = imsis.map(() => undefined);
-  openAuthRows(vault, rows).forEach((record, at): void => {
-    records[(packed[at] as PackedRow)[0]] = record;
-  });
-  // Requests that have come meanwhile start their look-up before this batch holds the thread.
-  await nextTurn();
-  return { holder, changes, records };
+
+  async read(imsis: string[]): Promise<StormRead> {
+    if (imsis.length === 0) {
+      const [holder, changes] = (await this.#driver.get<State>(SELECT_STATE)) as State;
+      return { holder, changes, records: [] };
+    }
+    const lookUp = this.#waiting && this.#waiting.imsis.length < IMSIS_PER_LOOK_UP ? this.#waiting : this.#start();
+    const end = lookUp.imsis.push(...imsis);
+    const { holder, changes, records } = await lookUp.read;
+    return { holder, changes, records: records.slice(end - imsis.length, end) };
+  }
+
+  #start(): LookUp {
+    const imsis: string[] = [];
+    const row = this.#turns.take((): Promise<unknown> => {
+      if (this.#waiting?.imsis === imsis) this.#waiting = undefined;
+      return this.#driver.getAside(SELECT_RECORDS, [JSON.stringify(imsis)]).finally(() => this.#unfinished--);
+    });
+    const lookUp = { imsis, read: row.then((found) => this.#unpack(imsis, found as Found)) };
+    if (this.#unfinished++ > 0) this.#waiting = lookUp;
+    return lookUp;
+  }
+
+  async #unpack(imsis: string[], [holder, changes, text, hex]: Found): Promise<StormRead> {
+    // The next look-up starts first, and so do those of requests that have come meanwhile.
+    await nextTurn();
+    const packed: PackedRow[] = JSON.parse(text);
+    const keys = Buffer.from(hex ?? "", "hex");
+    let end = 0;
+    const rows = packed.map(([place, keyBytes, amf, sqn, policy]): AuthRow => {
+      end += keyBytes;
+      return [imsis[place] as string, keys.subarray(end - keyBytes, end), amf, sqn, policy];
+    });
+    const records: StormRead["records"] = imsis.map(() => undefined);
+    openAuthRows(this.#vault, rows).forEach((record, at): void => {
+      records[(packed[at] as PackedRow)[0]] = record;
+    });
+    return { holder, changes, records };
+  }
 }
