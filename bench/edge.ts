@@ -116,18 +116,25 @@ export async function benchEdgeMillion(): Promise<void> {
   heading(`Edge: ${whole(count)} members in stock, with ${USUAL_PREFETCH} vectors each`);
   const state = scratch("edge-million-state.db");
   const home = await startHome("edge-million-home", count, USUAL_PREFETCH);
-  const secondsOf = ({ server }: Node): string => `${((performance.now() - server.startedAt) / 1000).toFixed(1)} s`;
+  const secondsOf = ({ server }: Node): number => (performance.now() - server.startedAt) / 1000;
+  const cost = (seconds: number, peakMb: number): string => `${seconds.toFixed(1)} s, peak ${whole(peakMb)} MB`;
   const first = await startEdge(home, state);
   await settled(first, home);
-  figure("stocked from nothing, and at rest", `${secondsOf(first)}, peak ${whole(first.server.memory("VmHWM"))} MB`);
+  figure("stocked from nothing, and at rest", cost(secondsOf(first), first.server.memory("VmHWM")));
   // With home away, what the edge serves can only have come from its file.
   for (const { server } of [first, home]) await server.stop();
   figure("state file", `${whole(statSync(state).size / 1e6)} MB`);
-  const again = await startEdge(home, state);
-  const link = await connectS6a(again.address);
-  await drive(link, { subscribers: count, inFlight: 1, seconds: 0.001 });
-  figure("from a restart to the first vector", `${secondsOf(again)}, peak ${whole(again.server.memory("VmHWM"))} MB`);
-  target("members without stock after the restart", await metric(again, "members_without_stock"), "", { atMost: 0 });
-  link.socket.destroy();
-  await again.server.stop();
+  const restarts = { seconds: [] as number[], peakMb: [] as number[], lacking: [] as number[] };
+  for (let turn = 0; turn < TURNS; turn++) {
+    const again = await startEdge(home, state);
+    const link = await connectS6a(again.address);
+    await drive(link, { subscribers: count, inFlight: 1, seconds: 0.001 });
+    restarts.seconds.push(secondsOf(again));
+    restarts.peakMb.push(again.server.memory("VmHWM"));
+    restarts.lacking.push(await metric(again, "members_without_stock"));
+    link.socket.destroy();
+    await again.server.stop();
+  }
+  figure("from a restart to the first vector", cost(median(restarts.seconds), median(restarts.peakMb)));
+  target("members without stock after a restart", Math.max(...restarts.lacking), "", { atMost: 0 });
 }

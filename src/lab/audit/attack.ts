@@ -1,6 +1,7 @@
 import type { Credentials } from "../../protocols/shared/credentials.ts";
 import type { WorldOptions } from "../world.ts";
-import type { Heard, Stage } from "./stage.ts";
+import type { Heard } from "./heard.ts";
+import type { Stage } from "./stage.ts";
 
 /** What happened, in a sentence. */
 export interface Finding {

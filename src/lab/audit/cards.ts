@@ -3,9 +3,9 @@ import { AuthenticationReject } from "../../wire/nas/emm.ts";
 import { fieldsOf } from "../decode.ts";
 import { type Attack, broken, holds, NOTHING, standIn, type Tactic } from "./attack.ts";
 import { enrolmentInClear } from "./deduction.ts";
+import { among, is, lastOf } from "./heard.ts";
 import { forgedInEnrolment } from "./proofs.ts";
 import { question } from "./search/index.ts";
-import { among, is, lastOf } from "./stage.ts";
 import { marksIn } from "./tracking.ts";
 
 // Attacks on a device that has nothing but its SIM card.

@@ -1,8 +1,9 @@
 import { broken, holds, standIn, type Tactic } from "./attack.ts";
+import type { Heard } from "./heard.ts";
 import { bytesIn } from "./privacy.ts";
 import { withLastBitChanged } from "./proofs.ts";
 import { detour } from "./search/index.ts";
-import { type Heard, OWN_ADDRESS, type Stage } from "./stage.ts";
+import { OWN_ADDRESS, type Stage } from "./stage.ts";
 
 const MARKED = [1, 2];
 const MEETINGS = 6;

@@ -2,9 +2,10 @@ import { slotOfTid } from "../../protocols/shared/temporary-id.ts";
 import { fieldsOf } from "../decode.ts";
 import type { Site } from "../simulation.ts";
 import { broken, type Finding, holds, type Playbook, type Tactic } from "./attack.ts";
+import type { Heard } from "./heard.ts";
 import { ABROAD, DAY, noHome } from "./networks.ts";
 import { question } from "./search/index.ts";
-import { type Heard, OWN_ADDRESS, type Stage } from "./stage.ts";
+import { OWN_ADDRESS, type Stage } from "./stage.ts";
 
 const SUSPECTS = [0, 1, 2, 3];
 const TRIALS = 12;

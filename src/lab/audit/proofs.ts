@@ -1,6 +1,7 @@
 import { broken, holds, standIn, type Tactic } from "./attack.ts";
+import type { Heard } from "./heard.ts";
 import { detour } from "./search/index.ts";
-import type { Heard, Stage } from "./stage.ts";
+import type { Stage } from "./stage.ts";
 
 // Tactics that aim at one check each. `npm run mutants` takes the checks out, and shows that these then succeed.
 

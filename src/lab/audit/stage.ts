@@ -18,10 +18,10 @@ import { servingIdentity } from "../../serving/server.ts";
 import type { Subscriber } from "../../store/store.ts";
 import type { HomeLink } from "../../wire/link.ts";
 import { DEFAULT_PLMN } from "../../wire/nas/location.ts";
-import { messageKey, type NasMessage } from "../../wire/nas/message.ts";
 import { type Decoded, decodeNas } from "../decode.ts";
 import { MemoryStateFile, type Site, type SiteOptions } from "../simulation.ts";
 import type { Packet, World } from "../world.ts";
+import type { Heard } from "./heard.ts";
 
 /** The adversary's own addresses on the links start here. */
 export const OWN_ADDRESS = 900;
@@ -33,8 +33,6 @@ export interface SearchOptions {
   /** How many times longer than usual to search. */
   effort: number;
 }
-
-export type Heard = Packet & { message: Decoded };
 
 /** One line of an attack's account: a PDU, or a remark. */
 export type Line = { at: number } & (
@@ -349,25 +347,4 @@ export class Stage {
     this.account.push(line);
     return line;
   }
-}
-
-/** Every one of these messages among what was heard, decoded. */
-export function among<Name extends string, T>(
-  heard: readonly Heard[],
-  kind: NasMessage<Name, T>,
-): (T & { packet: Heard })[] {
-  return heard.flatMap((packet) => (is(packet, kind) ? [{ ...kind.decode(packet.pdu), packet }] : []));
-}
-
-export function lastOf<Name extends string, T>(
-  heard: readonly Heard[],
-  kind: NasMessage<Name, T>,
-): T & { packet: Heard } {
-  const last = among(heard, kind).at(-1);
-  if (!last) throw new Error(`the attack needs a ${kind.name}, and heard none`);
-  return last;
-}
-
-export function is<T>(packet: Heard, kind: NasMessage<string, T>): boolean {
-  return packet.message.type === kind.name && messageKey(packet.pdu) === kind.key;
 }

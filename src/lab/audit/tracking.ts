@@ -1,5 +1,6 @@
 import type { Finding, Tactic } from "./attack.ts";
-import type { Heard, Stage } from "./stage.ts";
+import type { Heard } from "./heard.ts";
+import type { Stage } from "./stage.ts";
 
 export const DEVICES = 4;
 const TRIALS = 12;

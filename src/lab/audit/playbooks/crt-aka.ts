@@ -35,8 +35,9 @@ import { catchUp, type Keyring, pairwiseKey, pathTo, secretOf, siblingOf } from 
 import type { Credentials } from "../../../protocols/shared/credentials.ts";
 import { ConfirmRequest, Relayed, ticketOf } from "../../../wire/nas/relay.ts";
 import { broken, holds, ONE_MEMBER, type Playbook, stateOf, type Tactic, TWO_MEMBERS } from "../attack.ts";
+import { among, type Heard, is, lastOf } from "../heard.ts";
 import { forgedBetweenMembers } from "../proofs.ts";
-import { among, type Heard, is, lastOf, OWN_ADDRESS, type Stage } from "../stage.ts";
+import { OWN_ADDRESS, type Stage } from "../stage.ts";
 
 const ringOf = (credentials: Credentials, stage: Stage): MemberKeys =>
   keysIn(stateOf<CrtState>(credentials, stage)) as MemberKeys;

@@ -2,7 +2,7 @@ import { akaFunctions, type SubscriberKey } from "../../../crypto/algorithm.ts";
 import { deriveKasme } from "../../../crypto/kdf.ts";
 import { AuthenticationRequest } from "../../../wire/nas/emm.ts";
 import type { Playbook } from "../attack.ts";
-import { among } from "../stage.ts";
+import { among } from "../heard.ts";
 
 export const epsPlaybook: Playbook = {
   keys: ({ site }, stolen, heard) =>

@@ -24,9 +24,10 @@ import {
   stateOf,
   type Tactic,
 } from "../attack.ts";
+import { among, type Heard, is, lastOf } from "../heard.ts";
 import { otherArea } from "../proofs.ts";
 import { replayToDevice } from "../search/index.ts";
-import { among, type Heard, is, lastOf, OWN_ADDRESS, type Stage } from "../stage.ts";
+import { OWN_ADDRESS, type Stage } from "../stage.ts";
 
 /** Step 2 needs no secret. */
 const askIdentity = (packet: Heard): Buffer | undefined =>

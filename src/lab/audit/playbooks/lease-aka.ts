@@ -4,9 +4,9 @@ import { LeaseChallenge, LeaseRequest } from "../../../protocols/lease-aka/messa
 import type { LeaseState } from "../../../protocols/lease-aka/terms.ts";
 import { FORMER_NETWORK, type Playbook, stateOf } from "../attack.ts";
 import { formerNetwork, keyLeak } from "../general.ts";
+import { among } from "../heard.ts";
 import { otherArea } from "../proofs.ts";
 import { repeatedShare } from "../secrets.ts";
-import { among } from "../stage.ts";
 
 const guesses: Playbook = {
   // With X25519 on, a share stands in for the secret that the adversary lacks.

@@ -18,11 +18,11 @@ import {
 } from "../attack.ts";
 import { enrolment } from "../cards.ts";
 import { deducer } from "../deduction.ts";
+import { among, lastOf } from "../heard.ts";
 import { wearDown } from "../marking.ts";
 import { noHome } from "../networks.ts";
 import { afterOnly } from "../privacy.ts";
 import { forgedBetweenMembers, otherArea } from "../proofs.ts";
-import { among, lastOf } from "../stage.ts";
 
 /** The two have all that they store, their sessions' secrets, and every key that the node issues to either. */
 const peerCollusion: Tactic = {

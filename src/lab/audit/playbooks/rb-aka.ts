@@ -6,7 +6,8 @@ import { Challenge, FirstChallenge, Grant, GrantRequest, Proof, Response } from 
 import type { Credentials } from "../../../protocols/shared/credentials.ts";
 import { isProtected } from "../../../wire/nas/security.ts";
 import { broken, holds, lockedOut, NOTHING, type Playbook, stateOf, type Tactic } from "../attack.ts";
-import { among, type Heard, is, lastOf, OWN_ADDRESS, type Stage } from "../stage.ts";
+import { among, type Heard, is, lastOf } from "../heard.ts";
+import { OWN_ADDRESS, type Stage } from "../stage.ts";
 
 const HOUR = 3_600_000;
 

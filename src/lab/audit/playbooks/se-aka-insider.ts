@@ -4,7 +4,7 @@ import type { SeState } from "../../../protocols/se-aka/device.ts";
 import { gtkOf, kgkOf, macMe, macMme, type Run, svOf } from "../../../protocols/se-aka/keys.ts";
 import { AccessRequest, AuthRequest, AuthResponse } from "../../../protocols/se-aka/messages.ts";
 import { broken, holds, stateOf, type Tactic } from "../attack.ts";
-import { among, is, lastOf } from "../stage.ts";
+import { among, is, lastOf } from "../heard.ts";
 
 /**
  * Every member can compute GTK, so only SV keeps one from putting its own X25519 share into another's run, towards

@@ -3,8 +3,8 @@ import { gtkOf, kgkOf } from "../../../protocols/se-aka/keys.ts";
 import { AccessRequest, AuthRequest, AuthResponse } from "../../../protocols/se-aka/messages.ts";
 import { type Playbook, stateOf } from "../attack.ts";
 import { changedTicket, cheatingNetwork } from "../backhaul.ts";
+import { among } from "../heard.ts";
 import { otherArea } from "../proofs.ts";
-import { among } from "../stage.ts";
 import { ownShare } from "./se-aka-insider.ts";
 
 export const sePlaybook: Playbook = {

@@ -6,7 +6,8 @@ import type { Site } from "../../simulation.ts";
 import { broken, FORMER_NETWORK, holds, lockedOut, NOTHING, type Playbook, stateOf, type Tactic } from "../attack.ts";
 import { changedRefill, cheatingNetwork } from "../backhaul.ts";
 import { formerNetwork } from "../general.ts";
-import { among, lastOf, OWN_ADDRESS } from "../stage.ts";
+import { among, lastOf } from "../heard.ts";
+import { OWN_ADDRESS } from "../stage.ts";
 import { epsPlaybook } from "./eps-aka.ts";
 
 const FORGERIES = 70;

@@ -1,7 +1,7 @@
 import type { Random } from "../../../core/env.ts";
 import { MusterError } from "../../../core/errors.ts";
 import type { Shape } from "../../../wire/fields.ts";
-import type { Heard } from "../stage.ts";
+import type { Heard } from "../heard.ts";
 import { fits, type Kind, type Value, valuesOf } from "./kinds.ts";
 
 /** A number stands for itself. `moved` counts back through the values that were heard and that fit. */

@@ -1,6 +1,6 @@
 import type { Random } from "../../../core/env.ts";
 import type { Protocol } from "../../../protocols/protocol.ts";
-import type { Heard } from "../stage.ts";
+import type { Heard } from "../heard.ts";
 import type { Forger, Forgery } from "./forger.ts";
 import { isShared, type Kind, kindsOf, valuesOf } from "./kinds.ts";
 import { below, boldForgeries, fineForgeries, oneOf, randomForgery } from "./moves.ts";

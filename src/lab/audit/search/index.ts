@@ -1,6 +1,7 @@
 import type { Protocol } from "../../../protocols/protocol.ts";
 import { broken, type Finding, holds, type Tactic } from "../attack.ts";
-import type { Heard, Stage } from "../stage.ts";
+import type { Heard } from "../heard.ts";
+import type { Stage } from "../stage.ts";
 import { DEVICES } from "../tracking.ts";
 import { type Exploration, explore, type Harm } from "./explore.ts";
 import { listen, provoke } from "./linking.ts";

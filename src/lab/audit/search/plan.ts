@@ -1,4 +1,5 @@
-import { type Heard, OWN_ADDRESS, type Stage } from "../stage.ts";
+import type { Heard } from "../heard.ts";
+import { OWN_ADDRESS, type Stage } from "../stage.ts";
 import { describeForgery, Forger, type Forgery } from "./forger.ts";
 import type { Link } from "./kinds.ts";
 

@@ -1,6 +1,7 @@
 import type { Random } from "../../../core/env.ts";
 import { broken, holds, standIn, type Tactic } from "../attack.ts";
-import type { Heard, Stage } from "../stage.ts";
+import type { Heard } from "../heard.ts";
+import type { Stage } from "../stage.ts";
 
 const MINUTE = 60_000;
 
