@@ -62,7 +62,7 @@ export async function benchStorm(): Promise<void> {
     const own = results.reduce((sum, turn) => sum + turn.lost, 0);
     const cells = [middle(name, "seconds").toFixed(1), whole(middle(name, "serving")), whole(middle(name, "home"))];
     const each = results.map(({ seconds, dropped }) => `${seconds.toFixed(1)} s (${whole(dropped)} dropped)`);
-    figure(`${name}, ${whole(own)} lost`, cells.map((cell) => cell.padStart(8)).join("") + `   ${each.join(", ")}`);
+    figure(`${name}, ${whole(own)} lost`, `${cells.map((cell) => cell.padStart(8)).join("")}   ${each.join(", ")}`);
     lost += own;
   }
   target("devices lost, in all turns", lost, "", { atMost: 0 });

@@ -1,5 +1,5 @@
 import { type Cipher, createCipheriv } from "node:crypto";
-import { join, putWord, requireLength, wordAt } from "./bytes.ts";
+import { equal, join, putWord, requireLength } from "./bytes.ts";
 import { prf128 } from "./hash.ts";
 
 const NONCE = 12;
@@ -35,7 +35,7 @@ export class KeyBox {
     const bodies = values.map(([context, sealed]): Buffer | undefined => {
       if (sealed.length < NONCE + TAG) return undefined;
       const body = sealed.subarray(0, -TAG);
-      return endsWith(sealed, this.#tag(body, context)) ? body : undefined;
+      return equal(this.#tag(body, context), sealed.subarray(-TAG)) ? body : undefined;
     });
     return this.#ctr(bodies);
   }
@@ -64,13 +64,6 @@ export class KeyBox {
       return out;
     });
   }
-}
-
-/** Constant in time. */
-function endsWith(sealed: Buffer, tag: Buffer): boolean {
-  let difference = 0;
-  for (let at = 0; at < TAG; at += 4) difference |= wordAt(sealed, sealed.length - TAG + at) ^ wordAt(tag, at);
-  return difference === 0;
 }
 
 const roomFor = (text: Buffer | undefined): number => (text ? (text.length - NONCE + 15) & ~15 : 0);

@@ -29,7 +29,7 @@ export class Milenage {
   readonly #k: Buffer;
   readonly #opc: Buffer;
   readonly #own: Cipher | undefined;
-  /** OPc, the RAND of the next `challenge`, and its TEMP: together, since each read from memory costs as much as AES. */
+  /** OPc, the RAND of the next `challenge`, and its TEMP: together, so that one read from memory fetches them. */
   #ahead: Int32Array | undefined;
 
   /** With `keepContext`, it has an AES context of its own, which saves a few microseconds at each turn between keys. */
