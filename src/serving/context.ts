@@ -18,6 +18,7 @@ import type { StateTable } from "../visited/state-table.ts";
 import type { Exchange } from "../wire/diameter/exchange.ts";
 import type { Location } from "../wire/nas/location.ts";
 import type { FloodGuard } from "./flood-guard.ts";
+import type { HomeQueue } from "./home-queue.ts";
 import type { Admissions } from "./relay.ts";
 
 export interface NodeParts {
@@ -27,6 +28,7 @@ export interface NodeParts {
   table: StateTable;
   admissions: Admissions;
   guard: FloodGuard;
+  queue: HomeQueue | undefined;
   rosters: Rosters;
   unrepaired: Unrepaired | undefined;
   refused(context: ProtocolContext, identity: Identity | undefined, error: unknown): void;

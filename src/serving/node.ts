@@ -26,6 +26,7 @@ import { Reassembler, Segment, split } from "../wire/nas/segment.ts";
 import { ProtocolContext } from "./context.ts";
 import { EnrolmentRelay } from "./enrolment.ts";
 import { FloodGuard } from "./flood-guard.ts";
+import { HomeQueue } from "./home-queue.ts";
 import { ServingCounters, type ServingNodeOptions } from "./options.ts";
 import { Procedure } from "./procedure.ts";
 import { ProcedureTable } from "./procedures.ts";
@@ -87,7 +88,8 @@ export class ServingNode implements SessionOwner {
     this.#revocations = new Revocations({ rosters, sessions, reporter });
     const guard = new FloodGuard(env, counters, options.unprovenRate);
     const refused = this.#refused.bind(this);
-    const parts = { env, location, home, table, admissions, guard, rosters, unrepaired, refused };
+    const queue = options.maxHomeRequests ? new HomeQueue(env, options.maxHomeRequests) : undefined;
+    const parts = { env, location, home, table, admissions, guard, queue, rosters, unrepaired, refused };
     this.#relay = new DownlinkRelay(env, (leader, batch): void => this.transmit(leader, batch));
     const contexts = protocols.map((protocol) => new ProtocolContext(protocol, parts));
     this.#contexts = contexts;

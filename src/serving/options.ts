@@ -43,6 +43,8 @@ export interface ServingNodeOptions extends ServingEvents {
   unrepaired?: Unrepaired | undefined;
   /** For the lab, which checks that both ends hold the same key. */
   observeKey?(session: Session, kasme: Buffer): void;
+  /** Attaches' requests that may be under way at home; see `HomeQueue`. A simulated home has no limit to respect. */
+  maxHomeRequests?: number | undefined;
 }
 
 export class ServingCounters {

@@ -72,7 +72,7 @@ export class Procedure implements ServingIo {
 
   *askHome<Q, A>(exchange: Exchange<Q, A>, request: Q): Role<A & Revised> {
     this.charge(request as Claim, exchange.name);
-    const answer = yield* this.context.askHome(exchange, request);
+    const answer = yield* this.#inTurn(this.context.askHome(exchange, request));
     this.#revision = Math.min(answer.revision, this.#revision ?? answer.revision);
     return answer;
   }
@@ -85,7 +85,11 @@ export class Procedure implements ServingIo {
 
   vector(imsi: string, resync?: Resync): Role<EpsVector> {
     this.charge({ imsi });
-    return this.context.vector(imsi, resync);
+    return this.#inTurn(this.context.vector(imsi, resync));
+  }
+
+  #inTurn<T>(request: Role<T>): Role<T> {
+    return this.context.parts.queue?.inTurn(request) ?? request;
   }
 
   shared<T>(key: string, start: () => Role<T>): Role<T> {
@@ -130,9 +134,9 @@ export class Procedure implements ServingIo {
     this.#requests = 0;
   }
 
-  /** The exchange is part of the claim, or forged recoveries could use up the turns of a group's first lease. */
   /** Counts one request to home, or throws `busy` if the flood guard turns it away. */
   charge({ imsi, gid, opaque }: Claim, exchange?: string): void {
+    // The exchange is part of the claim, or forged recoveries could use up the turns of a group's first lease.
     const claim = (): string => JSON.stringify([this.context.protocol.name, exchange, this.claimed, imsi, gid, opaque]);
     this.#pass ??= this.context.parts.guard.admit(claim);
     if (!this.#pass) throw new MusterError("busy", "too many attaches are failing to ask home about this one yet");

@@ -8,6 +8,7 @@ import { openStateFile } from "../visited/state-file.ts";
 import type { Origin } from "../wire/diameter/answer.ts";
 import { checkLink, connectDiameter } from "../wire/diameter/client.ts";
 import { parseEndpoints } from "../wire/diameter/endpoint.ts";
+import { DEFAULT_MAX_IN_FLIGHT } from "../wire/diameter/server.ts";
 import type { TlsFiles } from "../wire/diameter/tls.ts";
 import { realmOf } from "../wire/identity.ts";
 import type { RadioLink } from "../wire/link.ts";
@@ -86,6 +87,8 @@ export async function startServing(options: ServingOptions): Promise<Serving> {
   const node = new ServingNode({
     ...{ onAttach, onMessage, onDetach, onRefuse, enterprise, retransmitMs, maxHalfOpen, unprovenRate, log },
     ...{ env: systemEnv, radio: udp ?? (listen as RadioLink), home, identity, location, stateFile, warm: options.warm },
+    // Half of what a home takes from all its peers, unless its operator has said otherwise.
+    maxHomeRequests: DEFAULT_MAX_IN_FLIGHT / 2,
   });
 
   async function close(): Promise<void> {
