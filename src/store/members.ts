@@ -1,17 +1,14 @@
 import { MusterError } from "../core/errors.ts";
-import type { Member, Seat } from "../protocols/shared/group.ts";
+import type { Seat } from "../protocols/shared/group.ts";
 import { rangesOf } from "../protocols/shared/slots.ts";
 import { Happened } from "../subscription/events.ts";
 import type { Change } from "./change.ts";
 import { recordChange, requireGroup } from "./groups.ts";
 import { MAX_NOTED_AT_ONCE, noteEdit } from "./history/events.ts";
-import type { Vault } from "./keys/vault.ts";
 import { overtakeSeats } from "./overtaking.ts";
 import { groupProfiles, reviewSubscribers } from "./reviews.ts";
 import { revise } from "./revisions.ts";
-import { unsealRoot } from "./roots.ts";
 import { batches, prefixRange, type Reader, repeat } from "./sql/driver.ts";
-import { SQN } from "./sqn/column.ts";
 import type { Selection } from "./store.ts";
 
 interface Candidate {
@@ -112,25 +109,4 @@ export async function unseatMembers(tx: Change, gid: number, selection: Selectio
     await tx.run(`UPDATE subscribers SET gid = NULL, slot = NULL ${where}`, imsis);
   }
   return recordMoves(tx, gid, "leave", leaving as Seated[]);
-}
-
-export async function readMembers(
-  db: Reader,
-  vault: Vault,
-  gid: number,
-  from: number,
-  to: number,
-  now: number,
-): Promise<Member[]> {
-  const rows = await db.all<[number, string, Buffer, number, string | null, Buffer | null]>(
-    `SELECT slot, imsi, sealed_key, ${SQN}, profile, CASE WHEN root_until > ? THEN sealed_root END FROM subscribers
-     WHERE gid = ? AND slot >= ? AND slot < ? AND enabled = 1 ORDER BY slot`,
-    [now, gid, from, to],
-  );
-  return rows.map(([slot, imsi, sealed, sqn, profile, root]): Member => {
-    const member: Member = { slot, imsi, sqn, key: vault.unsealKey(imsi, sealed) };
-    if (root) member.key.root = unsealRoot(vault, imsi, root);
-    if (profile !== null) member.profile = JSON.parse(profile);
-    return member;
-  });
 }

@@ -64,12 +64,6 @@ export async function takeRoots(tx: Change, roots: NewRoot[]): Promise<boolean[]
   return taken;
 }
 
-export async function readRoot(db: Reader, vault: Vault, imsi: string, now: number): Promise<Buffer | undefined> {
-  const sql = "SELECT sealed_root FROM subscribers WHERE imsi = ? AND root_until > ?";
-  const row = await db.get<[Buffer]>(sql, [imsi, now]);
-  return row && unsealRoot(vault, imsi, row[0]);
-}
-
 /** The caller voids the grants. */
 export function dropRoots(tx: Change, imsis: readonly string[]): Promise<void> {
   const among = `imsi IN (${repeat("?", imsis.length)})`;

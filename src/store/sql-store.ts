@@ -21,11 +21,12 @@ import type { Vault } from "./keys/vault.ts";
 import { findSubscribers, readTotals } from "./listings.ts";
 import type { LocationChange } from "./locations.ts";
 import { changeLocations, readLocation } from "./locations.ts";
-import { addMembers, readMembers, removeMembers } from "./members.ts";
+import { readMembers, readStandings } from "./member-keys.ts";
+import { addMembers, removeMembers } from "./members.ts";
 import { forgetNode, nodesServing, noteSeats, resetOnce, restoredAt, runOf } from "./nodes.ts";
 import { continueReview, readReviews } from "./reviews.ts";
 import { readSteps, revise } from "./revisions.ts";
-import { expireRoots, readRoot, takeRoots } from "./roots.ts";
+import { expireRoots, takeRoots } from "./roots.ts";
 import { sharingCommits, sharingReads } from "./sql/batching.ts";
 import { asUnavailable, type Driver } from "./sql/driver.ts";
 import { SqnAllocator } from "./sqn/allocator.ts";
@@ -46,6 +47,7 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
   const allocator = new SqnAllocator(driver, vault, timing);
   const inds = new IndTable(driver);
   const readRow = sharingReads((imsis: string[]) => subscribers.readRows(driver, imsis));
+  const readStanding = sharingReads((imsis: string[]) => readStandings(driver, vault, imsis, now()));
   const readGroup = sharingReads(
     async (keys: (number | string)[]) =>
       new Map(await Promise.all(keys.map(async (key) => [key, await groups.readGroup(driver, vault, key)] as const))),
@@ -130,11 +132,11 @@ export function sqlStore(driver: Driver, vault: Vault, env: Env, timing?: StormT
     removeMembers: (gid, selection) => changeGroup(gid, (tx) => removeMembers(tx, gid, selection)),
     rekeyGroup: (gid) => changeGroup(gid, (tx) => rekeyGroup(tx, gid)),
     members: (gid, fromSlot, toSlot) => readMembers(driver, vault, gid, fromSlot, toSlot, now()),
+    standing: async (imsi) => (isImsi(imsi) ? (await readStanding(imsi))?.() : undefined),
     steps: (gid, after, until) => readSteps(driver, gid, after, until),
     raiseRevision: (gid, atLeast) => changeGroup(gid, (tx) => revise(tx, gid, { atLeast })),
     history: (gid, afterVersion = 0) => groups.readHistory(driver, gid, afterVersion),
 
-    root: (imsi) => readRoot(driver, vault, imsi, now()),
     takeRoot: sharingCommits(write, takeRoots),
     expireRoots: () => expireRoots(driver, write, now()),
     homeKeys: () => homeKeys(driver, vault),

@@ -12,6 +12,7 @@ import type { HomeSecret, NewHomeSecret } from "./home-keys.ts";
 import type { Author, JournalEntry } from "./journal.ts";
 import type { SubscriberFilter, SubscriberPage, Totals } from "./listings.ts";
 import type { Location, LocationChange } from "./locations.ts";
+import type { Standing } from "./member-keys.ts";
 import type { SeatReport, Seats } from "./nodes.ts";
 import type { Review } from "./reviews.ts";
 import type { GroupStep } from "./revisions.ts";
@@ -157,14 +158,13 @@ export interface Store {
   addMembers(gid: number, selection: Selection): Promise<number>;
   removeMembers(gid: number, selection: Selection): Promise<number>;
   rekeyGroup(gid: number): Promise<void>;
-  /** The enabled members with `fromSlot <= slot < toSlot`, in slot order. */
+  /** The enabled members with `fromSlot <= slot < toSlot`, in slot order. A key has its card's root while that lasts. */
   members(gid: number, fromSlot: number, toSlot: number): Promise<Member[]>;
+  standing(imsi: string): Promise<Standing | undefined>;
   steps(gid: number, after: number, until: number): Promise<GroupStep[]>;
   raiseRevision(gid: number, atLeast: number): Promise<void>;
   history(gid: number, afterVersion?: number): Promise<GroupChange[]>;
 
-  /** The root of the subscriber's card while it lasts. `members` gives it as part of the key. */
-  root(imsi: string): Promise<Buffer | undefined>;
   /** Resolves to whether the root is in use. Calls made together share one commit, and one revision of each group. */
   takeRoot(root: NewRoot): Promise<boolean>;
   /** Resolves to whether it found any whose time was up. */

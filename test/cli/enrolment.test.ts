@@ -59,7 +59,10 @@ test("cards attach under every protocol, across a backup, a new master key and r
   await Promise.all([home.stop("SIGKILL"), serving.stop("SIGKILL")]);
   await transfer({ from: backup, to: restored, keyFile }, "restore");
   await rotateMasterKey({ db: restored, keyFile });
-  const root = await withStore({ db: restored, keyFile }, (store) => store.root(mover.imsi));
+  const root = await withStore(
+    { db: restored, keyFile },
+    async (store) => (await store.standing(mover.imsi)).member.key.root,
+  );
   assert.ok(mover.credentials.includes(root.toString("hex")));
   assert.ok(!readFileSync(backup).includes(root));
 

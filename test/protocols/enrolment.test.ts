@@ -15,7 +15,8 @@ import { assertAllIn, decode, find, homeRequests, openWorld, typesOf } from "../
 const enrolments = (world) => typesOf(world.log).filter((type) => type === "EnrolProof").length;
 const isEnrolment = ({ link, pdu }) => link !== "local" && pdu[0] === 0x07 && pdu[1] === 0x7e;
 const subscriberOf = (world, device) => world.simulation.store.subscriber(device.credentials.imsi);
-const rootAtHome = (world, device) => world.simulation.store.root(device.credentials.imsi);
+const rootAtHome = async (world, device) =>
+  (await world.simulation.store.standing(device.credentials.imsi))?.member.key.root;
 
 async function withK(world) {
   const { store } = world.simulation;

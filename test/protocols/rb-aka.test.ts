@@ -117,3 +117,18 @@ for (const repaired of [false, true]) {
     assert.deepEqual(typesOf(world.log), [repaired ? "AuthenticationReject" : "RbResponse"]);
   });
 }
+
+test("a key that is replaced while home reads the group earns no grant", async (t) => {
+  const world = await openWorld(t, "rb-aka", 1);
+  const { store } = world.simulation;
+  const { imsi, key } = world.devices[0].credentials;
+  const { group } = store;
+  store.group = async (gid) => {
+    store.group = group;
+    await store.putSubscribers([{ imsi, key: { ...key, k: randomBytes(16) }, amf: 0x8000, sqn: 0 }]);
+    return group(gid);
+  };
+  const [error] = await world.attach();
+  assert.equal(error?.code, "authentication-failed");
+  assert.deepEqual(await store.grants({ limit: 1 }), []);
+});

@@ -356,7 +356,7 @@ export function storeSuite(name: string, backend: Backend, { shared = true } = {
       assert.deepEqual(roots, [root, undefined]);
       assert.deepEqual([await other.expireRoots(), await store.expireRoots()], [true, false]);
       await other.setPolicy(gid, { ...POLICY, rootSeconds: 0 });
-      assert.equal(await store.root(imsiOf(0)), undefined);
+      assert.equal((await store.standing(imsiOf(0))).member.key.root, undefined);
       assert.deepEqual(...((await Promise.all([store.homeKeys(), other.homeKeys()])) as [unknown, unknown]));
     });
 

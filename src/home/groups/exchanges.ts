@@ -170,15 +170,15 @@ export class Exchanges {
       random: env.random,
       repaired: repairSwitch(protocol, unrepaired),
       async groupOf(imsi: string): ReturnType<HomeIo<unknown>["groupOf"]> {
-        const gid = (await store.subscriber(imsi))?.group?.gid;
-        const io = gid === undefined ? undefined : await group(gid);
-        // Again, since the key must be no older than the revision that the answer bears.
-        const subscriber = io && (await store.subscriber(imsi));
-        if (!io || !subscriber?.enabled || !subscriber.group || subscriber.group.gid !== gid)
-          throw unknownSubscriber(imsi);
+        const first = await store.standing(imsi);
+        if (!first?.group) throw unknownSubscriber(imsi);
+        const { gid, revision } = first.group;
+        const io = await group(gid);
+        // The key must be no older than the revision that the answer bears.
+        const standing = io.group.revision === revision ? first : await store.standing(imsi);
+        if (!standing?.enabled || standing.group?.gid !== gid) throw unknownSubscriber(imsi);
         asking.imsi = imsi;
-        const key = extended(subscriber.key, { root: await store.root(imsi) });
-        return { group: io, member: { imsi, slot: subscriber.group.slot, key, sqn: subscriber.sqn } };
+        return { group: io, member: standing.member };
       },
       vector: async (imsi: string, resync?: Resync): Promise<EpsVector> =>
         (await auc.vectors({ imsi, snId, originHost, count: 1, resync })).vectors[0] as EpsVector,
