@@ -9,6 +9,7 @@ import { SimulatedClock } from "../../src/lab/clock.ts";
 import { labImsi, labSubscribers } from "../../src/lab/population.ts";
 import { HomeQueue, LONGEST_WAIT_MS } from "../../src/serving/home-queue.ts";
 import { startServing } from "../../src/serving/server.ts";
+import { MAX_PENDING_REQUESTS } from "../../src/wire/diameter/peer.ts";
 import { UE_CAPABILITY } from "../../src/wire/nas/capability.ts";
 import { AttachRequest, AuthenticationRequest, AuthenticationResponse } from "../../src/wire/nas/emm.ts";
 import { ESM_DUMMY } from "../../src/wire/nas/esm.ts";
@@ -58,6 +59,15 @@ test("a request that has waited too long is refused, and is not sent", async () 
   const { home, ask, outcomes } = queued(1);
   assert.deepEqual(await outcomes([ask("a", LONGEST_WAIT_MS), ask("b", 1), ask("c", 1)]), ["a", "b", "busy"]);
   assert.deepEqual(home.asked, ["a", "b"]);
+});
+
+test("a request that finds the queue full is refused at once, and alone", () => {
+  const { home, ask } = queued(1);
+  const ended = [];
+  for (let n = 0; n <= MAX_PENDING_REQUESTS + 1; n++) {
+    new Task(ask(n, 1), (error) => ended.push([n, error?.code])).start();
+  }
+  assert.deepEqual([ended, home.asked], [[[MAX_PENDING_REQUESTS + 1, "busy"]], [0]]);
 });
 
 test("a long queue whose requests all fail at once is emptied", async () => {
