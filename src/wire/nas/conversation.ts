@@ -1,6 +1,6 @@
 import type { Env, Timer } from "../../core/env.ts";
 import { hasCode, MusterError } from "../../core/errors.ts";
-import { type Role, wait } from "../../core/task.ts";
+import type { Role, Wait } from "../../core/task.ts";
 import { messageKey, type NasMessage } from "./message.ts";
 
 /** TS 24.301 clause 10.2, in milliseconds. T3450 has the value of T3460. */
@@ -24,31 +24,24 @@ export function decodeOneOf<M extends readonly NasMessage[]>(expected: M, pdu: B
   return undefined;
 }
 
-/** `due` is counted from `since`. */
-interface Schedule {
-  since: number;
-  due: number;
-  interval: number;
-}
-
-/** A role that waits. Plain data rather than closures, since a storm keeps many thousands. */
-interface Listener {
-  accept(pdu: Buffer): unknown;
-  resume(value: unknown): void;
-  fail(error: unknown): void;
-  schedule: Schedule;
-  timer: Timer | undefined;
-}
-
-/** One end of a lock-step exchange over a link that loses and repeats. */
+/**
+ * One end of a lock-step exchange over a link that loses and repeats. One role at a time waits on it. That wait is in
+ * its own fields, because a storm keeps many thousands, and the collector would copy each object made for one.
+ */
 export class Conversation {
   #lastSent: Buffer | undefined;
   #lastHeard: Buffer | undefined;
   /** Whether `lastSent` is the reply to `lastHeard`. */
   #replied = false;
-  /** Only sending starts it again, so a stream of forged messages cannot keep a role waiting for ever. */
-  #schedule: Schedule | undefined;
-  #listener: Listener | undefined;
+  /** When the wait began. Only sending starts it again, so forged messages cannot keep a role waiting for ever. */
+  #since: number | undefined;
+  /** Of the next retransmission, counted from `since`. */
+  #due = 0;
+  #interval = 0;
+  #timer: Timer | undefined;
+  #accept: ((pdu: Buffer) => unknown) | undefined;
+  #resume: ((value: unknown) => void) | undefined;
+  #fail: ((error: unknown) => void) | undefined;
   readonly #env: Env;
   readonly #patience: Patience;
   readonly #transmit: (pdu: Buffer) => void;
@@ -63,7 +56,7 @@ export class Conversation {
   send(pdu: Buffer): void {
     this.#lastSent = pdu;
     this.#replied = true;
-    this.#schedule = undefined;
+    this.#since = undefined;
     this.#transmit(pdu);
   }
 
@@ -84,56 +77,60 @@ export class Conversation {
 
   /** Whether the waiting role took the PDU. Throws `malformed` for one that it wanted and could not read. */
   deliver(pdu: Buffer): boolean {
-    const listener = this.#listener;
-    if (!listener) return false;
+    if (!this.#resume) return false;
     let value: unknown;
     try {
-      value = listener.accept(pdu);
+      value = this.#accept?.(pdu);
     } catch (error) {
       if (hasCode(error, "malformed")) throw error;
-      listener.fail(error);
+      this.#fail?.(error);
       return true;
     }
     if (value === undefined) return false;
     this.#lastHeard = pdu;
     this.#replied = false;
-    listener.resume(value);
+    this.#resume?.(value);
     return true;
   }
 
   /** Waits for a PDU that `accept` makes something of, and repeats the last one sent until then. */
-  await<T>(accept: (pdu: Buffer) => T | undefined): Role<T> {
-    return wait<T>((resume, fail) => {
-      const first = Math.min(this.#patience.firstMs, this.#patience.longestMs);
-      const now = this.#env.now();
-      this.#schedule ??= { since: now, due: first, interval: first };
-      const listener: Listener = { accept, resume, fail, schedule: this.#schedule, timer: undefined };
-      this.#listener = listener;
-      this.#arm(listener, now);
-      return this.#callOff.bind(this, listener);
-    });
+  *await<T>(accept: (pdu: Buffer) => T | undefined): Role<T> {
+    if (this.#resume) throw new Error("another role waits on this conversation");
+    this.#accept = accept;
+    return (yield this.#listen) as T;
   }
 
-  #arm(listener: Listener, now: number): void {
-    const { since, due, interval } = listener.schedule;
-    listener.timer = this.#env.setTimer(Math.min(since + due - now, interval), this.#expire.bind(this, listener));
-  }
+  readonly #listen: Wait = (resume, fail) => {
+    this.#resume = resume;
+    this.#fail = fail;
+    if (this.#since === undefined) {
+      this.#since = this.#env.now();
+      this.#due = this.#interval = Math.min(this.#patience.firstMs, this.#patience.longestMs);
+    }
+    this.#arm();
+    return this.#callOff;
+  };
 
-  #expire(listener: Listener): void {
+  readonly #callOff = (): void => {
+    this.#timer?.cancel();
+    this.#timer = this.#accept = this.#resume = this.#fail = undefined;
+  };
+
+  readonly #expire = (): void => {
     const { longestMs, giveUpMs } = this.#patience;
-    const { schedule } = listener;
-    if (schedule.due >= giveUpMs) {
-      listener.fail(new MusterError("timeout", `no answer on the radio link within ${giveUpMs / 1000} s`));
+    if (this.#due >= giveUpMs) {
+      this.#fail?.(new MusterError("timeout", `no answer on the radio link within ${giveUpMs / 1000} s`));
       return;
     }
-    schedule.interval = Math.min(2 * schedule.interval, longestMs);
-    schedule.due += schedule.interval;
-    this.#arm(listener, this.#env.now());
+    this.#interval = Math.min(2 * this.#interval, longestMs);
+    this.#due += this.#interval;
+    this.#arm();
     if (this.#lastSent) this.#transmit(this.#lastSent);
-  }
+  };
 
-  #callOff(listener: Listener): void {
-    listener.timer?.cancel();
-    if (this.#listener === listener) this.#listener = undefined;
+  #arm(): void {
+    const now = this.#env.now();
+    const left = (this.#since ?? now) + this.#due - now;
+    this.#timer = this.#env.setTimer(Math.min(left, this.#interval), this.#expire);
   }
 }
