@@ -7,15 +7,7 @@ export type SlotRanges = ValueOf<typeof slotRanges>;
 /** For each range of slots, the group's revision at which something last happened to it. It is `Stored`. */
 export type SlotRevisions = (SlotRanges[number] & { revision: number })[];
 
-export function rangesOf(slots: readonly number[]): SlotRanges {
-  const ranges: SlotRanges = [];
-  for (const slot of [...new Set(slots)].sort((a, b) => a - b)) {
-    const last = ranges.at(-1);
-    if (last && last.first + last.count === slot) last.count++;
-    else ranges.push({ first: slot, count: 1 });
-  }
-  return ranges;
-}
+export const rangesOf = (slots: readonly number[]): SlotRanges => unionOf(slots.map((first) => ({ first, count: 1 })));
 
 /** The slots of all these ranges, which may overlap and come in any order. */
 export function unionOf(ranges: SlotRanges): SlotRanges {
