@@ -3,12 +3,12 @@ import type { SubscriberKey } from "../crypto/algorithm.ts";
 import type { Policy } from "../protocols/shared/group.ts";
 import type { CoreContext } from "../subscription/core-context.ts";
 import type { Profile } from "../subscription/profile.ts";
-import { servedByColumn } from "./attached.ts";
 import type { Change } from "./change.ts";
 import type { NewDelivery, Target } from "./deliveries.ts";
 import { deliveriesAbout, discard, enqueue, Why } from "./deliveries.ts";
+import { deleteLocations, writeLocations } from "./location-rows.ts";
 import { cancellations } from "./notices.ts";
-import { batches, type Reader, repeat, type Transaction, type Value } from "./sql/driver.ts";
+import { batches, type Reader, repeat } from "./sql/driver.ts";
 import { POLICY_COLUMN, policyOf } from "./sqn/auth-records.ts";
 import { SQN } from "./sqn/column.ts";
 
@@ -142,46 +142,6 @@ export async function changeLocations(tx: Change, changes: LocationChange[]): Pr
     added.filter((each) => !overtaken.has(each)),
   );
   return results;
-}
-
-async function writeLocations(
-  tx: Transaction,
-  written: Map<string, Location | null>,
-  before: Map<string, Location | undefined>,
-): Promise<void> {
-  const gone: string[] = [];
-  const sameServer: Value[][] = [];
-  const others: Value[][] = [];
-  for (const [imsi, location] of written) {
-    if (!location) gone.push(imsi);
-    else {
-      const [old, servedBy] = [before.get(imsi), servedByColumn(location)];
-      (old && servedByColumn(old) === servedBy ? sameServer : others).push([imsi, JSON.stringify(location), servedBy]);
-    }
-  }
-  await deleteLocations(tx, gone);
-  // SQLite rewrites the index of any column that is named, even with the value that it had.
-  await upsertLocations(tx, sameServer, "location = excluded.location");
-  await upsertLocations(tx, others, "location = excluded.location, served_by = excluded.served_by");
-}
-
-async function upsertLocations(tx: Transaction, rows: Value[][], assignments: string): Promise<void> {
-  for (const batch of batches(rows)) {
-    const values = repeat("(?, ?, ?)", batch.length);
-    await tx.run(
-      `INSERT INTO locations VALUES ${values} ON CONFLICT (imsi) DO UPDATE SET ${assignments}`,
-      batch.flat(),
-    );
-  }
-}
-
-async function deleteLocations(tx: Transaction, imsis: readonly string[]): Promise<[string, Location][]> {
-  const deleted: [string, Location][] = [];
-  for (const batch of batches(imsis)) {
-    const sql = `DELETE FROM locations WHERE imsi IN (${repeat("?", batch.length)}) RETURNING imsi, location`;
-    for (const [imsi, text] of await tx.all<[string, string]>(sql, batch)) deleted.push([imsi, JSON.parse(text)]);
-  }
-  return deleted;
 }
 
 /** Forgets where these subscribers are, and has their nodes told to forget them too. */
