@@ -7,7 +7,7 @@ import type { Work } from "./bare-work.ts";
 import { figure, heading, median, target, whole } from "./figures.ts";
 import { lease2Device } from "./lease2-device.ts";
 import { provision, startNetwork } from "./network.ts";
-import { Subject } from "./processes.ts";
+import { cpuSecondsOf, Subject } from "./processes.ts";
 
 const DEVICES = 30_000;
 const LOAD = { inFlight: 64, seconds: 5 };
@@ -65,19 +65,21 @@ async function contest({ protocol, deviceOf, bare, atLeast }: Contest): Promise<
   const contenders = [
     { name: "muster serving", server: network.serving, address: network.address, devices },
     ...yardsticks,
-  ].map((contender) => ({ ...contender, rates: [] as number[], attaches: 0, cpu: 0 }));
+  ].map((contender) => ({ ...contender, rates: [] as number[], attaches: 0, cpu: 0, loadCpu: 0 }));
   for (let turn = 0; turn < TURNS; turn++) {
     for (const each of contenders) {
-      const before = each.server.cpuSeconds();
+      const [before, loadBefore] = [each.server.cpuSeconds(), cpuSecondsOf(process.pid)];
       const { attaches, perSecond } = await driveAttaches(each.address, each.devices, LOAD);
       each.rates.push(perSecond);
       each.attaches += attaches;
       each.cpu += each.server.cpuSeconds() - before;
+      each.loadCpu += cpuSecondsOf(process.pid) - loadBefore;
     }
   }
   await Promise.all([...yardsticks.map(({ server }) => server.stop()), network.stop()]);
-  const [rate = 0, bareRate = 0] = contenders.map(({ name, rates, attaches, cpu }): number => {
-    figure(name, `${whole(median(rates))} attaches/s, ${whole(attaches / cpu)} per CPU-second`);
+  const [rate = 0, bareRate = 0] = contenders.map(({ name, rates, attaches, cpu, loadCpu }): number => {
+    const perCpu = `${whole(attaches / cpu)} per CPU-second, and ${whole(attaches / loadCpu)} of the load`;
+    figure(name, `${whole(median(rates))} attaches/s, ${perCpu}`);
     return median(rates);
   });
   target("muster serving against the bare server", rate / bareRate, "×", { atLeast });
