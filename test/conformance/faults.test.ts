@@ -6,7 +6,7 @@ import { sweep } from "../support/sweeps.ts";
 import { assertAllIn, openWorld } from "../support/world.ts";
 import { assertSound, forEachMessage } from "./harness.ts";
 
-for (const protocol of protocols) {
+for (const [number, protocol] of protocols.entries()) {
   test(`${protocol.name}: any one message may be lost`, () =>
     forEachMessage(protocol, async (world, strike) => {
       strike(() => []);
@@ -32,7 +32,7 @@ for (const protocol of protocols) {
     }));
 
   test(`${protocol.name}: a changed bit in any one message lets no wrong party in and locks no one out`, async () => {
-    for (const share of sweep([0.35, 0.99], [0.1, 0.35, 0.6, 0.99])) {
+    for (const share of sweep([number % 2 ? 0.35 : 0.99], [0.1, 0.35, 0.6, 0.99])) {
       await forEachMessage(protocol, async (world, strike, target) => {
         strike(({ pdu }) => {
           const changed = Buffer.from(pdu);

@@ -13,8 +13,9 @@ const RESTARTS = {
   "the second device can restart": (world) => world.restartDevice(1),
 };
 
-for (const protocol of protocols) {
-  for (const [title, restart] of Object.entries(RESTARTS)) {
+for (const [number, protocol] of protocols.entries()) {
+  const restarts = Object.entries(RESTARTS).filter((_, at) => sweep(at % 2 === number % 2, true));
+  for (const [title, restart] of restarts) {
     test(`${protocol.name}: ${title} between any two messages`, () =>
       forEachMessage(protocol, async (world, strike) => {
         strike(({ pdu }) => {

@@ -68,18 +68,23 @@ for (const protocol of sweep([protocolNamed("lease2-aka")], protocols)) {
   }
 }
 
-test("the command prints verdicts as JSON, and one attack message by message", async () => {
-  const rows = JSON.parse((await muster(["audit", "--protocol", "rb-aka", "--json"])).stdout);
-  const { asPublished, repaired } = rows.find((row) => row.protocol === "rb-aka" && row.weakness === "reflection");
-  assert.deepEqual([asPublished, repaired], ["broken", "holds"]);
+if (sweep(false, true)) {
+  test("the command prints verdicts as JSON", async () => {
+    const rows = JSON.parse((await muster(["audit", "--protocol", "rb-aka", "--json"])).stdout);
+    const { asPublished, repaired } = rows.find((row) => row.protocol === "rb-aka" && row.weakness === "reflection");
+    assert.deepEqual([asPublished, repaired], ["broken", "holds"]);
+    const exempt = rows.find((row) => row.weakness === "bad-member");
+    assert.deepEqual([exempt.asPublished, exempt.repaired], ["does-not-apply", "does-not-apply"]);
+    assert.match(exempt.evidence.repaired, /no aggregate/);
+  });
+}
+
+test("the command prints one attack message by message", async () => {
   const { stdout } = await muster(["audit", "--trace", "rb-aka/reflection", "--fields"]);
   assert.match(
     stdout,
     /As published.*adversary -> serving +RbChallenge.*rMs = [0-9a-f]{32}.*Broken: .*In Muster.*Holds: /s,
   );
-  const exempt = rows.find((row) => row.weakness === "bad-member");
-  assert.deepEqual([exempt.asPublished, exempt.repaired], ["does-not-apply", "does-not-apply"]);
-  assert.match(exempt.evidence.repaired, /no aggregate/);
   assert.match((await muster(["audit", "--trace", "eps-aka/group-in-clear"])).stdout, /Does not apply: .*no groups/);
   const wrong = await muster(["audit", "--trace", "rb-aka/nothing"]);
   assert.equal(wrong.status, 2);
